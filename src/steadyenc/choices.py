@@ -1,0 +1,61 @@
+"""Named choices, free of heavy imports so that the command line can list them at once."""
+
+from enum import StrEnum
+
+PRESETS = (
+    "ultrafast",
+    "superfast",
+    "veryfast",
+    "faster",
+    "fast",
+    "medium",
+    "slow",
+    "slower",
+    "veryslow",
+    "placebo",
+)
+LOWEST_QP = 0
+HIGHEST_QP = 51
+
+
+class Codec(StrEnum):
+    H264 = "h264"
+    HEVC = "hevc"
+
+
+class Metric(StrEnum):
+    VMAF = "vmaf"
+    PSNR = "psnr"
+    SSIM = "ssim"
+
+
+class Effort(StrEnum):
+    """How much time `steady` spends on levelling."""
+
+    FAST = "fast"
+    NORMAL = "normal"
+    THOROUGH = "thorough"
+
+
+class Structure(StrEnum):
+    """How pictures refer to each other."""
+
+    ADAPTIVE = "adaptive"  # the preset's B frames and lookahead, with mbtree or cutree
+    LOW_DELAY = "low-delay"  # P frames only; each packet comes back at once
+    RANDOM_ACCESS = "random-access"  # hierarchical groups of 8
+
+
+class FrameType(StrEnum):
+    IDR = "IDR"
+    INTRA = "I"  # a keyframe that opens a GOP: later pictures may refer past it
+    P = "P"
+    B_REFERENCE = "Bref"
+    B = "B"
+
+    @property
+    def is_keyframe(self) -> bool:
+        return self in (FrameType.IDR, FrameType.INTRA)
+
+    @property
+    def is_bidirectional(self) -> bool:
+        return self in (FrameType.B, FrameType.B_REFERENCE)

@@ -1,0 +1,1 @@
+"""Controllers and the buffer model: numbers in, numbers out."""

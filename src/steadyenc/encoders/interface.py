@@ -1,0 +1,84 @@
+"""The one interface of all encoders: a picture, a type and a QP in; a packet and its picture out."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from steadyenc.choices import Codec, FrameType, Structure
+from steadyenc.video import Picture, VideoFormat
+
+EncoderOptions = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
+class EncoderConfig:
+    """Equal configurations write equal parameter sets, so their closed GOPs can be joined."""
+
+    codec: Codec
+    format: VideoFormat
+    preset: str = "medium"
+    structure: Structure = Structure.ADAPTIVE
+    threads: int = 1  # never adds delay to Structure.LOW_DELAY
+    block_offsets: bool = False  # whether requests may carry offsets and fractional QPs
+    open_gop: bool = False
+    profile: str | None = None
+    level: str | None = None
+    options: EncoderOptions = ()  # in the encoder's own names, applied last
+
+
+@dataclass(frozen=True)
+class FrameRequest:
+    """A picture to code. Requests come in display order, and the first is a keyframe."""
+
+    index: int  # rises with each request
+    picture: Picture
+    qp: float  # on the 8-bit scale at every depth; rounded unless block offsets are on
+    frame_type: FrameType | None = None  # None: the encoder chooses P or B, never a keyframe
+    block_offsets: NDArray[np.float32] | None = None  # QP offsets on VideoFormat.block_grid
+
+
+@dataclass(frozen=True)
+class EncodedFrame:
+    index: int
+    frame_type: FrameType
+    qp: float  # as requested, after rounding; mbtree and cutree move blocks away from it
+    data: bytes  # one Annex B access unit; keyframes carry their parameter sets
+    reconstruction: Picture  # what a decoder will show; the caller's to keep
+
+    @property
+    def bits(self) -> int:
+        return 8 * len(self.data)
+
+
+class Encoder(ABC):
+    """Frames come back in coding order, and late unless the structure is low delay."""
+
+    @abstractmethod
+    def encode(self, request: FrameRequest) -> EncodedFrame | None:
+        """Take one picture, and return the next finished frame if there is one."""
+
+    @abstractmethod
+    def flush(self) -> Iterator[EncodedFrame]:
+        """Finish the frames still inside. No request may follow."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Free the encoder. Safe to call twice."""
+
+    def encode_all(self, requests: Iterable[FrameRequest]) -> Iterator[EncodedFrame]:
+        for request in requests:
+            if frame := self.encode(request):
+                yield frame
+        yield from self.flush()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""Runs controllers around encoders: passes, chunks and checkpoints."""

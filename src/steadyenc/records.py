@@ -1,0 +1,38 @@
+"""What is known about a frame once it is coded."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from steadyenc.choices import FrameType
+
+
+@dataclass(frozen=True, slots=True)
+class FrameRecord:
+    """One row of the statistics. Figures that were not measured are None."""
+
+    index: int  # display order, from 0
+    time_seconds: float
+    duration_seconds: float
+    frame_type: FrameType
+    bits: int
+    qp: float | None = None
+    psnr_y: float | None = None
+    psnr_u: float | None = None
+    psnr_v: float | None = None
+    ssim: float | None = None
+    vmaf: float | None = None
+    flicker: float | None = None
+    is_cut: bool = False
+    details: dict[str, float] = field(default_factory=dict)  # a method's own figures
+
+
+@dataclass(frozen=True, slots=True)
+class CodedFrame:
+    """A finished frame on its way to the muxer. Methods yield these in coding order."""
+
+    data: bytes  # one Annex B access unit; keyframes carry their parameter sets
+    time_seconds: Fraction
+    duration_seconds: Fraction
+    record: FrameRecord

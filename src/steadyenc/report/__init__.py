@@ -1,0 +1,1 @@
+"""Statistics files and the HTML page."""

@@ -1,0 +1,1 @@
+"""Labels and fits the learned models."""
