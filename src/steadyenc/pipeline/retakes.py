@@ -1,0 +1,78 @@
+"""Code one frame several times on a no-delay encoder, and keep only the last take.
+
+A picture coded just before an IDR can be left out of the stream. So an IDR can always be taken
+again, and any other frame can be taken again as an IDR. To take a P frame again as a P frame, the
+encoder is led through the whole GOP once more.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from steadyenc.choices import HIGHEST_QP, FrameType
+from steadyenc.encoders.interface import EncodedFrame, Encoder, FrameRequest
+from steadyenc.errors import EncoderError
+
+# A GOP whose pictures are larger than this is not held for replay. An admitted guess.
+MOST_REPLAY_BYTES = 1 << 30
+
+
+class Retakes:
+    def __init__(self, encoder: Encoder, *, fixed_gop: bool = False) -> None:
+        """With `fixed_gop`, the GOP's pictures are held so that retakes add no keyframes."""
+        self._encoder = encoder
+        self._fixed_gop = fixed_gop
+        self._requests_made = 0
+        self._gop: list[tuple[FrameRequest, bytes]] = []
+        self._last_take: tuple[FrameRequest, EncodedFrame] | None = None
+        self._follows_idr = False
+        self._idrs_left_out = 0
+
+    def take(self, request: FrameRequest) -> EncodedFrame:
+        """Code the frame, in place of any earlier take that was not kept."""
+        is_retake = self._last_take is not None
+        if is_retake and (_is_keyframe(request) or not self._replay_gop()):
+            request = replace(request, frame_type=FrameType.IDR)
+        if request.frame_type is FrameType.IDR and self._follows_idr and self._idrs_left_out % 2:
+            # x264 alternates idr_pic_id, which must differ between neighbouring IDRs.
+            self._code(replace(request, qp=HIGHEST_QP))
+        coded = replace(self._code(request), index=request.index)
+        self._last_take = request, coded
+        return coded
+
+    def keep(self) -> None:
+        """The last take goes into the stream."""
+        assert self._last_take is not None
+        request, coded = self._last_take
+        self._last_take = None
+        self._follows_idr = coded.frame_type is FrameType.IDR
+        self._idrs_left_out = 0
+        if self._follows_idr:
+            self._gop.clear()
+        if self._fixed_gop and (self._follows_idr or self._gop):
+            self._gop.append((request, coded.data))
+            if len(self._gop) * sum(p.nbytes for p in request.picture) > MOST_REPLAY_BYTES:
+                self._gop.clear()
+
+    def _replay_gop(self) -> bool:
+        """Bring the encoder back to where it was after the last kept frame, if that can be done."""
+        for request, data in self._gop:
+            again = self._code(request)
+            # The IDR's bytes may differ in idr_pic_id; its picture depends on nothing earlier.
+            if again.frame_type is not FrameType.IDR and again.data != data:
+                return False
+        return bool(self._gop)
+
+    def _code(self, request: FrameRequest) -> EncodedFrame:
+        coded = self._encoder.encode(replace(request, index=self._requests_made))
+        if coded is None:
+            raise EncoderError(
+                "the encoder held a frame back; remove the encoder options that add delay"
+            )
+        self._requests_made += 1
+        self._idrs_left_out += coded.frame_type is FrameType.IDR
+        return coded
+
+
+def _is_keyframe(request: FrameRequest) -> bool:
+    return request.frame_type is not None and request.frame_type.is_keyframe
