@@ -1,1 +1,13 @@
-"""The command line."""
+"""The command line: options, progress and messages over the public functions."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # NumPy's BLAS would start a spinning thread for each core, and nothing here gains from them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from steadyenc.cli.app import run, stop_on_signals
+
+    stop_on_signals()
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,6 @@
+"""`python -m steadyenc`."""
+
+from steadyenc.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+"""Progress and notes on standard error: a bar on a terminal, plain lines otherwise."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import sys
+import threading
+import time
+from typing import TYPE_CHECKING, Self
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+BAR_DELAY_SECONDS = 0.3  # shorter jobs never pay for loading Rich
+BAR_INTERVAL_SECONDS = 0.1
+LINE_INTERVAL_SECONDS = 10.0
+LEAST_SHARE_FOR_ESTIMATE = 0.01
+CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+
+
+def printable(line: str) -> str:
+    """Keep a line one line, and keep names and tags from steering the terminal."""
+    return CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], line)
+
+
+def format_clock(seconds: float) -> str:
+    minutes, whole_seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{whole_seconds:02}" if hours else f"{minutes}:{whole_seconds:02}"
+
+
+class TimeLeft:
+    """Estimates from the pace of this run alone, so that resumed work does not flatter it."""
+
+    def __init__(self) -> None:
+        self._start: tuple[float, float] | None = None
+        self._share = 0.0
+
+    def seconds(self, share: float, now_seconds: float) -> float | None:
+        if self._start is None or self._start[0] == 0 or share < self._share:
+            self._start = share, now_seconds
+        self._share = share
+        start_share, start_seconds = self._start
+        if share - start_share < LEAST_SHARE_FOR_ESTIMATE:
+            return None
+        return (now_seconds - start_seconds) * (1 - share) / (share - start_share)
+
+
+class Display:
+    """Safe to call from any thread. Work of unknown length reports a share of 0."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
+        self._is_terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._lock = threading.Lock()
+        self._bar: Progress | None = None
+        self._time_left = TimeLeft()
+        self._start_seconds = time.monotonic()
+        self._next_seconds = self._start_seconds + (BAR_DELAY_SECONDS if self._is_terminal else 0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock, contextlib.suppress(OSError):
+            self._quiet = True  # a thread that is still unwinding must not bring the bar back
+            if self._bar:
+                self._bar.stop()
+
+    def progress(self, stage: str, share: float) -> None:
+        with self._lock:
+            now_seconds = time.monotonic()
+            seconds_left = self._time_left.seconds(share, now_seconds)
+            if self._quiet or now_seconds < self._next_seconds:
+                return
+            timing = f"{format_clock(now_seconds - self._start_seconds)} elapsed"
+            if seconds_left is not None:
+                timing += f", {format_clock(seconds_left)} left"
+            if self._is_terminal:
+                self._next_seconds = now_seconds + BAR_INTERVAL_SECONDS
+                self._draw(printable(stage), share, timing)
+            else:
+                self._next_seconds = now_seconds + LINE_INTERVAL_SECONDS
+                self._print(f"{stage}: {share:.0%}, {timing}" if share else f"{stage}: {timing}")
+
+    def notify(self, line: str) -> None:
+        """Shown even when quiet: a note tells of something lost or missed."""
+        with self._lock:
+            self._print(f"note: {line}")
+
+    def _print(self, line: str) -> None:
+        # Losing the terminal or the log's reader is no reason to lose the encode.
+        with contextlib.suppress(OSError):
+            if self._bar:
+                self._bar.console.out(printable(line), highlight=False)
+            else:
+                print(printable(line), file=sys.stderr, flush=True)
+
+    def _draw(self, stage: str, share: float, timing: str) -> None:
+        bar = self._bar = self._bar or _start_bar()
+        percent = f"{share:4.0%}" if share else ""
+        task = bar.tasks[0]
+        task.total = 1.0 if share else None  # without a total the bar pulses
+        bar.update(task.id, description=stage, completed=share, percent=percent, timing=timing)
+
+
+def _start_bar() -> Progress:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.fields[percent]} {task.fields[timing]}"),
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=False,  # it may carry the stream
+    )
+    bar.add_task("", total=None, percent="", timing="")
+    bar.start()
+    return bar
