@@ -1,0 +1,63 @@
+"""Finds scene cuts from thumbnails, without looking ahead."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from steadyenc.analysis.static_blocks import block_sums
+from steadyenc.video import Plane
+
+THUMBNAIL_SIDE = 32  # of the shorter side, at least
+SAMPLES_PER_SIDE = 4  # averaged into each thumbnail sample
+SEARCH_SAMPLES = 3  # a pan or scroll of up to a tenth of the picture a frame is no cut
+
+# Set between the cuts and the fastest motion of sport, film and screen clips.
+LEAST_DIFFERENCE = 4.0  # mean, in 8-bit levels
+LEAST_UNLIKENESS = 0.55  # the difference over the pictures' own contrast; unrelated ones give 1.4
+LEAST_JUMP = 2.2  # the difference over the largest recent one
+REMEMBERED_FRAMES = 4
+
+
+def thumbnail(luma: Plane, bit_depth: int = 8) -> Plane:
+    step = max(min(luma.shape) // (THUMBNAIL_SIDE * SAMPLES_PER_SIDE), 1)
+    side = min(SAMPLES_PER_SIDE, *luma.shape)
+    sums = block_sums(luma[::step, ::step].astype(np.float32), side)
+    return sums / np.float32(side**2 * 2 ** (bit_depth - 8))
+
+
+class CutDetector:
+    """A cut is a change that is large, sudden, and not explained by a shift or by brightness."""
+
+    def __init__(self, bit_depth: int = 8) -> None:
+        self._bit_depth = bit_depth
+        self._before: Plane | None = None
+        self._recent: deque[float] = deque([0.0], REMEMBERED_FRAMES)
+
+    def push(self, luma: Plane) -> bool:
+        """Whether this picture starts a new scene. The very first does not."""
+        before, after = self._before, thumbnail(luma, self._bit_depth)
+        self._before = after
+        if before is None:
+            return False
+        difference = float(np.abs(after - before).mean())
+        is_sudden = difference > max(LEAST_DIFFERENCE, LEAST_JUMP * max(self._recent))
+        is_cut = is_sudden and _unlikeness(before, after) > LEAST_UNLIKENESS
+        if difference > 0:  # repeated frames say nothing of how fast the scene moves
+            self._recent.append(difference)
+        elif len(self._recent) > 1:
+            self._recent.popleft()
+        return is_cut
+
+
+def _unlikeness(before: Plane, after: Plane) -> float:
+    brightness_step = abs(float(after.mean() - before.mean()))
+    before, after = before - before.mean(), after - after.mean()
+    contrast = float(np.abs(before).mean() + np.abs(after).mean()) / 2
+    margin = min(SEARCH_SAMPLES, min(after.shape) // 4)
+    middle = after[margin : after.shape[0] - margin, margin : after.shape[1] - margin]
+    shifts = np.lib.stride_tricks.sliding_window_view(before, middle.shape)
+    difference = float(np.abs(shifts - middle).mean(axis=(2, 3)).min())
+    # Between two flat pictures only the brightness can tell.
+    return (difference + brightness_step / 8) / (contrast + LEAST_DIFFERENCE / 2)

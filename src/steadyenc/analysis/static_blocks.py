@@ -1,0 +1,37 @@
+"""Finds the macroblocks that hardly changed since the picture before."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from steadyenc.video import BLOCK_SIZE, Floats, Plane
+
+STATIC_CHANGE = 500.0  # Chun et al.'s ε: a macroblock's sum of squared changes, at 8 bits
+
+
+def block_sums(values: Plane, size: int = BLOCK_SIZE) -> Plane:
+    """Sums over whole blocks, in the type of the values. Partial blocks are left out."""
+    rows, columns = values.shape[0] // size, values.shape[1] // size
+    whole = values[: rows * size, : columns * size]
+    strips = whole.reshape(rows, size, columns * size).sum(axis=1, dtype=values.dtype)
+    sums: Plane = strips[:, ::size].copy()
+    for column in range(1, size):  # far faster than a sum along a short last axis
+        sums += strips[:, column::size]
+    return sums
+
+
+def absolute_change(before: Plane, after: Plane) -> Plane:
+    change: Plane = np.maximum(before, after)
+    change -= np.minimum(before, after)
+    return change
+
+
+def block_energy(differences: Plane, bit_depth: int = 8) -> Floats:
+    """Each whole macroblock's sum of squares, on the 8-bit scale."""
+    squares = np.square(differences, dtype=np.int32)
+    return np.asarray(block_sums(squares) / 4 ** (bit_depth - 8), np.float64)
+
+
+def block_change(before: Plane, after: Plane, bit_depth: int = 8) -> Floats:
+    """The left side of Chun et al.'s equation 2, for each whole macroblock."""
+    return block_energy(absolute_change(before, after), bit_depth)

@@ -1,0 +1,50 @@
+"""Gives Chun et al.'s flicker cost to an encoder whose mode decision is out of reach.
+
+Without its absolute values, and weighed by w, the cost of their equation 6 is least for the
+reconstruction nearest to f(t) + β·(f̂(t−1) − f(t−1)), where β = w/(1 + w). So the encoder is
+handed that picture. It holds every real change of the source in full, and only carries over a
+share of the coding error that the viewer was already looking at.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steadyenc.analysis.static_blocks import STATIC_CHANGE, block_change
+from steadyenc.video import BLOCK_SIZE, Floats, Picture, Plane
+
+# Steering fades out above Chun's ε, so that grain near it does not switch blocks on and off.
+MOVING_CHANGE = 3 * STATIC_CHANGE
+
+
+class Predecessor(NamedTuple):
+    """The luma of the frame before, as it was and as it is shown."""
+
+    source: Plane
+    shown: Plane
+
+
+def carried_share(weight: float) -> float:
+    """β for the weight w of the flicker term."""
+    return weight / (1 + weight)
+
+
+def stillness(source_before: Plane, source: Plane, bit_depth: int = 8) -> Floats:
+    """From 1 for a static block to 0 for a moving one, on the grid of block offsets."""
+    padding = [(0, -side % BLOCK_SIZE) for side in source.shape]
+    before, after = (np.pad(plane, padding, "symmetric") for plane in (source_before, source))
+    change = block_change(before, after, bit_depth)
+    return np.clip((MOVING_CHANGE - change) / (MOVING_CHANGE - STATIC_CHANGE), 0.0, 1.0)
+
+
+def steer(source: Picture, before: Predecessor, shares: Floats, bit_depth: int = 8) -> Picture:
+    """The picture to encode in place of the source, given β for each block."""
+    height, width = source.y.shape
+    by_sample = shares.astype(np.float32).repeat(BLOCK_SIZE, 0).repeat(BLOCK_SIZE, 1)
+    luma = np.subtract(before.shown, before.source, dtype=np.float32)
+    luma *= by_sample[:height, :width]
+    luma += source.y
+    np.clip(np.rint(luma, out=luma), 0, 2**bit_depth - 1, out=luma)
+    return source._replace(y=luma.astype(source.y.dtype))

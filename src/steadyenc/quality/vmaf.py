@@ -1,0 +1,82 @@
+"""VMAF in its parts: fidelity of one picture, motion of the source, and the model over both.
+
+A frame's motion is the lesser of its changes from the frame before and to the frame after. Kept
+apart from fidelity, it is measured once, and any frame can be scored alone and in any order.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+
+from steadyenc.quality.libvmaf import Context
+from steadyenc.video import Plane
+
+MODEL = "vmaf_v0.6.1"
+HIGHEST_VMAF = 100.0
+FIDELITY_FEATURES = (
+    b"VMAF_integer_feature_adm2_score",
+    *(b"VMAF_integer_feature_vif_scale%d_score" % scale for scale in range(4)),
+)
+MOTION_FEATURE = b"VMAF_integer_feature_motion2_score"
+CHANGE_FEATURE = b"VMAF_integer_feature_motion_sad_score"
+PERFECT_FIDELITY = (1.0,) * len(FIDELITY_FEATURES)
+
+
+class Vmaf:
+    """Scores luma planes of one size. Threads may share it."""
+
+    def __init__(self, bit_depth: int = 8) -> None:
+        self._bit_depth = bit_depth
+        self._idle: list[Context] = []
+        self._predictor = Context()
+        self._lock = threading.Lock()
+
+    def fidelity(self, source: Plane, shown: Plane) -> tuple[float, ...]:
+        """Detail kept (ADM) and information kept at four scales (VIF). Nearly all of the work."""
+        with self._lock:
+            context = self._idle.pop() if self._idle else Context(("adm", "vif"))
+        context.read(source, shown, self._bit_depth)
+        features = tuple(context.feature(name) for name in FIDELITY_FEATURES)
+        if not context.is_full:
+            self._idle.append(context)
+        return features
+
+    def unclipped(self, fidelity: Sequence[float], motion: float) -> float:
+        """The model's own figure, which passes 100 in fast motion."""
+        features = dict(zip(FIDELITY_FEATURES, fidelity, strict=True)) | {MOTION_FEATURE: motion}
+        with self._lock:
+            if self._predictor.is_full:
+                self._predictor = Context()
+            return self._predictor.predict(MODEL, features)
+
+    def predict(self, fidelity: Sequence[float], motion: float) -> float:
+        return min(max(self.unclipped(fidelity, motion), 0.0), HIGHEST_VMAF)
+
+    def score(self, source: Plane, shown: Plane, motion: float) -> float:
+        return self.predict(self.fidelity(source, shown), motion)
+
+    def ceiling(self, motion: float) -> float:
+        """What a perfect copy scores: 97.43 for a still frame."""
+        return self.predict(PERFECT_FIDELITY, motion)
+
+
+class ChangeMeter:
+    """VMAF's measure of how far each source frame is from the one before; 0 for the first."""
+
+    def __init__(self, bit_depth: int = 8) -> None:
+        self._bit_depth = bit_depth
+        self._context = Context(("motion",))
+
+    def push(self, source: Plane) -> float:
+        self._context.read(source, source, self._bit_depth)
+        change = self._context.feature(CHANGE_FEATURE)
+        if self._context.is_full:
+            self._context = Context(("motion",))
+            self._context.read(source, source, self._bit_depth)
+        return change
+
+
+def motions(changes: Sequence[float]) -> list[float]:
+    """Each frame's motion from the changes of a run of frames. The last has only its own."""
+    return [min(changes[index : index + 2]) for index in range(len(changes))]
