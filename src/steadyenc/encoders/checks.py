@@ -6,7 +6,7 @@ from steadyenc.choices import Codec, Structure
 from steadyenc.encoders.interface import EncoderConfig
 from steadyenc.errors import SettingsError
 
-SMALLEST_HEVC_SIDE = 16  # one coding tree unit of x265's least size
+LEAST_HEVC_WIDTH, LEAST_HEVC_HEIGHT = 18, 16  # two of x265's smallest tree units, in one row
 PROFILES = {
     (Codec.H264, 8): ("baseline", "main", "high"),
     (Codec.H264, 10): ("high10",),
@@ -49,10 +49,11 @@ def check_settings(config: EncoderConfig) -> None:
         )
     if config.profile == "baseline" and config.structure is Structure.RANDOM_ACCESS:
         raise SettingsError("The baseline profile has no B frames; use --structure low-delay.")
-    if config.codec is Codec.HEVC and min(video.width, video.height) < SMALLEST_HEVC_SIDE:
+    is_tiny = video.width < LEAST_HEVC_WIDTH or video.height < LEAST_HEVC_HEIGHT
+    if config.codec is Codec.HEVC and is_tiny:
         raise SettingsError(
-            f"x265 cannot code {video.width}x{video.height}, as each side needs"
-            f" {SMALLEST_HEVC_SIDE} pixels; use --codec h264 or --scale."
+            f"x265 cannot code {video.width}x{video.height}, as it needs at least"
+            f" {LEAST_HEVC_WIDTH}x{LEAST_HEVC_HEIGHT}; use --codec h264 or --scale."
         )
     for name, value in config.options:
         if advice := _advice_against(name, value, config):

@@ -12,6 +12,7 @@ Parameters = list[tuple[str, str]]
 OFFSETS_ONLY = "aq-mode=1 aq-strength=0.0001"
 LARGEST_ASPECT_TERM = 65535  # sar_width and sar_height have 16 bits
 X265_TREE_SIZES = (64, 32, 16)
+X265_CUTREE_LEAST_COLUMNS = 4  # of blocks; with fewer, its assembly writes past a buffer
 
 # Forced QPs are exact in CRF mode alone, and the value of the CRF then has no effect.
 X264_COMMON = (
@@ -71,9 +72,7 @@ def x265_parameters(config: EncoderConfig) -> Parameters:
     video = config.format
     parameters = _parsed(f"{X265_COMMON} {X265_STRUCTURES[config.structure]}") + _shared(config)
     parameters += _parsed(f"pools={config.threads} input-res={video.width}x{video.height}")
-    if (side := min(video.width, video.height)) < X265_TREE_SIZES[0]:
-        fitting = next((size for size in X265_TREE_SIZES if size <= side), X265_TREE_SIZES[-1])
-        parameters.append(("ctu", str(fitting)))
+    parameters += _x265_small_picture(video)
     if config.level:
         # A level turns VBV on in CRF mode, and VBV overrides forced QPs. ABR mode is spared.
         parameters += [("level-idc", config.level), ("bitrate", "1")]
@@ -83,6 +82,15 @@ def x265_parameters(config: EncoderConfig) -> Parameters:
         parameters.append(("range", "full"))
     parameters += _light(video, "master-display", "max-cll")
     return [*parameters, *config.options]
+
+
+def _x265_small_picture(video: VideoFormat) -> Parameters:
+    """A tree unit must fit, and with only one in a row x265's pictures drift from a decoder's."""
+    size = next(s for s in X265_TREE_SIZES if s < video.width and s <= video.height)
+    parameters = [] if size == X265_TREE_SIZES[0] else [("ctu", str(size))]
+    if video.block_grid[1] < X265_CUTREE_LEAST_COLUMNS:
+        parameters.append(("cutree", "0"))
+    return parameters
 
 
 def _parsed(text: str) -> Parameters:
