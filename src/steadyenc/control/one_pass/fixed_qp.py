@@ -1,0 +1,30 @@
+"""One QP for every picture, with no offsets: FixedQP in Gao et al."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from steadyenc.choices import Structure
+from steadyenc.control.controller import GOP_LEVELS, Choice, Controller, Setup, Slot
+
+KEYINT_SECONDS = 5  # as for `steady`, since `--qp` alone comes here and wants a seekable file
+
+
+class FixedQp(Controller):
+    def __init__(self, setup: Setup, qp: int) -> None:
+        super().__init__(setup)
+        self.qp = qp
+
+    @classmethod
+    def default_keyint(cls, structure: Structure, frame_rate: Fraction) -> int | None:
+        frames = max(1, int(KEYINT_SECONDS * frame_rate))
+        size = len(GOP_LEVELS[structure])
+        if structure is Structure.RANDOM_ACCESS and frames > size:
+            return frames - frames % size
+        return frames
+
+    def choose(self, slot: Slot) -> Choice:
+        return Choice(self.qp)
+
+
+CONTROLLER = FixedQp

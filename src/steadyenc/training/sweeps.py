@@ -1,0 +1,94 @@
+"""Runs labelling tasks on an executor, and keeps each result so that a later run can go on."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import shutil
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from dataclasses import asdict
+from pathlib import Path
+
+from steadyenc.destinations import staged
+from steadyenc.encoders import library_builds
+from steadyenc.training.labelling import Sweep, SweepTask, Trial, run_sweep
+
+SWEEP_VERSION = 1  # rises with any change to what a sweep would give
+
+
+class SweepStore:
+    """One file for each task, named by a digest of its pictures and settings."""
+
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+
+    def path_of(self, task: SweepTask) -> Path:
+        durations = [frame.duration_seconds for frame in task.frames]
+        settings = (task.config, task.target_qp, float(task.least_accuracy_percent), durations)
+        digest = hashlib.sha256(repr((SWEEP_VERSION, library_builds(), settings)).encode())
+        for plane in itertools.chain.from_iterable(frame.picture for frame in task.frames):
+            digest.update(plane.tobytes())
+        return self.directory / f"sweep-{digest.hexdigest()[:24]}.json"
+
+    def load(self, path: Path) -> Sweep | None:
+        """None if it is missing or damaged, and so to be done again."""
+        try:
+            stored = json.loads(path.read_bytes())
+            sweep = stored["sweep"]
+            if stored["checksum"] != _checksum(sweep):
+                return None
+            trials = tuple(Trial(**trial) for trial in sweep["trials"])
+            return Sweep(sweep["tbpp"], Trial(**sweep["fixed"]), trials)
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def save(self, path: Path, sweep: Sweep) -> None:
+        plain = asdict(sweep)
+        stored = {"version": SWEEP_VERSION, "checksum": _checksum(plain), "sweep": plain}
+        with staged(path) as temporary:
+            temporary.write_text(json.dumps(stored), encoding="utf-8")
+
+    def remove(self) -> None:
+        shutil.rmtree(self.directory, ignore_errors=True)
+
+
+def _checksum(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+
+
+def run_sweeps(
+    tasks: Iterable[SweepTask],
+    store: SweepStore,
+    executor: Executor,
+    most_in_flight: int,
+    report_done: Callable[[bool], None],
+) -> list[Sweep]:
+    """The sweeps in the order of their tasks. `report_done` is told whether each was stored."""
+    sweeps: dict[int, Sweep] = {}
+    running: dict[Future[Sweep], tuple[int, Path]] = {}
+
+    def collect() -> None:
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            number, path = running.pop(future)
+            sweeps[number] = future.result()
+            store.save(path, sweeps[number])
+            report_done(False)
+
+    try:
+        for number, task in enumerate(tasks):
+            path = store.path_of(task)
+            if stored := store.load(path):
+                sweeps[number] = stored
+                report_done(True)
+                continue
+            running[executor.submit(run_sweep, task)] = number, path
+            if len(running) >= most_in_flight:
+                collect()
+        while running:
+            collect()
+    finally:
+        for future in running:
+            future.cancel()
+    return [sweeps[number] for number in range(len(sweeps))]
