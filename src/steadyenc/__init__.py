@@ -1,1 +1,53 @@
 """Encode H.264 and HEVC so that the worst frames are as good as they can be."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+from steadyenc.errors import EncoderError, InputError, OutputError, SettingsError, SteadyencError
+from steadyenc.version import __version__
+
+if TYPE_CHECKING:
+    from steadyenc.api import encode
+    from steadyenc.pipeline.compare import compare
+    from steadyenc.pipeline.measure import measure
+    from steadyenc.pipeline.result import EncodeResult
+    from steadyenc.report.comparison import Comparison
+    from steadyenc.report.statistics import Statistics
+
+__all__ = [
+    "Comparison",
+    "EncodeResult",
+    "EncoderError",
+    "InputError",
+    "OutputError",
+    "SettingsError",
+    "Statistics",
+    "SteadyencError",
+    "__version__",
+    "compare",
+    "encode",
+    "measure",
+]
+
+# Loaded on first use, so that `steadyenc --help` needs neither FFmpeg nor NumPy.
+_MODULES = {
+    "Comparison": "report.comparison",
+    "EncodeResult": "pipeline.result",
+    "Statistics": "report.statistics",
+    "compare": "pipeline.compare",
+    "encode": "api",
+    "measure": "pipeline.measure",
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'steadyenc' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"steadyenc.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

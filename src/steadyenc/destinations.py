@@ -85,27 +85,39 @@ def hidden_name(path: Path) -> str:
     return f".{name[:LONGEST_STEM_BYTES].decode(errors='ignore')}-{zlib.crc32(name):08x}"
 
 
-def _temporary_name(target: Path) -> Path:
-    return target.with_name(f"{hidden_name(target)}.part-{os.urandom(4).hex()}{target.suffix}")
+def _temporary_name(target: Path, suffix: str = "") -> Path:
+    return target.with_name(f"{hidden_name(target)}.part-{os.urandom(4).hex()}{suffix}")
 
 
 @contextlib.contextmanager
 def staged(path: Path, overwrite: bool = True) -> Iterator[Path]:
     """Give a hidden file beside `path` that takes its name on success and is removed otherwise."""
+    with scratch_beside(path) as temporary:
+        yield temporary
+        publish(temporary, path, overwrite)
+
+
+@contextlib.contextmanager
+def scratch_beside(path: Path) -> Iterator[Path]:
+    """An empty hidden file with the same suffix, removed at the end unless it was published."""
     target = Path(os.path.realpath(path))
-    temporary = _temporary_name(target)
+    temporary = _temporary_name(target, path.suffix)
     with writing(path):
         _remove_abandoned(target)
         try:
-            with temporary.open("xb") as held:
-                _try_lock(held.fileno())
+            temporary.touch(exist_ok=False)
+            with _locked(temporary):
                 yield temporary
-                os.fsync(held.fileno())  # else a power cut could leave the name without its data
-            if not overwrite and target.exists():
-                raise _exists_error(path)
-            temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def publish(temporary: Path, path: Path, overwrite: bool) -> None:
+    with temporary.open("r+b") as file:
+        os.fsync(file.fileno())  # else a power cut could leave the name without its data
+    if not overwrite and path.exists():
+        raise _exists_error(path)
+    temporary.replace(os.path.realpath(path))
 
 
 def _remove_abandoned(target: Path) -> None:
@@ -114,19 +126,22 @@ def _remove_abandoned(target: Path) -> None:
     with contextlib.suppress(OSError):
         for path in target.parent.iterdir():
             if path.name.startswith(prefix):
-                with path.open("ab") as file:
-                    is_abandoned = _try_lock(file.fileno())
-                if is_abandoned:
-                    path.unlink()
+                with _locked(path) as is_abandoned:
+                    if is_abandoned:
+                        path.unlink()
 
 
-def _try_lock(descriptor: int) -> bool:
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[bool]:
+    """Whether the lock was had. Never on Windows, where it would stop the file being renamed."""
     if sys.platform == "win32":
-        return True  # there, a file that is open cannot be removed
+        yield False
+        return
     import fcntl
 
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        return False
-    return True
+    with path.open("r+b") as file:
+        is_held = False
+        with contextlib.suppress(OSError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            is_held = True
+        yield is_held

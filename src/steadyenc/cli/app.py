@@ -23,8 +23,6 @@ EXIT_USAGE = 2
 EXIT_SIGNALLED = 128  # plus the signal's number, as shells report it
 SIGPIPE = 13  # Windows has no name for it
 
-version_option = click.version_option(__version__, "--version", message="steadyenc %(version)s")
-
 
 class Stopped(KeyboardInterrupt):
     """A request to end, which unwinds the same way as Ctrl-C."""
@@ -47,7 +45,7 @@ class LazyCommands(click.Group):
 
 
 @click.group(cls=LazyCommands, context_settings={"help_option_names": ["-h", "--help"]})
-@version_option
+@click.version_option(__version__, "--version", message="steadyenc %(version)s")
 def app() -> None:
     """Encode H.264 and HEVC so that the worst frames are as good as they can be.
 

@@ -1,0 +1,73 @@
+"""`steadyenc demo`: a made-up clip, encoded by steadyenc and by the stock encoder."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+import steadyenc
+from steadyenc.choices import Codec
+from steadyenc.cli.display import Display, printable
+from steadyenc.destinations import check_destinations, staged, writing
+from steadyenc.units import format_bitrate, parse_bitrate, parse_choice, parse_number
+
+KEYINT_FRAMES = 25
+SOURCE_CRF = 8  # far finer than the encodes that are made from it
+FILE_NAMES = ("source.mp4", "steadyenc.mp4", "stock.mp4", "report.html")
+
+
+@click.command("demo", short_help="Encode a made-up clip with steadyenc and the stock encoder.")
+@click.option("-o", "--output", default="steadyenc-demo", metavar="FOLDER", show_default=True)
+@click.option("--bitrate", default="300k", metavar="RATE", show_default=True)
+@click.option("--codec", default="h264", metavar="h264|hevc", show_default=True)
+@click.option("--seconds", default=8.0, metavar="LENGTH", show_default=True)
+@click.option("--overwrite", is_flag=True, help="Replace the files of an earlier demo.")
+def command(output: str, bitrate: str, codec: str, seconds: float, overwrite: bool) -> None:
+    """Make a clip with cuts and still areas, encode it both ways, and compare the results."""
+    from steadyenc.pipeline.demo_clip import FORMAT, DemoClip
+    from steadyenc.pipeline.stock import StockSettings, encode_crf, encode_two_pass
+    from steadyenc.report.tables import side_by_side
+
+    bitrate_bps = parse_bitrate(bitrate)
+    stock_settings = StockSettings(parse_choice(Codec, codec, "--codec"), "medium", KEYINT_FRAMES)
+    frame_count = round(parse_number(seconds, "--seconds", 0.2, 600) * float(FORMAT.frame_rate))
+    folder = Path(output)
+    with writing(folder):
+        folder.mkdir(exist_ok=True)
+    clip, ours, stock, report = paths = [folder / name for name in FILE_NAMES]
+    check_destinations([], {path.name: path for path in paths}, overwrite)
+
+    from steadyenc.media import open_source
+
+    with Display() as display:
+        display.progress("Making the clip", 0)
+        with staged(clip) as name:
+            encode_crf(DemoClip(frame_count), name, StockSettings(preset="veryfast"), SOURCE_CRF)
+        result = steadyenc.encode(
+            clip,
+            ours,
+            bitrate=bitrate,
+            codec=codec,
+            keyint=KEYINT_FRAMES,
+            overwrite=True,
+            progress=display.progress,
+            notify=display.notify,
+        )
+        display.progress("Encoding with the stock encoder", 0)
+        with open_source(clip) as source, staged(stock) as name:
+            encode_two_pass(source, name, stock_settings, result.bitrate_bps)
+        comparison = steadyenc.compare(
+            clip,
+            encoded=[ours, stock],
+            report=report,
+            overwrite=True,
+            progress=display.progress,
+            notify=display.notify,
+        )
+    click.echo(
+        f"{frame_count} frames in four scenes, as {codec} at {format_bitrate(bitrate_bps)}\n"
+    )
+    for line in side_by_side(comparison.encodes):
+        click.echo(line)
+    click.echo(printable(f"Open {report} to see the worst moments of each."))

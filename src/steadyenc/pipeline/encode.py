@@ -1,0 +1,126 @@
+"""Runs one encode: source, method, writer, then the statistics and the report."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from steadyenc.choices import Metric
+from steadyenc.encoders import reorder_depth
+from steadyenc.errors import InputError
+from steadyenc.media import Source, WriterOptions, open_source, open_writer
+from steadyenc.pipeline.interrupts import interrupts_deferred
+from steadyenc.pipeline.job import Job
+from steadyenc.pipeline.ledger import Ledger, Notes, open_ledger
+from steadyenc.pipeline.make_job import make_job
+from steadyenc.pipeline.result import EncodeResult, missed_size, missed_target
+from steadyenc.pipeline.sizing import encode_to_size, plan_size
+from steadyenc.records import CodedFrame, FrameRecord
+from steadyenc.report.statistics import Statistics
+from steadyenc.settings import STANDARD_STREAM, Settings
+
+
+def run_encode(
+    settings: Settings,
+    progress: Callable[[str, float], None] | None,
+    notify: Callable[[str], None] | None,
+) -> EncodeResult:
+    notes = Notes(notify)
+    progress = progress or (lambda stage, share: None)
+    with open_source(settings.source or STANDARD_STREAM, settings.reading, notes.add) as source:
+        job = make_job(settings, source, progress, notes.add)
+        with _work_files(job), open_ledger(settings, job, notes) as ledger:
+            size_bytes = _write_output(settings, source, job, ledger)
+        if settings.report and settings.output:
+            from steadyenc.pipeline.measure import report_encode
+
+            progress("Writing the report", 1.0)
+            statistics = Statistics(ledger.about, ledger.records, notes.lines)
+            report_encode(source, settings.output, statistics, settings.report)
+    progress("Done", 1.0)
+    return _result(settings, job, ledger, notes, size_bytes)
+
+
+@contextlib.contextmanager
+def _work_files(job: Job) -> Iterator[None]:
+    """Spans the life of `job.work_directory`: it ends without an error once the output is whole."""
+    yield
+
+
+def _write_output(settings: Settings, source: Source, job: Job, ledger: Ledger) -> int:
+    """Return the size of the whole output."""
+    options = WriterOptions(
+        codec=job.encoder.codec,
+        reorder_depth=reorder_depth(job.encoder),
+        audio=settings.audio,
+        live=settings.live,
+        overwrite=settings.overwrite,
+    )
+    if settings.size_bytes is None or settings.output is None:
+        return _encode_once(settings, source, options, job, settings.output, ledger.add)
+    plan = plan_size(settings.size_bytes, source, job, settings.container, options)
+    attempt = partial(_encode_once, settings, source, replace(options, overwrite=True))
+    size_bytes, records = encode_to_size(plan, job, attempt, settings.output, settings.overwrite)
+    for record in records:
+        ledger.add(record)
+    return size_bytes
+
+
+def _encode_once(
+    settings: Settings,
+    source: Source,
+    options: WriterOptions,
+    job: Job,
+    output: Path | None,
+    keep: Callable[[FrameRecord], None],
+) -> int:
+    frame_count = 0
+    # A live stream is kept after Ctrl-C, so it must not be stopped in the middle of a packet.
+    whole_step = interrupts_deferred if settings.live else contextlib.nullcontext
+    with (
+        open_writer(output or STANDARD_STREAM, source, options, job.notify) as writer,
+        contextlib.closing(_coded_frames(settings, job)) as frames,
+    ):
+        try:
+            for frame in frames:
+                with whole_step():
+                    packet_bytes = writer.write(frame)
+                    keep(replace(frame.record, bits=8 * packet_bytes))
+                    frame_count += 1
+        except KeyboardInterrupt:
+            if not (settings.live and frame_count):
+                raise
+        if not frame_count:
+            raise InputError("the input has no frames to encode; check it, and --start")
+    return writer.file_bytes
+
+
+def _coded_frames(settings: Settings, job: Job) -> Generator[CodedFrame, None, None]:
+    """A generator whatever the method returns, so that closing it stops the method's threads."""
+    yield from settings.method.load()(job)
+
+
+def _result(
+    settings: Settings, job: Job, ledger: Ledger, notes: Notes, size_bytes: int
+) -> EncodeResult:
+    summary = ledger.summary()
+    frames = ledger.records if settings.keep_frames else []
+    return EncodeResult(
+        output=settings.output,
+        size_bytes=size_bytes,
+        codec=job.encoder.codec,
+        method=settings.method.name,
+        # A method may steer by a stand-in, and never measure the metric itself.
+        metric=next(metric for metric in (job.metric, *Metric) if summary.quality(metric)),
+        summary=summary,
+        frames=tuple(sorted(frames, key=lambda record: record.index)),
+        notes=notes.lines,
+        target_bitrate_bps=job.target.bitrate_bps,
+        target_size_bytes=settings.size_bytes,
+        missed=missed_size(settings.size_bytes, size_bytes)
+        if settings.size_bytes
+        else missed_target(job.target, job.metric, summary),
+    )

@@ -1,0 +1,41 @@
+"""Holds Ctrl-C back until a step is whole."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from types import FrameType
+
+STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+@contextlib.contextmanager
+def interrupts_deferred() -> Iterator[None]:
+    """A first signal takes effect after the block; a second at once, in case the block is stuck."""
+    is_main = threading.current_thread() is threading.main_thread()  # no other gets signals
+    handlers = {
+        number: handler
+        for number in STOP_SIGNALS
+        if is_main and callable(handler := signal.getsignal(number))
+    }
+    waiting: list[int] = []
+
+    def hold(number: int, frame: FrameType | None) -> None:
+        if waiting:
+            handlers[waiting.pop()](number, frame)
+        else:
+            waiting.append(number)
+
+    try:
+        for number in handlers:
+            signal.signal(number, hold)
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    if waiting:
+        handlers[waiting[0]](waiting[0], None)

@@ -1,0 +1,168 @@
+"""`--size`: the video gets what the other tracks and the container leave, and the file is weighed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+from statistics import fmean
+
+from steadyenc.choices import HIGHEST_QP, FrameType, Metric
+from steadyenc.destinations import publish, scratch_beside
+from steadyenc.encoders import open_encoder
+from steadyenc.encoders.interface import FrameRequest
+from steadyenc.errors import SettingsError
+from steadyenc.media import Container, Source, WriterOptions, measure_overhead, stored_bytes
+from steadyenc.pipeline.job import Job, Target
+from steadyenc.pipeline.result import LEAST_SIZE_SHARE
+from steadyenc.records import FrameRecord
+from steadyenc.report.summary import summarise
+from steadyenc.units import format_size
+
+# Encodes a job into a file, hands over each record, and returns the file's size.
+Attempt = Callable[[Job, Path, Callable[[FrameRecord], None]], int]
+
+FIRST_AIM = 0.998  # of the size; the rest absorbs the error in the container's share
+LATER_AIM = 0.991  # the middle of what is accepted
+MOST_ATTEMPTS = 6
+NEAR_LOSSLESS_DB = 55.0  # a guess; QP 0 gives about 60 dB
+LEAST_RESPONSE = 0.1  # a file that grows by less than this share of the added budget is full
+LEAST_FRAME_BYTES = 10  # a start code, a slice header and one run of skipped blocks
+SAMPLE_RUNS, SAMPLE_RUN_FRAMES = 4, 48
+SAMPLE_MARGIN = 1.5  # a guess that covers unsampled scenes, keyframes at cuts and coarser methods
+SLICE_START = b"\0\0\0\1\1\1"  # of a plain slice in either codec
+
+
+@dataclass(frozen=True)
+class SizePlan:
+    size_bytes: int
+    fixed_bytes: int  # the other tracks, and what the container takes whatever the video does
+    frame_count: int
+    overhead_bytes_per_frame: int
+
+    def target(self, file_bytes: float) -> Target:
+        return Target(
+            most_bits=8 * math.floor(file_bytes - self.fixed_bytes),
+            overhead_bits_per_frame=8 * self.overhead_bytes_per_frame,
+        )
+
+
+@dataclass
+class _Trial:
+    path: Path
+    file_bytes: int = 0
+    records: list[FrameRecord] = field(default_factory=list)
+
+    @property
+    def is_lossless(self) -> bool:
+        psnr = summarise(self.records).quality(Metric.PSNR)
+        return psnr is not None and psnr.worst_5_percent >= NEAR_LOSSLESS_DB
+
+
+def plan_size(
+    size_bytes: int, source: Source, job: Job, container: Container, options: WriterOptions
+) -> SizePlan:
+    """Refuses a size in which no video could fit."""
+    job.report_progress("Weighing the other tracks", 0)
+    overhead = measure_overhead(source, container, options)
+    fixed_bytes, frame_count = overhead.fixed_bytes, max(overhead.frame_count, 1)
+
+    def stored(frame_bytes: int) -> int:
+        return stored_bytes(SLICE_START.ljust(frame_bytes, b"\xff"), job.encoder.codec, container)
+
+    if size_bytes < fixed_bytes + frame_count * stored(LEAST_FRAME_BYTES):
+        frame_bytes = fmean(stored(round(SAMPLE_MARGIN * n)) for n in _coarsest(job, frame_count))
+        has_sound = options.audio != "none" and fixed_bytes > size_bytes / 2
+        raise SettingsError(
+            f"--size {format_size(size_bytes)} is too small, as the other tracks and the container"
+            f" take {format_size(fixed_bytes)}; give at least"
+            f" {_rounded_up(fixed_bytes + frame_count * frame_bytes)}"
+            + (", or shrink the sound with --audio" if has_sound else "")
+        )
+    # MPEG-TS pads each frame to whole packets, so its share is a mean over a spread of sizes.
+    mean_bytes = min((size_bytes - fixed_bytes) // frame_count, 10**6)
+    sizes = [max(mean_bytes * step // 16, LEAST_FRAME_BYTES) for step in range(1, 32)]
+    per_frame = math.ceil(fmean(stored(size) - size for size in sizes))
+    return SizePlan(size_bytes, fixed_bytes, frame_count, per_frame)
+
+
+def _coarsest(job: Job, frame_count: int) -> list[int]:
+    """The sizes of frames at the highest QP, from a few runs spread over the video."""
+    sizes = []
+    keyint = job.keyint_frames or frame_count
+    for start in range(0, frame_count, max(SAMPLE_RUN_FRAMES, -(-frame_count // SAMPLE_RUNS))):
+        requests = (
+            FrameRequest(n, frame.picture, HIGHEST_QP, None if n % keyint else FrameType.IDR)
+            for n, frame in enumerate(islice(job.source.frames(start), SAMPLE_RUN_FRAMES))
+        )
+        with open_encoder(job.encoder) as encoder:
+            sizes += [len(frame.data) for frame in encoder.encode_all(requests)]
+    return sizes or [LEAST_FRAME_BYTES]
+
+
+def _rounded_up(size_bytes: float) -> str:
+    """To three digits, and written so that it can be given to --size."""
+    step = 10 ** max(len(str(math.ceil(size_bytes))) - 3, 0)
+    rounded = math.ceil(size_bytes / step) * step
+    return f"{rounded / 10**6:g}MB" if rounded >= 10**6 else f"{rounded / 10**3:g}kB"
+
+
+def encode_to_size(
+    plan: SizePlan, job: Job, attempt: Attempt, output: Path, overwrite: bool
+) -> tuple[int, list[FrameRecord]]:
+    """Publish the largest file that fits, and return its size and its records in coding order."""
+    best: _Trial | None = None
+    asked_bytes: float | None = plan.fixed_bytes + FIRST_AIM * (plan.size_bytes - plan.fixed_bytes)
+    tried: list[tuple[float, int]] = []  # what was asked for, and what came of it
+    with ExitStack() as scratch:
+        while asked_bytes is not None and len(tried) < MOST_ATTEMPTS:
+            trial = _Trial(scratch.enter_context(scratch_beside(output)))
+            try:
+                sized_job = replace(job, target=plan.target(asked_bytes))
+                trial.file_bytes = attempt(sized_job, trial.path, trial.records.append)
+            except SettingsError:  # the method itself finds the budget too small
+                if not tried:
+                    raise
+                break
+            tried.append((asked_bytes, trial.file_bytes))
+            loser: _Trial | None = trial
+            if (best.file_bytes if best else 0) < trial.file_bytes <= plan.size_bytes:
+                best, loser = trial, best
+            if loser:
+                loser.path.unlink()
+            if best and (best.file_bytes >= LEAST_SIZE_SHARE * plan.size_bytes or best.is_lossless):
+                break
+            asked_bytes = next_request(plan, tried)
+        if best is None:
+            raise SettingsError(
+                f"--size {format_size(plan.size_bytes)} is out of reach for this video; give at"
+                f" least {_rounded_up(1.01 * min(size for _, size in tried))}, or use --scale"
+            )
+        publish(best.path, output, overwrite)
+    return best.file_bytes, best.records
+
+
+def next_request(plan: SizePlan, tried: list[tuple[float, int]]) -> float | None:
+    """The file size to ask for after a miss, or None if asking again would change nothing."""
+    asked_bytes, file_bytes = tried[-1]
+    fitting = [asked for asked, size in tried if size <= plan.size_bytes]
+    over = [asked for asked, size in tried if size > plan.size_bytes]
+    if len(tried) > 1 and not (fitting and over):
+        asked_before, file_before = tried[-2]
+        response = abs((file_bytes - file_before) / (asked_bytes - asked_before))
+        is_far_over = file_bytes > plan.size_bytes / LEAST_SIZE_SHARE
+        if response < LEAST_RESPONSE and (fitting or is_far_over):
+            return None
+    video_bytes = LATER_AIM * (plan.size_bytes - plan.fixed_bytes)
+    scale = video_bytes / max(file_bytes - plan.fixed_bytes, 1)
+    if not fitting:
+        scale **= len(tried)  # being under matters most, so each further step is longer
+    request = plan.fixed_bytes + scale * (asked_bytes - plan.fixed_bytes)
+    if fitting and over and not max(fitting) < request < min(over):
+        request = (max(fitting) + min(over)) / 2
+    least_bytes = plan.fixed_bytes + plan.frame_count * (plan.overhead_bytes_per_frame + 1)
+    request = max(request, least_bytes)
+    return None if any(abs(request - asked) < 1 for asked, _ in tried) else request
