@@ -8,34 +8,44 @@ encoder is led through the whole GOP once more.
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Protocol, runtime_checkable
+
+import numpy as np
 
 from steadyenc.choices import HIGHEST_QP, FrameType
 from steadyenc.encoders.interface import EncodedFrame, Encoder, FrameRequest
 from steadyenc.errors import EncoderError
+from steadyenc.video import Plane
 
 # A GOP whose pictures are larger than this is not held for replay. An admitted guess.
 MOST_REPLAY_BYTES = 1 << 30
+
+
+@runtime_checkable
+class CanForget(Protocol):
+    """An encoder that can undo a frame, and so needs none of the above."""
+
+    def forget_last_frame(self) -> None: ...
 
 
 class Retakes:
     def __init__(self, encoder: Encoder, *, fixed_gop: bool = False) -> None:
         """With `fixed_gop`, the GOP's pictures are held so that retakes add no keyframes."""
         self._encoder = encoder
-        self._fixed_gop = fixed_gop
+        self._holds_gop = fixed_gop and not isinstance(encoder, CanForget)
         self._requests_made = 0
         self._gop: list[tuple[FrameRequest, bytes]] = []
         self._last_take: tuple[FrameRequest, EncodedFrame] | None = None
+        self._shown_idr: tuple[Plane, ...] = ()
         self._follows_idr = False
         self._idrs_left_out = 0
 
     def take(self, request: FrameRequest) -> EncodedFrame:
         """Code the frame, in place of any earlier take that was not kept."""
-        is_retake = self._last_take is not None
-        if is_retake and (_is_keyframe(request) or not self._replay_gop()):
-            request = replace(request, frame_type=FrameType.IDR)
-        if request.frame_type is FrameType.IDR and self._follows_idr and self._idrs_left_out % 2:
-            # x264 alternates idr_pic_id, which must differ between neighbouring IDRs.
-            self._code(replace(request, qp=HIGHEST_QP))
+        if not isinstance(self._encoder, CanForget):
+            request = self._prepare(request)
+        elif self._last_take:
+            self._encoder.forget_last_frame()
         coded = replace(self._code(request), index=request.index)
         self._last_take = request, coded
         return coded
@@ -49,17 +59,29 @@ class Retakes:
         self._idrs_left_out = 0
         if self._follows_idr:
             self._gop.clear()
-        if self._fixed_gop and (self._follows_idr or self._gop):
+            self._shown_idr = coded.reconstruction
+        if self._holds_gop and (self._follows_idr or self._gop):
             self._gop.append((request, coded.data))
             if len(self._gop) * sum(p.nbytes for p in request.picture) > MOST_REPLAY_BYTES:
                 self._gop.clear()
+
+    def _prepare(self, request: FrameRequest) -> FrameRequest:
+        """Make sure that the frame will refer to no take that was left out."""
+        if self._last_take and (_is_keyframe(request) or not self._replay_gop()):
+            request = replace(request, frame_type=FrameType.IDR)
+        if request.frame_type is FrameType.IDR and self._follows_idr and self._idrs_left_out % 2:
+            # x264 alternates idr_pic_id, which must differ between neighbouring IDRs.
+            self._code(replace(request, qp=HIGHEST_QP))
+        return request
 
     def _replay_gop(self) -> bool:
         """Bring the encoder back to where it was after the last kept frame, if that can be done."""
         for request, data in self._gop:
             again = self._code(request)
-            # The IDR's bytes may differ in idr_pic_id; its picture depends on nothing earlier.
-            if again.frame_type is not FrameType.IDR and again.data != data:
+            if again.frame_type is FrameType.IDR:  # its bytes may differ in idr_pic_id
+                if not all(map(np.array_equal, again.reconstruction, self._shown_idr)):
+                    return False
+            elif again.data != data:
                 return False
         return bool(self._gop)
 

@@ -1,0 +1,1 @@
+"""Steady quality without the future: `budget` picks the level, and `leveller` holds it."""

@@ -1,0 +1,56 @@
+"""Chooses the QP that puts the next frame on a level.
+
+A scene coded at one QP settles at the level `ease − QP`. A keyframe gets there at once. A P frame
+goes only part of the way, as it inherits the rest of its picture from the frame before.
+"""
+
+from __future__ import annotations
+
+from steadyenc.control.live.scale import USUAL_LEVEL
+
+FIRST_QP = 30.0
+_LEARNING = 0.4
+_DOUBT = 0.1
+_RESPONSE = 1.2
+_LEAST_RESPONSE_BELOW = 0.25
+_KEYFRAME_FOLLOWS = 0.6
+_MOTION_TRUST = 0.7
+_MOST_SURPRISE = 6.0
+_CUT_EASE = 0.0
+
+
+class Leveller:
+    def __init__(self) -> None:
+        self.ease = USUAL_LEVEL + FIRST_QP
+        self._last_level = USUAL_LEVEL
+        self._keyframe_ease = self._ease_at_keyframe = self.ease
+
+    @property
+    def keyframe_ease(self) -> float:
+        return self._keyframe_ease + _KEYFRAME_FOLLOWS * (self.ease - self._ease_at_keyframe)
+
+    def foresee(self, rise: float) -> None:
+        """The next frame will score this much more whatever its QP, as VMAF forgives motion."""
+        self.ease += _MOTION_TRUST * rise
+        self._last_level += _MOTION_TRUST * rise
+
+    def learn_keyframe(self, qp: float, level: float, *, is_new_scene: bool) -> None:
+        self._keyframe_ease = level + qp
+        if is_new_scene:
+            self.ease = self._keyframe_ease + _CUT_EASE
+        self._ease_at_keyframe, self._last_level = self.ease, level
+
+    def learn_p_frame(self, qp: float, level: float, renewal: float) -> None:
+        """`renewal` is the share of the frame's error that is new, from 0 to 1.
+
+        A frozen picture has none, and so says nothing of the QP. Learning from it would wind the
+        QP up until the next change arrived. One that is too poor does need a lower QP.
+        """
+        gap = self.ease - qp - self._last_level
+        response = min(_RESPONSE * renewal**0.5, 1.0)
+        if gap > 0:
+            response = max(response, _LEAST_RESPONSE_BELOW)
+        surprise = level - self._last_level - response * gap
+        surprise = min(surprise, _MOST_SURPRISE)
+        self.ease += _LEARNING * response / (response**2 + _DOUBT) * surprise
+        self._last_level = level
