@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from steadyenc import units
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, PRESETS, Codec, Effort, Metric, Structure
@@ -17,14 +17,15 @@ from steadyenc.encoders.interface import EncoderOptions
 from steadyenc.encoders.levels import parse_level
 from steadyenc.errors import InputError, OutputError, SettingsError
 from steadyenc.media import Container, RawVideo, SourceOptions, container_for
+from steadyenc.media.options import STANDARD_STREAM
 from steadyenc.pipeline.job import Target
 from steadyenc.pipeline.methods import MethodTraits, all_methods, find_method
 from steadyenc.report.statistics import statistics_kind
 
 Arguments = Mapping[str, Any]  # the keywords of `encode`
+Audio = Literal["copy", "none"] | int  # a number is bits a second
 Value = TypeVar("Value")
 
-STANDARD_STREAM = "-"
 TARGETS = ("bitrate", "size", "quality", "qp")
 MOST_DEFLICKER = 100
 MOST_WORKERS = 1024
@@ -40,7 +41,7 @@ class Settings:
     output: Path | None  # None: standard output
     container: Container
     reading: SourceOptions
-    audio: str | int  # "copy", "none" or bits a second
+    audio: Audio
     target: Target  # empty when there is a size
     size_bytes: int | None
     buffer: BufferLimit | None
@@ -238,9 +239,9 @@ def _parse_raw(given: Arguments) -> RawVideo | None:
     return RawVideo(width, height, frame_rate, given["raw_format"] or "yuv420p")
 
 
-def _parse_audio(value: str | int) -> str | int:
+def _parse_audio(value: str | int) -> Audio:
     if (word := str(value).lower()) in ("copy", "none"):
-        return word
+        return "copy" if word == "copy" else "none"
     if not word[:1].isdecimal():
         raise SettingsError(f"--audio {value!r} is unknown; give copy, none or a bitrate, as 96k")
     bitrate_bps = units.parse_bitrate(value, "--audio")

@@ -1,4 +1,4 @@
-"""Values as people write them: 800k, 8MB, 1:30, 2s. Each parser names its option when it refuses."""
+"""Values as people write them: 800k, 8MB, 1:30, 2s. A refusal names the option."""
 
 from __future__ import annotations
 

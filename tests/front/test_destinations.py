@@ -1,10 +1,10 @@
-import errno
 import os
+from pathlib import Path
 
 import pytest
 
 from steadyenc import OutputError
-from steadyenc.destinations import check_destinations, staged
+from steadyenc.destinations import check_destinations, hidden_name
 
 
 @pytest.fixture
@@ -38,36 +38,7 @@ def test_unwritable_outputs(source, name, cause):
     assert list(source.parent.iterdir()) == [source]
 
 
-@pytest.mark.parametrize(
-    ("fault", "raised"),
-    [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "full"), OutputError)],
-)
-def test_a_failure_keeps_the_old_file(source, fault, raised):
-    with pytest.raises(raised), staged(source) as temporary:
-        temporary.write_bytes(b"half")
-        raise fault
-    assert list(source.parent.iterdir()) == [source]
-    assert source.read_bytes() == b"precious"
-
-
-def test_the_longest_name_can_be_written(tmp_path):
-    path = tmp_path / f"{'é' * 125}.mp4"
-    with staged(path) as temporary:
-        temporary.write_bytes(b"whole")
-    assert path.read_bytes() == b"whole"
-
-
-def test_a_file_that_appears_meanwhile_is_not_replaced(tmp_path):
-    path = tmp_path / "out.mp4"
-    with pytest.raises(OutputError, match="exists"), staged(path, overwrite=False):
-        path.write_bytes(b"theirs")
-    assert path.read_bytes() == b"theirs"
-
-
-def test_a_killed_runs_file_is_cleared_and_a_living_runs_is_not(tmp_path):
-    path = tmp_path / "out.mp4"
-    with staged(path) as abandoned:
-        pass
-    abandoned.write_bytes(b"half")
-    with staged(path) as living, staged(path):
-        assert living.exists() and not abandoned.exists()
+def test_hidden_names_of_the_longest_names_are_short_and_distinct():
+    names = {hidden_name(Path(f"{'é' * 124}{letter}.mp4")) for letter in "ab"}
+    assert len(names) == 2
+    assert all(len(name.encode()) < 200 for name in names)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from pathlib import Path
 
 import click
@@ -9,7 +10,7 @@ import click
 import steadyenc
 from steadyenc.choices import Codec
 from steadyenc.cli.display import Display, printable
-from steadyenc.destinations import check_destinations, staged, writing
+from steadyenc.destinations import check_destinations, writing
 from steadyenc.units import format_bitrate, parse_bitrate, parse_choice, parse_number
 
 KEYINT_FRAMES = 25
@@ -42,8 +43,10 @@ def command(output: str, bitrate: str, codec: str, seconds: float, overwrite: bo
 
     with Display() as display:
         display.progress("Making the clip", 0)
-        with staged(clip) as name:
-            encode_crf(DemoClip(frame_count), name, StockSettings(preset="veryfast"), SOURCE_CRF)
+        with writing(clip), tempfile.TemporaryDirectory(dir=folder) as scratch:
+            made = Path(scratch, clip.name)
+            encode_crf(DemoClip(frame_count), made, StockSettings(preset="veryfast"), SOURCE_CRF)
+            made.replace(clip)
         result = steadyenc.encode(
             clip,
             ours,
@@ -55,8 +58,8 @@ def command(output: str, bitrate: str, codec: str, seconds: float, overwrite: bo
             notify=display.notify,
         )
         display.progress("Encoding with the stock encoder", 0)
-        with open_source(clip) as source, staged(stock) as name:
-            encode_two_pass(source, name, stock_settings, result.bitrate_bps)
+        with open_source(clip) as source:
+            encode_two_pass(source, stock, stock_settings, result.bitrate_bps)
         comparison = steadyenc.compare(
             clip,
             encoded=[ours, stock],

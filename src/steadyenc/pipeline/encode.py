@@ -6,12 +6,12 @@ import contextlib
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from steadyenc.choices import Metric
 from steadyenc.encoders import reorder_depth
 from steadyenc.errors import InputError
 from steadyenc.media import Source, WriterOptions, open_source, open_writer
+from steadyenc.media.options import STANDARD_STREAM
 from steadyenc.pipeline.interrupts import interrupts_deferred
 from steadyenc.pipeline.job import Job
 from steadyenc.pipeline.ledger import Ledger, Notes, open_ledger
@@ -20,7 +20,7 @@ from steadyenc.pipeline.result import EncodeResult, missed_size, missed_target
 from steadyenc.pipeline.sizing import encode_to_size, plan_size
 from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.report.statistics import Statistics
-from steadyenc.settings import STANDARD_STREAM, Settings
+from steadyenc.settings import Settings
 
 
 def run_encode(
@@ -59,11 +59,11 @@ def _write_output(settings: Settings, source: Source, job: Job, ledger: Ledger) 
         live=settings.live,
         overwrite=settings.overwrite,
     )
-    if settings.size_bytes is None or settings.output is None:
-        return _encode_once(settings, source, options, job, settings.output, ledger.add)
+    attempt = partial(_encode_once, settings, source, options)
+    if settings.size_bytes is None:
+        return attempt(job, ledger.add, None)
     plan = plan_size(settings.size_bytes, source, job, settings.container, options)
-    attempt = partial(_encode_once, settings, source, replace(options, overwrite=True))
-    size_bytes, records = encode_to_size(plan, job, attempt, settings.output, settings.overwrite)
+    size_bytes, records = encode_to_size(plan, job, attempt)
     for record in records:
         ledger.add(record)
     return size_bytes
@@ -74,14 +74,16 @@ def _encode_once(
     source: Source,
     options: WriterOptions,
     job: Job,
-    output: Path | None,
     keep: Callable[[FrameRecord], None],
+    approve: Callable[[int], None] | None,
 ) -> int:
-    frame_count = 0
+    output, frame_count = settings.output or STANDARD_STREAM, 0
+    if approve:
+        options = replace(options, approve=approve)
     # A live stream is kept after Ctrl-C, so it must not be stopped in the middle of a packet.
     whole_step = interrupts_deferred if settings.live else contextlib.nullcontext
     with (
-        open_writer(output or STANDARD_STREAM, source, options, job.notify) as writer,
+        open_writer(output, source, options, job.notify) as writer,
         contextlib.closing(_coded_frames(settings, job)) as frames,
     ):
         try:

@@ -1,17 +1,15 @@
-"""`--size`: the video gets what the other tracks and the container leave, and the file is weighed."""
+"""`--size`: the video gets what the rest of the file leaves, and the real file is weighed."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
-from pathlib import Path
 from statistics import fmean
 
 from steadyenc.choices import HIGHEST_QP, FrameType, Metric
-from steadyenc.destinations import publish, scratch_beside
 from steadyenc.encoders import open_encoder
 from steadyenc.encoders.interface import FrameRequest
 from steadyenc.errors import SettingsError
@@ -22,12 +20,13 @@ from steadyenc.records import FrameRecord
 from steadyenc.report.summary import summarise
 from steadyenc.units import format_size
 
-# Encodes a job into a file, hands over each record, and returns the file's size.
-Attempt = Callable[[Job, Path, Callable[[FrameRecord], None]], int]
+# Encodes a job, hands over each record, has the file's size approved, and returns that size.
+Attempt = Callable[[Job, Callable[[FrameRecord], None], Callable[[int], None]], int]
 
 FIRST_AIM = 0.998  # of the size; the rest absorbs the error in the container's share
 LATER_AIM = 0.991  # the middle of what is accepted
 MOST_ATTEMPTS = 6
+NEARLY_EQUAL = 0.995  # an earlier file that was larger by less than this is not made again
 NEAR_LOSSLESS_DB = 55.0  # a guess; QP 0 gives about 60 dB
 LEAST_RESPONSE = 0.1  # a file that grows by less than this share of the added budget is full
 LEAST_FRAME_BYTES = 10  # a start code, a slice header and one run of skipped blocks
@@ -48,18 +47,6 @@ class SizePlan:
             most_bits=8 * math.floor(file_bytes - self.fixed_bytes),
             overhead_bits_per_frame=8 * self.overhead_bytes_per_frame,
         )
-
-
-@dataclass
-class _Trial:
-    path: Path
-    file_bytes: int = 0
-    records: list[FrameRecord] = field(default_factory=list)
-
-    @property
-    def is_lossless(self) -> bool:
-        psnr = summarise(self.records).quality(Metric.PSNR)
-        return psnr is not None and psnr.worst_5_percent >= NEAR_LOSSLESS_DB
 
 
 def plan_size(
@@ -110,39 +97,69 @@ def _rounded_up(size_bytes: float) -> str:
     return f"{rounded / 10**6:g}MB" if rounded >= 10**6 else f"{rounded / 10**3:g}kB"
 
 
-def encode_to_size(
-    plan: SizePlan, job: Job, attempt: Attempt, output: Path, overwrite: bool
-) -> tuple[int, list[FrameRecord]]:
-    """Publish the largest file that fits, and return its size and its records in coding order."""
-    best: _Trial | None = None
-    asked_bytes: float | None = plan.fixed_bytes + FIRST_AIM * (plan.size_bytes - plan.fixed_bytes)
-    tried: list[tuple[float, int]] = []  # what was asked for, and what came of it
-    with ExitStack() as scratch:
-        while asked_bytes is not None and len(tried) < MOST_ATTEMPTS:
-            trial = _Trial(scratch.enter_context(scratch_beside(output)))
-            try:
-                sized_job = replace(job, target=plan.target(asked_bytes))
-                trial.file_bytes = attempt(sized_job, trial.path, trial.records.append)
-            except SettingsError:  # the method itself finds the budget too small
-                if not tried:
-                    raise
-                break
-            tried.append((asked_bytes, trial.file_bytes))
-            loser: _Trial | None = trial
-            if (best.file_bytes if best else 0) < trial.file_bytes <= plan.size_bytes:
-                best, loser = trial, best
-            if loser:
-                loser.path.unlink()
-            if best and (best.file_bytes >= LEAST_SIZE_SHARE * plan.size_bytes or best.is_lossless):
-                break
-            asked_bytes = next_request(plan, tried)
-        if best is None:
+class _TurnedDown(Exception):
+    """Makes the writer discard its file."""
+
+
+class _Search:
+    """Judges each finished file before it is published, and picks the next budget."""
+
+    def __init__(self, plan: SizePlan) -> None:
+        self._plan = plan
+        self._tried: list[tuple[float, int]] = []  # what was asked for, and what came of it
+        self._is_settled = False
+        self.asked_bytes = plan.fixed_bytes + FIRST_AIM * (plan.size_bytes - plan.fixed_bytes)
+
+    def judge(self, records: list[FrameRecord], file_bytes: int) -> None:
+        size_bytes = self._plan.size_bytes
+        fits = file_bytes <= size_bytes
+        is_full = file_bytes >= LEAST_SIZE_SHARE * size_bytes
+        if fits and (is_full or self._is_settled or _is_near_lossless(records)):
+            return
+        self._tried.append((self.asked_bytes, file_bytes))
+        request = None
+        if len(self._tried) < MOST_ATTEMPTS and not self._is_settled:
+            request = next_request(self._plan, self._tried)
+        if request is not None:
+            self.asked_bytes = request
+        elif fits and file_bytes >= NEARLY_EQUAL * self._best()[0]:
+            return
+        else:
+            self._settle()
+        raise _TurnedDown
+
+    def _settle(self) -> None:
+        """Go back to the budget that gave the largest file that fitted."""
+        best_bytes, self.asked_bytes = self._best()
+        if self._is_settled or not best_bytes:
+            least = _rounded_up(1.01 * min(size for _, size in self._tried))
             raise SettingsError(
-                f"--size {format_size(plan.size_bytes)} is out of reach for this video; give at"
-                f" least {_rounded_up(1.01 * min(size for _, size in tried))}, or use --scale"
+                f"--size {format_size(self._plan.size_bytes)} is out of reach for this video;"
+                f" give at least {least}, or use --scale"
             )
-        publish(best.path, output, overwrite)
-    return best.file_bytes, best.records
+        self._is_settled = True
+
+    def _best(self) -> tuple[int, float]:
+        fitting = [(size, asked) for asked, size in self._tried if size <= self._plan.size_bytes]
+        return max(fitting, default=(0, 0.0))
+
+
+def encode_to_size(plan: SizePlan, job: Job, attempt: Attempt) -> tuple[int, list[FrameRecord]]:
+    """Encode until a file is published, and return its size and its records in coding order."""
+    search = _Search(plan)
+    while True:
+        records: list[FrameRecord] = []
+        sized_job = replace(job, target=plan.target(search.asked_bytes))
+        try:
+            file_bytes = attempt(sized_job, records.append, partial(search.judge, records))
+        except _TurnedDown:
+            continue
+        return file_bytes, records
+
+
+def _is_near_lossless(records: list[FrameRecord]) -> bool:
+    psnr = summarise(records).quality(Metric.PSNR)
+    return psnr is not None and psnr.worst_5_percent >= NEAR_LOSSLESS_DB
 
 
 def next_request(plan: SizePlan, tried: list[tuple[float, int]]) -> float | None:
