@@ -84,7 +84,7 @@ def test_gops_of_separate_encoders_join(codec, preset):
 @every_codec
 @every_depth
 @pytest.mark.parametrize("level", [None, "1"])
-@pytest.mark.parametrize("qp", [12, 20, 28])
+@pytest.mark.parametrize("qp", [18, 24, 30])
 def test_forced_qp_gives_its_step_size(codec, depth, level, qp):
     config = config_for(codec, depth, structure=Structure.LOW_DELAY, level=level)
     pictures = drifting_noise(config.format, 4, step=100)

@@ -40,7 +40,6 @@ class Target:
     most_bits: int | None = None  # of all video packets: never more, and as near as can be
     quality: float | None = None  # the least that any frame should score
     qp: int | None = None
-    overhead_bits_per_frame: int = 0  # the container's, to count against most_bits
 
 
 @dataclass(frozen=True)
@@ -63,6 +62,8 @@ class Job:
     workers: int | None = None
     work_directory: Path | None = None  # for checkpoints; None keeps none
     cluster_address: str | None = None
+    # What a frame's data counts for against the target, once the container has it. Must pickle.
+    counted_bytes: Callable[[bytes], int] = len
     # The stage's name and the share of the whole job that is done, from 0 to 1.
     report_progress: Callable[[str, float], None] = lambda stage, share: None
     # One line that the user should read, such as a target out of reach.
