@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -69,6 +70,12 @@ class Settings:
     report: Path | None
     overwrite: bool
     keep_frames: bool
+
+    @property
+    def writes_to_pipe(self) -> bool:
+        with suppress(OSError):
+            return self.output is None or (self.container is Container.TS and self.output.is_fifo())
+        return False
 
 
 def flag(keyword: str) -> str:
@@ -286,10 +293,8 @@ def _check_streaming(settings: Settings) -> None:
         refuse_second_reading(settings, "--live never looks ahead or back")
     if settings.source is None:
         refuse_second_reading(settings, "standard input can be read only once")
-    if settings.output is None:
-        refuse_second_reading(settings, "standard output cannot be taken back")
-        if os.isatty(1):
-            raise OutputError("standard output is a terminal; pipe it on, or give -o a file's name")
+    if settings.writes_to_pipe:
+        refuse_second_reading(settings, "a pipe or standard output cannot be taken back")
 
 
 def refuse_second_reading(settings: Settings, cause: str) -> None:
@@ -318,5 +323,6 @@ def _check_files(settings: Settings) -> None:
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
             raise OutputError(f"--work-dir '{folder}' is not a folder that can be written")
     inputs = [settings.source or Path("/dev/stdin"), *filter(None, [settings.model])]
-    outputs = {"--output": settings.output, "--stats": settings.stats, "--report": settings.report}
+    output = None if settings.writes_to_pipe else settings.output
+    outputs = {"--output": output, "--stats": settings.stats, "--report": settings.report}
     check_destinations(inputs, outputs, settings.overwrite)

@@ -17,7 +17,14 @@ Name = TypeVar("Name", bound=str)
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?"
 PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 BINARY_PREFIXES = {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
-SECONDS_PER_UNIT = {"": 1, "ms": Fraction(1, 1000), "s": 1, "m": 60, "min": 60, "h": 3600}
+SECONDS_PER_UNIT: dict[str, int | Fraction] = {
+    "": 1,
+    "ms": Fraction(1, 1000),
+    "s": 1,
+    "m": 60,
+    "min": 60,
+    "h": 3600,
+}
 # Other tools count in kilobits or megabytes, so a bare number below this was likely meant so.
 LEAST_BARE_NUMBER = 10_000
 LEAST_BITS = 1000

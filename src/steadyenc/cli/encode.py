@@ -36,7 +36,7 @@ def _switch(flags: str, text: str) -> click.Option:
     return click.Option(flags.split(), is_flag=True, help=text)
 
 
-SECTIONS = {
+SECTIONS: dict[str, list[click.Parameter]] = {
     "Output": [
         click.Option(
             ["-o", "--output"],
@@ -223,9 +223,10 @@ def _files_of(
 def _closing_lines(result: EncodeResult) -> Iterator[str]:
     from steadyenc.pipeline.result import format_score
 
-    size, bitrate = format_size(result.size_bytes), format_bitrate(result.bitrate_bps)
-    if wanted_bytes := result.target_size_bytes:
+    size = f"Size {format_size(result.size_bytes)}" if result.size_bytes else "Streamed"
+    if result.size_bytes and (wanted_bytes := result.target_size_bytes):
         size += f" ({result.size_bytes / wanted_bytes:.1%} of {format_size(wanted_bytes)})"
+    bitrate = format_bitrate(result.bitrate_bps)
     if wanted_bps := result.target_bitrate_bps:
         bitrate += (
             f" ({result.bitrate_bps / wanted_bps - 1:+.2%} from {format_bitrate(wanted_bps)})"
@@ -235,7 +236,7 @@ def _closing_lines(result: EncodeResult) -> Iterator[str]:
         f"Wrote {result.output or 'standard output'}: {frames},"
         f" {format_clock(result.duration_seconds)}, {result.codec} by {result.method}"
     )
-    yield f"Size {size}, video {bitrate}"
+    yield f"{size}, video {bitrate}"
     mean, worst, spread = (
         format_score(score, result.metric) for score in (result.mean, result.worst, result.spread)
     )

@@ -9,7 +9,6 @@ from functools import partial
 
 from steadyenc.choices import Metric
 from steadyenc.encoders import reorder_depth
-from steadyenc.errors import InputError
 from steadyenc.media import Source, WriterOptions, open_source, open_writer
 from steadyenc.media.options import STANDARD_STREAM
 from steadyenc.pipeline.interrupts import interrupts_deferred
@@ -50,8 +49,8 @@ def _work_files(job: Job) -> Iterator[None]:
     yield
 
 
-def _write_output(settings: Settings, source: Source, job: Job, ledger: Ledger) -> int:
-    """Return the size of the whole output."""
+def _write_output(settings: Settings, source: Source, job: Job, ledger: Ledger) -> int | None:
+    """Return the size of the whole output, unless it is a pipe."""
     options = WriterOptions(
         codec=job.encoder.codec,
         reorder_depth=reorder_depth(job.encoder),
@@ -76,27 +75,22 @@ def _encode_once(
     job: Job,
     keep: Callable[[FrameRecord], None],
     approve: Callable[[int], None] | None,
-) -> int:
-    output, frame_count = settings.output or STANDARD_STREAM, 0
-    if approve:
-        options = replace(options, approve=approve)
+) -> int | None:
+    output, writer = settings.output or STANDARD_STREAM, None
     # A live stream is kept after Ctrl-C, so it must not be stopped in the middle of a packet.
     whole_step = interrupts_deferred if settings.live else contextlib.nullcontext
-    with (
-        open_writer(output, source, options, job.notify) as writer,
-        contextlib.closing(_coded_frames(settings, job)) as frames,
-    ):
-        try:
+    try:
+        with (
+            open_writer(output, source, replace(options, approve=approve), job.notify) as writer,
+            contextlib.closing(_coded_frames(settings, job)) as frames,
+        ):
             for frame in frames:
                 with whole_step():
-                    packet_bytes = writer.write(frame)
-                    keep(replace(frame.record, bits=8 * packet_bytes))
-                    frame_count += 1
-        except KeyboardInterrupt:
-            if not (settings.live and frame_count):
-                raise
-        if not frame_count:
-            raise InputError("the input has no frames to encode; check it, and --start")
+                    keep(replace(frame.record, bits=8 * writer.write(frame)))
+    except KeyboardInterrupt:
+        if not (settings.live and writer and writer.video_bytes):
+            raise
+        return writer.file_bytes
     return writer.file_bytes
 
 
@@ -106,7 +100,7 @@ def _coded_frames(settings: Settings, job: Job) -> Generator[CodedFrame, None, N
 
 
 def _result(
-    settings: Settings, job: Job, ledger: Ledger, notes: Notes, size_bytes: int
+    settings: Settings, job: Job, ledger: Ledger, notes: Notes, size_bytes: int | None
 ) -> EncodeResult:
     summary = ledger.summary()
     frames = ledger.records if settings.keep_frames else []
@@ -123,6 +117,6 @@ def _result(
         target_bitrate_bps=job.target.bitrate_bps,
         target_size_bytes=settings.size_bytes,
         missed=missed_size(settings.size_bytes, size_bytes)
-        if settings.size_bytes
+        if settings.size_bytes and size_bytes
         else missed_target(job.target, job.metric, summary),
     )

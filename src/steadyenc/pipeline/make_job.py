@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from steadyenc.choices import Codec, Metric
@@ -14,7 +15,7 @@ from steadyenc.encoders import check_config
 from steadyenc.encoders.interface import EncoderConfig
 from steadyenc.encoders.levels import lowest_level, named_level
 from steadyenc.errors import SettingsError
-from steadyenc.media import Source
+from steadyenc.media import Source, packet_bytes, stored_bytes
 from steadyenc.pipeline.job import Job
 from steadyenc.settings import Settings, refuse_second_reading
 from steadyenc.video import VideoFormat
@@ -37,8 +38,9 @@ def make_job(
     if not source.is_repeatable:
         refuse_second_reading(settings, "this input can be read only once")
     metric = _choose_metric(settings, video, notify)
-    config, buffer = _with_level(_configure(settings, video, notify), settings, source, notify)
+    config, buffer = _with_level(_configure(settings, video), settings, source, notify)
     keyint_frames, keyint_seconds = _choose_keyint(settings, video)
+    count = stored_bytes if settings.size_bytes else packet_bytes
     return Job(
         source=source,
         encoder=config,
@@ -56,6 +58,7 @@ def make_job(
         workers=settings.workers,
         work_directory=_work_directory(settings) if source.is_repeatable else None,
         cluster_address=settings.cluster,
+        counted_bytes=partial(count, codec=config.codec, container=settings.container),
         report_progress=progress,
         notify=notify,
     )
@@ -75,13 +78,13 @@ def _choose_metric(settings: Settings, video: VideoFormat, notify: Notify) -> Me
                 f" give up to {highest:g}, such as {usual:g}, or name another --metric"
             )
         if metric is Metric.VMAF and quality < POOR_VMAF:
-            notify(f"--quality is VMAF, not CRF: {quality:g} is very poor, and {usual} is good.")
+            notify(f"--quality is VMAF, not CRF: {quality:g} is very poor, and {usual} is good")
     if is_for_hdr:
-        notify("HDR is steered by PSNR, as VMAF is made for SDR; --metric chooses otherwise.")
+        notify("HDR is steered by PSNR, as VMAF is made for SDR; --metric chooses otherwise")
     return metric
 
 
-def _configure(settings: Settings, video: VideoFormat, notify: Notify) -> EncoderConfig:
+def _configure(settings: Settings, video: VideoFormat) -> EncoderConfig:
     is_deep = video.bit_depth > 8
     if settings.method.only_8_bit_h264 and video.colour.is_hdr:
         raise SettingsError(f"{settings.method.name} writes 8 bits, too few for HDR; add --sdr")
@@ -97,9 +100,6 @@ def _configure(settings: Settings, video: VideoFormat, notify: Notify) -> Encode
         options=settings.encoder_options,
     )
     check_config(config)
-    if is_deep and config.codec is Codec.H264:
-        option = "--sdr" if video.colour.is_hdr else "--bit-depth 8"
-        notify(f"Few phones and browsers play 10-bit H.264; use --codec hevc, or {option}.")
     return config
 
 
@@ -113,7 +113,7 @@ def _with_level(
         bitrate_bps = 8 * settings.size_bytes / float(source.estimated_duration_seconds)
     levelled = lowest_level(config, bitrate_bps, settings.buffer)
     if levelled is None:
-        notify("This size and rate are past every level; hardware decoders may refuse the stream.")
+        notify("this size and rate are past every level; hardware decoders may refuse the stream")
     return levelled or config, settings.buffer
 
 
@@ -138,7 +138,8 @@ def _choose_keyint(settings: Settings, video: VideoFormat) -> tuple[int | None, 
 
 def _work_directory(settings: Settings) -> Path | None:
     """Where this output's checkpoints go. It is made only by a method that needs it."""
-    if settings.output is None or "--work-dir" not in settings.method.options:
+    has_checkpoints = "--work-dir" in settings.method.options and not settings.writes_to_pipe
+    if settings.output is None or not has_checkpoints:
         return None
     output = settings.output.resolve()
     name = f"{hidden_name(output)}.work"

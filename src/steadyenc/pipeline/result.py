@@ -26,7 +26,7 @@ class EncodeResult:
     """The figures of a finished encode. Means are weighed by time on screen."""
 
     output: Path | None  # None: standard output
-    size_bytes: int  # of the whole file
+    size_bytes: int | None  # of the whole file; None for a pipe
     codec: Codec
     method: str
     metric: Metric  # of `mean`, `worst` and `spread`

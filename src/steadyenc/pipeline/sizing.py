@@ -13,7 +13,7 @@ from steadyenc.choices import HIGHEST_QP, FrameType, Metric
 from steadyenc.encoders import open_encoder
 from steadyenc.encoders.interface import FrameRequest
 from steadyenc.errors import SettingsError
-from steadyenc.media import Container, Source, WriterOptions, measure_overhead, stored_bytes
+from steadyenc.media import Container, Source, WriterOptions, measure_overhead
 from steadyenc.pipeline.job import Job, Target
 from steadyenc.pipeline.result import LEAST_SIZE_SHARE
 from steadyenc.records import FrameRecord
@@ -21,9 +21,9 @@ from steadyenc.report.summary import summarise
 from steadyenc.units import format_size
 
 # Encodes a job, hands over each record, has the file's size approved, and returns that size.
-Attempt = Callable[[Job, Callable[[FrameRecord], None], Callable[[int], None]], int]
+Attempt = Callable[[Job, Callable[[FrameRecord], None], Callable[[int], None]], int | None]
 
-FIRST_AIM = 0.998  # of the size; the rest absorbs the error in the container's share
+FIRST_AIM = 0.999  # of the video's budget; the rest absorbs any error in the container's share
 LATER_AIM = 0.991  # the middle of what is accepted
 MOST_ATTEMPTS = 6
 NEARLY_EQUAL = 0.995  # an earlier file that was larger by less than this is not made again
@@ -39,14 +39,9 @@ SLICE_START = b"\0\0\0\1\1\1"  # of a plain slice in either codec
 class SizePlan:
     size_bytes: int
     fixed_bytes: int  # the other tracks, and what the container takes whatever the video does
-    frame_count: int
-    overhead_bytes_per_frame: int
 
     def target(self, file_bytes: float) -> Target:
-        return Target(
-            most_bits=8 * math.floor(file_bytes - self.fixed_bytes),
-            overhead_bits_per_frame=8 * self.overhead_bytes_per_frame,
-        )
+        return Target(most_bits=8 * math.floor(file_bytes - self.fixed_bytes))
 
 
 def plan_size(
@@ -58,7 +53,7 @@ def plan_size(
     fixed_bytes, frame_count = overhead.fixed_bytes, max(overhead.frame_count, 1)
 
     def stored(frame_bytes: int) -> int:
-        return stored_bytes(SLICE_START.ljust(frame_bytes, b"\xff"), job.encoder.codec, container)
+        return job.counted_bytes(SLICE_START.ljust(frame_bytes, b"\xff"))
 
     if size_bytes < fixed_bytes + frame_count * stored(LEAST_FRAME_BYTES):
         frame_bytes = fmean(stored(round(SAMPLE_MARGIN * n)) for n in _coarsest(job, frame_count))
@@ -69,11 +64,7 @@ def plan_size(
             f" {_rounded_up(fixed_bytes + frame_count * frame_bytes)}"
             + (", or shrink the sound with --audio" if has_sound else "")
         )
-    # MPEG-TS pads each frame to whole packets, so its share is a mean over a spread of sizes.
-    mean_bytes = min((size_bytes - fixed_bytes) // frame_count, 10**6)
-    sizes = [max(mean_bytes * step // 16, LEAST_FRAME_BYTES) for step in range(1, 32)]
-    per_frame = math.ceil(fmean(stored(size) - size for size in sizes))
-    return SizePlan(size_bytes, fixed_bytes, frame_count, per_frame)
+    return SizePlan(size_bytes, fixed_bytes)
 
 
 def _coarsest(job: Job, frame_count: int) -> list[int]:
@@ -144,7 +135,9 @@ class _Search:
         return max(fitting, default=(0, 0.0))
 
 
-def encode_to_size(plan: SizePlan, job: Job, attempt: Attempt) -> tuple[int, list[FrameRecord]]:
+def encode_to_size(
+    plan: SizePlan, job: Job, attempt: Attempt
+) -> tuple[int | None, list[FrameRecord]]:
     """Encode until a file is published, and return its size and its records in coding order."""
     search = _Search(plan)
     while True:
@@ -180,6 +173,5 @@ def next_request(plan: SizePlan, tried: list[tuple[float, int]]) -> float | None
     request = plan.fixed_bytes + scale * (asked_bytes - plan.fixed_bytes)
     if fitting and over and not max(fitting) < request < min(over):
         request = (max(fitting) + min(over)) / 2
-    least_bytes = plan.fixed_bytes + plan.frame_count * (plan.overhead_bytes_per_frame + 1)
-    request = max(request, least_bytes)
+    request = max(request, plan.fixed_bytes + 1)
     return None if any(abs(request - asked) < 1 for asked, _ in tried) else request
