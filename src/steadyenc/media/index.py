@@ -1,0 +1,133 @@
+"""What the first read of each frame taught: its time, its packet and a checksum."""
+
+from __future__ import annotations
+
+import threading
+import zlib
+from array import array
+from bisect import bisect_right
+from copy import copy
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from av import VideoFrame
+from av.video.frame import PictureType
+
+from steadyenc.media.clock import Clock
+from steadyenc.media.feeds import Mark, Stamp
+
+_SAMPLED_ROWS = 16
+_RECENT_FRAMES = 8  # all that is remembered of a pipe
+_MARK_FIELDS = len(Mark._fields)
+
+
+def checksum(frame: VideoFrame) -> int:
+    """Of a few rows: enough to notice a picture decoded from the wrong references."""
+    plane = frame.planes[0]
+    rows = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)
+    # No format has less than a bit a pixel, and whatever follows a row's pixels is arbitrary.
+    width = plane.width // 8 if frame.format.is_bit_stream else plane.width
+    return zlib.crc32(rows[:: max(1, plane.height // _SAMPLED_ROWS), :width].tobytes())
+
+
+class Span(NamedTuple):
+    """When a decoded frame is on screen, in seconds on the source's clock."""
+
+    number: int
+    start: Fraction
+    end: Fraction
+    is_last: bool
+
+
+class Index:
+    """Frames are numbered as they leave the decoder. It takes 16 bytes a frame and 40 a mark."""
+
+    def __init__(self, clock: Clock, remembers: bool, is_intra_only: bool) -> None:
+        self.clock = clock
+        self.first = 0  # the number of the first frame held
+        self.times = array("q")
+        self.packets = array("I")
+        self.checksums = array("I")
+        self.is_complete = False
+        self.is_interlaced = False
+        self.is_damaged = False
+        self.trusts_marks = True
+        self._marks = array("q")
+        self._remembers = remembers
+        self._checks = remembers and not is_intra_only
+        self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return {name: copy(value) for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    @property
+    def end(self) -> int:
+        """The number after the last frame seen."""
+        return self.first + len(self.times)
+
+    def seconds(self, number: int) -> Fraction:
+        return Fraction(self.times[number - self.first], self.clock.ticks_per_second)
+
+    def span(self, number: int, is_last: bool = False) -> Span:
+        """A frame lasts until the next, or, while that is unknown, as long as it says."""
+        start = self.seconds(number)
+        if number + 1 < self.end:
+            return Span(number, start, self.seconds(number + 1), is_last)
+        duration = Fraction(self.clock.duration, self.clock.ticks_per_second)
+        return Span(number, start, start + duration, is_last)
+
+    def note(self, number: int, frame: VideoFrame, stamp: Stamp) -> bool:
+        """Learn a new frame, or tell whether an old one looks as it did when first read."""
+        digest = checksum(frame) if self._checks else 0
+        with self._lock:
+            if number < self.end:
+                return not self._checks or digest == self.checksums[number - self.first]
+            if not self._remembers and len(self.times) > _RECENT_FRAMES:
+                self.first += 1
+                del self.times[0], self.packets[0], self.checksums[0]
+            time = self.clock.advance(stamp.pts, frame.dts, stamp.duration)
+            self.packets.append(stamp.number % 2**32)
+            self.checksums.append(digest)
+            self.times.append(time)
+            self.is_interlaced |= frame.interlaced_frame
+            if self._remembers and _can_start(frame, stamp):
+                stated = stamp.pts if stamp.pts is not None else stamp.dts
+                position = -1 if stamp.position is None else stamp.position
+                self._marks.extend(Mark(number, stamp.number, stated or 0, position, stamp.size))
+            return True
+
+    def mark_before(self, number: int) -> Mark | None:
+        """The last place to start from that gives this frame; None is the feed's entry."""
+        number -= self.is_interlaced  # the deinterlacer looks one frame back
+        marks = range(0, len(self._marks), _MARK_FIELDS)
+        found = bisect_right(marks, number, key=self._marks.__getitem__)
+        if not found or not self.trusts_marks:
+            return None
+        mark = Mark(*self._marks[(found - 1) * _MARK_FIELDS : found * _MARK_FIELDS])
+        return mark if mark.frame else None
+
+    def part(self, first: int, end: int) -> Index:
+        """A copy that holds only these frames, for another machine."""
+        part = Index(copy(self.clock), remembers=True, is_intra_only=True)  # decoders may differ
+        span = slice(first - self.first, end - self.first)
+        part.first, part.times, part.packets = first, self.times[span], self.packets[span]
+        part.is_complete, part.is_interlaced = True, self.is_interlaced
+        part.is_damaged, part.trusts_marks = self.is_damaged, self.trusts_marks
+        marks = range(0, len(self._marks), _MARK_FIELDS)
+        low, high = (
+            _MARK_FIELDS * bisect_right(marks, number - 1, key=self._marks.__getitem__)
+            for number in (first, end)
+        )
+        part._marks = self._marks[low:high]
+        return part
+
+
+def _can_start(frame: VideoFrame, stamp: Stamp) -> bool:
+    is_intra = frame.pict_type in (PictureType.I, PictureType.NONE)
+    # A palette may have come with any earlier packet.
+    return stamp.is_keyframe and frame.key_frame and is_intra and not frame.format.has_palette

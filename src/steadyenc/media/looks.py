@@ -1,0 +1,129 @@
+"""What a decoded frame says about how it should look."""
+
+from __future__ import annotations
+
+import math
+import struct
+from fractions import Fraction
+from typing import NamedTuple
+
+from av import VideoFrame
+
+from steadyenc.video import UNSPECIFIED, Colour
+
+BT709, BT601, BT2020 = 1, 6, 9
+FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
+# The codes of H.273 that both encoders can signal.
+_PRIMARIES = {1, *range(4, 13)}
+_TRANSFERS = {1, *range(4, 19)}
+_MATRICES = {1, *range(4, 15)}
+_DOLBY_PROFILE_OFFSET = 4  # of vdr_rpu_profile in FFmpeg's AVDOVIRpuDataHeader
+
+Matrix = tuple[int, ...]  # FFmpeg's display matrix: nine fixed-point numbers
+
+
+class Orientation(NamedTuple):
+    """Steps, in this order, that make a stored picture upright."""
+
+    transposes: bool = False
+    flips_columns: bool = False
+    flips_rows: bool = False
+
+
+def side_data(frame: VideoFrame) -> dict[str, bytes]:
+    return {kind.name: bytes(frame.side_data[kind]) for kind in frame.side_data}
+
+
+def display_matrix(extras: dict[str, bytes]) -> Matrix | None:
+    if "DISPLAYMATRIX" not in extras:
+        return None
+    matrix = struct.unpack_from("9i", extras["DISPLAYMATRIX"])
+    return None if orientation_of(matrix) == Orientation() and is_square(matrix) else matrix
+
+
+def orientation_of(matrix: Matrix) -> Orientation:
+    """The nearest quarter turn. A point (x, y) is shown at (ax + cy, bx + dy)."""
+    a, b, _, c, d = matrix[:5]
+    if abs(b) + abs(c) > abs(a) + abs(d):
+        return Orientation(True, c < 0, b < 0)
+    return Orientation(False, a < 0, d < 0)
+
+
+def is_square(matrix: Matrix) -> bool:
+    """Whether it turns by whole quarters, to within a degree."""
+    return (math.degrees(math.atan2(matrix[1], matrix[0])) + 1) % 90 <= 2
+
+
+def is_yuv(frame: VideoFrame) -> bool:
+    pixels = frame.format
+    has_chroma = sum(not part.is_alpha for part in pixels.components) == 3
+    return has_chroma and not (pixels.is_rgb or pixels.is_bayer or pixels.name.startswith("xyz"))
+
+
+def is_full_range(frame: VideoFrame) -> bool:
+    return frame.color_range == FULL_RANGE or frame.format.name.startswith("yuvj")
+
+
+def colour_of(frame: VideoFrame, extras: dict[str, bytes]) -> Colour:
+    """The colours of the frame once it is 4:2:0. RGB and grey become limited-range BT.709."""
+    primaries = frame.color_primaries if frame.color_primaries in _PRIMARIES else UNSPECIFIED
+    transfer = frame.color_trc if frame.color_trc in _TRANSFERS else UNSPECIFIED
+    if is_yuv(frame) and frame.colorspace != 0:
+        matrix = frame.colorspace if frame.colorspace in _MATRICES else UNSPECIFIED
+        full_range = is_full_range(frame)
+    else:
+        matrix, full_range = BT2020 if primaries == BT2020 else BT709, False
+        primaries = BT709 if primaries == UNSPECIFIED else primaries
+        transfer = BT709 if transfer == UNSPECIFIED else transfer
+    light = extras.get("CONTENT_LIGHT_LEVEL")
+    return Colour(
+        full_range,
+        primaries,
+        transfer,
+        matrix,
+        mastering_display=_mastering_display(extras.get("MASTERING_DISPLAY_METADATA")),
+        content_light_nits=struct.unpack_from("2I", light) if light else None,
+    )
+
+
+def _mastering_display(data: bytes | None) -> str | None:
+    """From AVMasteringDisplayMetadata: red, green, blue, white, least and most light, two flags."""
+    if data is None:
+        return None
+    *numbers, has_primaries, has_light = struct.unpack_from("22i", data)
+    if not (has_primaries and has_light):
+        return None
+    values = [Fraction(n, d or 1) for n, d in zip(numbers[::2], numbers[1::2], strict=True)]
+    red, green, blue, white = (
+        f"({round(x * 50_000)},{round(y * 50_000)})"
+        for x, y in zip(values[0:8:2], values[1:8:2], strict=True)
+    )
+    least, most = (round(nits * 10_000) for nits in values[8:])
+    return f"G{green}B{blue}R{red}WP{white}L({most},{least})"
+
+
+def needs_dolby_decoder(extras: dict[str, bytes]) -> bool:
+    """Profile 5 and its kin have no base picture that ordinary players can show."""
+    data = extras.get("DOVI_METADATA")
+    if data is None:
+        return False
+    (header,) = struct.unpack_from("N", data)
+    return bool(data[header + _DOLBY_PROFILE_OFFSET] == 0)
+
+
+def losses(frame: VideoFrame, extras: dict[str, bytes], tags: dict[str, str]) -> list[str]:
+    """What the picture carries that the output will not."""
+    has_alpha = any(part.is_alpha for part in frame.format.components) or any(
+        name.lower() == "alpha_mode" and value != "0" for name, value in tags.items()
+    )
+    names = {
+        "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
+        "DYNAMIC_HDR_VIVID": "HDR Vivid metadata",
+        "DOVI_METADATA": "Dolby Vision metadata",
+        "A53_CC": "closed captions inside the video",
+        "SPHERICAL": "360° metadata",
+        "STEREO3D": "3D metadata",
+        "ICC_PROFILE": "the ICC profile",
+    }
+    lost = [name for kind, name in names.items() if kind in extras]
+    return ["transparency (alpha)", *lost] if has_alpha else lost
