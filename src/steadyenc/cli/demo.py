@@ -42,7 +42,7 @@ def command(output: str, bitrate: str, codec: str, seconds: float, overwrite: bo
     from steadyenc.media import open_source
 
     with Display() as display:
-        display.progress("Making the clip", 0)
+        display.progress("making the clip", 0)
         with writing(clip), tempfile.TemporaryDirectory(dir=folder) as scratch:
             made = Path(scratch, clip.name)
             encode_crf(DemoClip(frame_count), made, StockSettings(preset="veryfast"), SOURCE_CRF)
@@ -57,7 +57,7 @@ def command(output: str, bitrate: str, codec: str, seconds: float, overwrite: bo
             progress=display.progress,
             notify=display.notify,
         )
-        display.progress("Encoding with the stock encoder", 0)
+        display.progress("encoding with the stock encoder", 0)
         with open_source(clip) as source:
             encode_two_pass(source, stock, stock_settings, result.bitrate_bps)
         comparison = steadyenc.compare(

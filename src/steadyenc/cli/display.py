@@ -73,7 +73,7 @@ class Display:
         with self._lock:
             now_seconds = time.monotonic()
             seconds_left = self._time_left.seconds(share, now_seconds)
-            if self._quiet or now_seconds < self._next_seconds:
+            if self._quiet or now_seconds < self._next_seconds or stage == "done":
                 return
             timing = f"{format_clock(now_seconds - self._start_seconds)} elapsed"
             if seconds_left is not None:

@@ -110,7 +110,7 @@ SECTIONS: dict[str, list[click.Parameter]] = {
 class SectionedCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         listed = [option for options in SECTIONS.values() for option in options]
-        others = [option for option in self.get_params(ctx) if option not in listed]
+        others = [one for one in self.get_params(ctx) if one not in listed and one.name != "inputs"]
         for title, options in {**SECTIONS, "Other": others}.items():
             with formatter.section(title):
                 formatter.write_dl([row for one in options if (row := one.get_help_record(ctx))])

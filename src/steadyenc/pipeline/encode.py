@@ -36,10 +36,10 @@ def run_encode(
         if settings.report and settings.output:
             from steadyenc.pipeline.measure import report_encode
 
-            progress("Writing the report", 1.0)
+            progress("writing the report", 1.0)
             statistics = Statistics(ledger.about, ledger.records, notes.lines)
             report_encode(source, settings.output, statistics, settings.report)
-    progress("Done", 1.0)
+    progress("done", 1.0)
     return _result(settings, job, ledger, notes, size_bytes)
 
 

@@ -48,7 +48,7 @@ def plan_size(
     size_bytes: int, source: Source, job: Job, container: Container, options: WriterOptions
 ) -> SizePlan:
     """Refuses a size in which no video could fit."""
-    job.report_progress("Weighing the other tracks", 0)
+    job.report_progress("weighing the other tracks", 0)
     overhead = measure_overhead(source, container, options)
     fixed_bytes, frame_count = overhead.fixed_bytes, max(overhead.frame_count, 1)
 
