@@ -68,7 +68,7 @@ class Choice:
 class Outcome:
     slot: Slot
     qp: float
-    bits: int
+    bits: int  # as they count against the target
     psnr_db: float  # of luma
     was_rescued: bool = False  # coded otherwise than chosen, to fit the buffer
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, FrameType, Structure
@@ -29,10 +29,12 @@ class ControlLoop:
         guard: BufferGuard | None = None,
         *,
         open_gop: bool = False,
+        counted_bytes: Callable[[bytes], int] = len,
     ) -> None:
         self._controller = controller
         self._encoder = encoder
         self._guard = guard
+        self._counted_bytes = counted_bytes
         self._is_low_delay = controller.setup.structure is Structure.LOW_DELAY
         self._later_keyframe = (
             FrameType.INTRA if open_gop and not self._is_low_delay else FrameType.IDR
@@ -78,6 +80,7 @@ class ControlLoop:
         )
         bit_depth = self._controller.setup.format.bit_depth
         quality_db = psnr_db(slot.frame.picture.y, encoded.reconstruction.y, bit_depth)
-        outcome = Outcome(slot, encoded.qp, encoded.bits, quality_db, was_rescued)
+        bits = 8 * self._counted_bytes(encoded.data)
+        outcome = Outcome(slot, encoded.qp, bits, quality_db, was_rescued)
         self._controller.learn(outcome)
         return Step(choice, encoded, outcome)

@@ -78,8 +78,9 @@ class _Run:
         seconds = float(self._length.seconds)
         if target.qp is not None:  # as the papers set their targets
             return self._feedback(self._trial_bits(self._fixed(target.qp)) / seconds)
+        assert target.most_bits is not None
         bitrate_bps = bitrate_within(
-            lambda bps: self._trial_bits(self._feedback(bps)), self._most_bits(), seconds
+            lambda bps: self._trial_bits(self._feedback(bps)), target.most_bits, seconds
         )
         if bitrate_bps is None:
             raise SettingsError(
@@ -102,7 +103,13 @@ class _Run:
             guard = None
             if job.buffer:
                 guard = BufferGuard(encoder, job.buffer, notify, fixed_gop=job.fixed_gop)
-            loop = ControlLoop(controller, encoder, guard, open_gop=config.open_gop)
+            loop = ControlLoop(
+                controller,
+                encoder,
+                guard,
+                open_gop=config.open_gop,
+                counted_bytes=job.counted_bytes,
+            )
             for count, step in enumerate(loop.run(self._gops(controller)), start=1):
                 share = min(count / frame_count, 1.0) if frame_count else 0.0
                 job.report_progress(stage, start + span * share)
@@ -148,12 +155,7 @@ class _Run:
         return self._kind(setup)
 
     def _trial_bits(self, controller: Controller) -> int:
-        return sum(step.encoded.bits for step in self.steps(controller, "searching", TRIAL_SHARE))
-
-    def _most_bits(self) -> int:
-        target = self._job.target
-        assert target.most_bits is not None and self._length is not None
-        return target.most_bits - target.overhead_bits_per_frame * self._length.frame_count
+        return sum(step.outcome.bits for step in self.steps(controller, "searching", TRIAL_SHARE))
 
     def _search_qp(self) -> int:
         def bits_at(qp: int) -> int:
@@ -164,7 +166,8 @@ class _Run:
             qp = nearest_qp(bits_at, bitrate_bps * float(self._length.seconds))
             self._job.notify(f"QP {qp} comes nearest to the bitrate")
             return qp
-        fitting_qp = lowest_qp_within(bits_at, self._most_bits())
+        assert self._job.target.most_bits is not None
+        fitting_qp = lowest_qp_within(bits_at, self._job.target.most_bits)
         if fitting_qp is None:
             raise SettingsError("even QP 51 is over --size; raise it, or use --scale")
         self._job.notify(f"QP {fitting_qp} is the lowest that fits the size")

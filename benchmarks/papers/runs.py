@@ -1,0 +1,138 @@
+"""Encodes through the public call, judges the decoded file, and keeps each result on disk."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import sys
+import tempfile
+import time
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+import steadyenc
+from steadyenc.choices import Codec, Metric, Structure
+from steadyenc.control import one_pass
+from steadyenc.destinations import staged
+from steadyenc.media import open_source
+from steadyenc.pipeline.stock import StockSettings, encode_two_pass
+from steadyenc.quality.meter import Meter
+from steadyenc.training.model_file import shipped_path
+
+from .clips import Clip
+
+TARGET_QPS = (22, 27, 32, 37)
+STOCK = "stock"
+STEADY = "steady"
+
+# Controllers that only these experiments need become methods in the same way as any other.
+one_pass.__path__.append(str(Path(__file__).with_name("variants")))
+
+
+@dataclass(frozen=True)
+class Spec:
+    """One encode."""
+
+    clip: Clip
+    codec: Codec
+    method: str
+    options: dict[str, Any] = field(default_factory=dict)  # of steadyenc.encode
+    all_metrics: bool = False
+
+
+@dataclass(frozen=True)
+class Run:
+    target_bps: float | None
+    seconds: float
+    cpu_seconds: float
+    bits: list[int]  # in coding order
+    scores: dict[str, list[float]]  # in display order, named as in the statistics
+    details: list[dict[str, float]]
+
+    @property
+    def bitrate_bps(self) -> float:
+        return sum(self.bits) / self.seconds
+
+    @property
+    def miss_percent(self) -> float:
+        assert self.target_bps
+        return 100 * (self.bitrate_bps / self.target_bps - 1)
+
+    def mean(self, score: str) -> float:
+        return float(np.mean(self.scores[score]))
+
+    def spread(self, score: str) -> float:
+        return float(np.std(self.scores[score]))
+
+    def detail(self, name: str) -> list[float]:
+        return [details[name] for details in self.details if name in details]
+
+
+class Runner:
+    def __init__(self, folder: Path, cache: Path, redo: Collection[str], skip: Collection[str]):
+        self.folder, self.cache = folder, cache
+        self._redo, self.skip = redo, skip
+        self._done: dict[Path, Run] = {}
+        (cache / "runs").mkdir(parents=True, exist_ok=True)
+
+    def source(self, clip: Clip) -> Path:
+        return clip.prepare(self.folder, self.cache)
+
+    def run(self, spec: Spec) -> Run:
+        path = self.cache / "runs" / f"{spec.method}-{_digest(spec)}.json"
+        if path not in self._done:
+            if spec.method in self._redo or not path.exists():
+                print(spec.clip.name, spec.codec, spec.method, spec.options, file=sys.stderr)
+                text = json.dumps(asdict(self._encode(spec)))
+                with staged(path) as temporary:
+                    temporary.write_text(text)
+            self._done[path] = Run(**json.loads(path.read_text()))
+        return self._done[path]
+
+    def _encode(self, spec: Spec) -> Run:
+        source, details = self.source(spec.clip), []
+        with tempfile.TemporaryDirectory() as folder:
+            output, started_seconds = Path(folder, "encoded.mp4"), time.process_time()
+            if spec.method == STOCK:
+                settings = StockSettings(spec.codec, keyint_frames=spec.options["keyint"])
+                with open_source(source) as opened:
+                    result = encode_two_pass(opened, output, settings, spec.options["bitrate"])
+                cpu_seconds = result.cpu_seconds
+            else:
+                frames = steadyenc.encode(
+                    source, output, codec=spec.codec, method=spec.method, workers=1, **spec.options
+                ).frames
+                cpu_seconds = time.process_time() - started_seconds
+                details = [frame.details for frame in frames]
+            seconds, scores = _judge(source, output, spec.all_metrics)
+            with av.open(str(output)) as container:
+                bits = [8 * packet.size for packet in container.demux(video=0) if packet.size]
+        return Run(spec.options.get("bitrate"), seconds, cpu_seconds, bits, scores, details)
+
+
+def _digest(spec: Spec) -> str:
+    """A retrained model makes its results stale, and a moved one does not."""
+    options = dict(spec.options)
+    if spec.method == "lirc-qc":
+        structure = Structure(options.get("structure", Structure.LOW_DELAY))
+        path = options.get("model") or shipped_path(spec.codec, structure, options["metric"])
+        options["model"] = json.loads(Path(path).read_text())["checksum"]
+    key = json.dumps([repr(spec.clip), spec.codec, options, spec.all_metrics], sort_keys=True)
+    return hashlib.sha256(key.encode()).hexdigest()[:20]
+
+
+def _judge(source: Path, output: Path, all_metrics: bool) -> tuple[float, dict[str, list[float]]]:
+    seconds, rows = 0.0, []
+    with open_source(source) as wanted, open_source(output) as got:
+        meter = Meter(wanted.format, Metric if all_metrics else ())
+        for frame, shown in zip(wanted.frames(), got.frames(), strict=True):
+            seconds += float(frame.duration_seconds)
+            rows.append(meter.push(frame.picture, shown.picture))
+    scored = [row._asdict() for row in (*rows, meter.finish()) if row]
+    names = [name for name, value in scored[0].items() if value is not None]
+    return seconds, {name: [round(row[name], 6) for row in scored] for name in names}

@@ -1,0 +1,153 @@
+"""Tables 1 to 3 and figures 2 to 4 of Xu et al."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from statistics import fmean
+
+from steadyenc.choices import Codec, Structure
+from steadyenc.training.settings import STRUCTURES
+
+from ..marked import table
+from . import figures, published
+from .clips import NATURAL, SCREEN, SKIPPED, Clip
+from .figures import MISSING, Curves, change, number
+from .runs import STEADY, STOCK, TARGET_QPS, Run, Runner, Spec
+
+LIBRARIES = {Codec.HEVC: "x265", Codec.H264: "x264"}
+NO_KEYFRAMES = 1000  # longer than any clip
+PLANES = ("psnr_y", "psnr_u", "psnr_v")
+ANCHOR = "r-lambda"
+GROUPS: dict[str, Sequence[Clip]] = {
+    **{clip.name: [clip] for clip in SCREEN},
+    "mean of screen": SCREEN,
+    **{clip.name: [clip] for clip in SKIPPED},
+    "mean of natural": NATURAL,
+}
+
+
+class Xu:
+    def __init__(self, runner: Runner) -> None:
+        self.runner = runner
+
+    def fixed(self, clip: Clip, codec: Codec, structure: Structure, qp: int) -> Run:
+        """The encode that sets a target. It has the keyframes that the controllers will have."""
+        options = {"qp": qp, "structure": structure, "keyint": _keyint(structure)}
+        return self.runner.run(Spec(clip, codec, "fixed-qp", options))
+
+    def curves(
+        self,
+        clips: Iterable[Clip],
+        codec: Codec,
+        method: str,
+        structure: Structure = Structure.LOW_DELAY,
+    ) -> Curves:
+        options: dict[str, object] = {"keyint": _keyint(structure)}
+        if method != STOCK:
+            options |= {"metric": "psnr"} if method == STEADY else {"structure": structure}
+
+        def run(clip: Clip, qp: int) -> Run:
+            target = {"bitrate": round(self.fixed(clip, codec, structure, qp).bitrate_bps)}
+            return self.runner.run(Spec(clip, codec, method, options | target))
+
+        return [[run(clip, qp) for qp in TARGET_QPS] for clip in clips]
+
+    def sections(self) -> dict[str, str]:
+        detail = ["σPSNR, `r-lambda` → `svf`", "change at QP 22, 27, 32, 37"]
+        return {
+            "xu-bd-rate": table(
+                ["clip", "encoder", "low delay: Y", "U", "V", "random access: Y", "U", "V"],
+                self._bd_rate_rows(),
+            ),
+            "xu-detail": table(
+                ["clip", "encoder", *detail, "mean rate error, %", "BD-PSNR, dB", "ΔT"],
+                self._detail_rows(),
+            ),
+            "xu-others": table(
+                ["clips", "encoder", "method", "σPSNR", "BD-rate Y", "median miss", "CPU time"],
+                self._other_rows(),
+            ),
+            "ctu-level": table(
+                ["encoder", "BD-rate Y", "σPSNR", "median miss, whole QPs → planned blocks"],
+                self._block_rows(),
+            ),
+        }
+
+    def _bd_rate_rows(self) -> Iterator[list[str]]:
+        for name, clips in GROUPS.items():
+            for codec, library in LIBRARIES.items():
+                cells = []
+                for structure in STRUCTURES:
+                    pair = [self.curves(clips, codec, m, structure) for m in (ANCHOR, "svf")]
+                    cells += [number(figures.bd_rate(*pair, p), "+.1f", "%") for p in PLANES]
+                yield [name, library, *cells]
+        for name, by_structure in published.XU_BD_RATE.items():
+            values = [v for s in STRUCTURES for v in by_structure.get(s, (None,) * 3)]
+            yield [f"*{name}*", "*paper*", *(number(value, "+.1f", "%") for value in values)]
+
+    def _detail_rows(self) -> Iterator[list[str]]:
+        for name, clips in GROUPS.items():
+            for codec, library in LIBRARIES.items():
+                before, after = (self.curves(clips, codec, method) for method in (ANCHOR, "svf"))
+                time_change = 100 * (figures.cpu_seconds(after) / figures.cpu_seconds(before) - 1)
+                measured = published.XuDetail(
+                    _spreads_by_target(before),
+                    _spreads_by_target(after),
+                    figures.bd_score(before, after, "psnr_y"),
+                    (time_change,),
+                    tuple(run.miss_percent for run in figures.every(before)),
+                    tuple(run.miss_percent for run in figures.every(after)),
+                )
+                yield [name, library, *_detail_cells(measured)]
+        for name, detail in published.XU_DETAIL.items():
+            yield [f"*{name}*", "*paper*", *_detail_cells(detail)]
+
+    def _other_rows(self) -> Iterator[list[str]]:
+        methods = [
+            m for m in (ANCHOR, "svf", "svf-window", STEADY, STOCK) if m not in self.runner.skip
+        ]
+        for name, clips in (("screen", SCREEN), ("frame-skipped", SKIPPED)):
+            for codec, library in LIBRARIES.items():
+                anchor = self.curves(clips, codec, ANCHOR)
+                for method in methods:
+                    curves = self.curves(clips, codec, method)
+                    spreads = (figures.mean_spread(c, "psnr_y") for c in (curves, anchor))
+                    yield [
+                        name,
+                        library,
+                        method,
+                        figures.with_change(*spreads, ".2f"),
+                        number(figures.bd_rate(anchor, curves, "psnr_y"), "+.1f", "%"),
+                        number(figures.median_miss(curves), ".1f", "%"),
+                        number(figures.cpu_seconds(curves) / figures.cpu_seconds(anchor), ".1f"),
+                    ]
+
+    def _block_rows(self) -> Iterator[list[str]]:
+        for codec, library in LIBRARIES.items():
+            whole, blocks = (self.curves(NATURAL, codec, m) for m in (ANCHOR, "r-lambda-blocks"))
+            yield [
+                library,
+                number(figures.bd_rate(whole, blocks, "psnr_y"), "+.1f", "%"),
+                change(figures.mean_spread(blocks, "psnr_y"), figures.mean_spread(whole, "psnr_y")),
+                f"{figures.median_miss(whole):.2f}% → {figures.median_miss(blocks):.2f}%",
+            ]
+
+
+def _keyint(structure: Structure) -> int:
+    return NO_KEYFRAMES if structure is Structure.LOW_DELAY else 32  # HM's, at 30 fps
+
+
+def _spreads_by_target(curves: Curves) -> tuple[float, ...]:
+    by_target = zip(*curves, strict=True)
+    return tuple(fmean(run.spread("psnr_y") for run in runs) for runs in by_target)
+
+
+def _detail_cells(detail: published.XuDetail) -> list[str]:
+    misses = [detail.misses_before, detail.misses_after]
+    return [
+        f"{fmean(detail.spreads_before):.2f} → {fmean(detail.spreads_after):.2f}",
+        ", ".join(map(change, detail.spreads_after, detail.spreads_before)),
+        " → ".join(f"{fmean(map(abs, each)):.1f}" for each in misses if each) or MISSING,
+        number(detail.bd_psnr_db, "+.2f"),
+        number(fmean(detail.time_changes), "+.0f", "%"),
+    ]
