@@ -11,4 +11,6 @@ It writes Constrained Baseline: one slice a picture, IDR and P pictures, CAVLC. 
     macroblock_syntax  a macroblock's codes, with `entropy_coding` for its levels
     headers            parameter sets, slice headers and NAL units
     deblocking         the in-loop filter
+    macroblock, bits   the records that all of these pass around
+    compilation        how Numba is used
 """

@@ -22,9 +22,9 @@ from steadyenc.encoders.small_h264.slice_coding import code_slice
 from steadyenc.errors import SettingsError
 from steadyenc.video import BLOCK_SIZE, Picture, Plane
 
-# T of equation 2, which the paper does not give. Measured: see docs/papers.md.
+# T of equation 2, which the paper does not give. A larger one only costs more (docs/papers.md).
 STATIC_THRESHOLD = 1000.0
-COMPILING_NOTICE = "compiling the flicker-rdo encoder; this takes about half a minute, once"
+COMPILING_NOTICE = "Compiling the flicker-rdo encoder, which takes about 20 s the first time only."
 _NO_REFERENCE = np.zeros((0, 0, 0), dtype=np.int16)
 
 
@@ -116,7 +116,8 @@ class SmallH264Encoder(Encoder):
         exact = np.broadcast_to(np.clip(qp + offsets, LOWEST_QP, HIGHEST_QP), self._targets.shape)
         # Rounding the running sum hands each macroblock's fraction on to the next.
         running = np.floor(exact.cumsum(dtype=np.float64) + 0.5)
-        return np.diff(running, prepend=0).reshape(exact.shape).clip(LOWEST_QP, HIGHEST_QP)
+        whole: Integers = np.diff(running, prepend=0).reshape(exact.shape)
+        return whole.clip(LOWEST_QP, HIGHEST_QP)
 
     def _aim(self, source: Picture, qps: Integers) -> None:
         self._targets["qp"] = qps

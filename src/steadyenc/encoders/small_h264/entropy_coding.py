@@ -20,21 +20,17 @@ def block_context(site: Site, trial: Macroblock, plane: int, row: int, column: i
     """nC: how many levels to expect, from the blocks to the left and above (clause 9.2.1)."""
     last = plane_size(plane) // 4 - 1
     left, above = trial if column else site.left, trial if row else site.above
-    total: int = left.level_counts[plane, row, (column - 1) & last]
-    total += above.level_counts[plane, (row - 1) & last, column]
+    from_left = left.level_counts[plane, row, (column - 1) & last]
+    total: int = from_left + above.level_counts[plane, (row - 1) & last, column]
     return total if left.kind == ABSENT or above.kind == ABSENT else (total + 1) >> 1
 
 
 @kernel
-def write_levels(codes: Codes, levels: Integers, first: int, stop: int, context: int) -> None:
-    """Write `levels[first:stop]`, which CAVLC takes from the last nonzero one backwards."""
-    count = trailing_ones = 0
-    last = first - 1
-    for index in range(first, stop):
-        if levels[index]:
-            count += 1
-            last = index
-            trailing_ones = clip(trailing_ones + 1, 0, 3) if abs(levels[index]) == 1 else 0
+def write_levels(
+    codes: Codes, levels: Integers, first: int, stop: int, count: int, context: int
+) -> None:
+    """Write `levels[first:stop]`, of which `count` are not zero, from the last one backwards."""
+    last, trailing_ones = _find_end(levels, count)
     table = 4 if context == CHROMA_DC_CONTEXT else (context >= 2) + (context >= 4) + (context >= 8)
     _put_code(codes, COEFFICIENT_TOKENS[table, count, trailing_ones])
     if count == 0:
@@ -45,6 +41,26 @@ def write_levels(codes: Codes, levels: Integers, first: int, stop: int, context:
         totals = CHROMA_DC_TOTAL_ZEROS if context == CHROMA_DC_CONTEXT else TOTAL_ZEROS
         _put_code(codes, totals[count - 1, zeros])
         _write_runs(codes, levels, first, last, zeros)
+
+
+@kernel
+def count_levels(levels: Integers, stop: int) -> int:
+    count = 0
+    for index in range(stop):
+        count += levels[index] != 0
+    return count
+
+
+@kernel
+def _find_end(levels: Integers, count: int) -> tuple[int, int]:
+    """The place of the last level, and how many levels at the end are ±1, up to three."""
+    last, trailing_ones = -1, 0
+    while count:
+        last += 1
+        size = abs(levels[last])
+        count -= size != 0
+        trailing_ones = 0 if size > 1 else trailing_ones + size
+    return last, clip(trailing_ones, 0, 3)
 
 
 @kernel

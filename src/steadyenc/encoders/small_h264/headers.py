@@ -36,16 +36,16 @@ def to_bytes(bits: str) -> bytes:
 
 
 def nal_unit(unit_type: int, payload: bytes) -> bytes:
-    """With its start code, marked as used for reference (clause 7.4.1, annex B)."""
+    """With its start code (clause 7.4.1, annex B). Every picture is used for reference."""
     escaped = _START_CODE_LOOKALIKE.sub(b"\x00\x00\x03", payload)
     return b"\x00\x00\x00\x01" + bytes([3 << 5 | unit_type]) + escaped
 
 
 def parameter_sets(video: VideoFormat, level: str) -> bytes:
-    sequence, picture = _sequence_parameters(video, level), _picture_parameters()
-    return nal_unit(_SEQUENCE_PARAMETERS, to_bytes(sequence + "1")) + nal_unit(
-        _PICTURE_PARAMETERS, to_bytes(picture + "1")
-    )
+    """What stands before each IDR slice."""
+    sequence = nal_unit(_SEQUENCE_PARAMETERS, to_bytes(_sequence_parameters(video, level) + "1"))
+    picture = nal_unit(_PICTURE_PARAMETERS, to_bytes(_picture_parameters() + "1"))
+    return sequence + picture
 
 
 def slice_header(frames_since_idr: int, idr_id: int, qp: int) -> str:

@@ -32,11 +32,11 @@ class Macroblock:
     chroma_mode: Annotated[int, np.int64]
     motion_x: Annotated[int, np.int64]  # in quarter samples; zero when intra
     motion_y: Annotated[int, np.int64]
-    block_modes: Annotated[Integers, np.int16, (4, 4)]  # of INTRA_4X4; DC for other kinds
-    level_counts: Annotated[Integers, np.int16, (3, 4, 4)]  # nonzero `levels` in each block
-    levels: Annotated[Integers, np.int16, (3, 4, 4, 16)]  # each block's, in scan order
-    dc_levels: Annotated[Integers, np.int16, (3, 16)]  # where DC has a transform of its own
-    samples: Annotated[Integers, np.int16, (3, 16, 16)]  # predicted, then reconstructed
+    block_modes: Annotated[Integers, np.int32, (4, 4)]  # of INTRA_4X4; DC for other kinds
+    level_counts: Annotated[Integers, np.int64, (3, 4, 4)]  # nonzero `levels` in each block
+    levels: Annotated[Integers, np.int32, (3, 4, 4, 16)]  # each block's, in scan order
+    dc_levels: Annotated[Integers, np.int32, (3, 16)]  # where DC has a transform of its own
+    samples: Annotated[Integers, np.int32, (3, 16, 16)]  # predicted, then reconstructed
 
 
 class Target:
@@ -44,9 +44,9 @@ class Target:
 
     qp: Annotated[int, np.int64]
     flicker_weight: Annotated[float, np.float64]  # zero unless it is a candidate (equation 2)
-    source: Annotated[Integers, np.int16, (3, 16, 16)]  # f(t)
-    source_before: Annotated[Integers, np.int16, (16, 16)]  # f(t−1), luma
-    shown_before: Annotated[Integers, np.int16, (16, 16)]  # f̂(t−1), luma
+    source: Annotated[Integers, np.int32, (3, 16, 16)]  # f(t)
+    source_before: Annotated[Integers, np.int32, (16, 16)]  # f(t−1), luma
+    shown_before: Annotated[Integers, np.int32, (16, 16)]  # f̂(t−1), luma
 
 
 class Slice:

@@ -9,6 +9,7 @@ from steadyenc.encoders.small_h264.compilation import kernel
 from steadyenc.encoders.small_h264.entropy_coding import (
     CHROMA_DC_CONTEXT,
     block_context,
+    count_levels,
     write_levels,
 )
 from steadyenc.encoders.small_h264.inter_prediction import predicted_motion
@@ -151,14 +152,16 @@ def write_chroma_mode(site: Site, trial: Macroblock) -> None:
 def write_block(site: Site, trial: Macroblock, plane: int, row: int, column: int) -> None:
     first = 1 if plane != LUMA or trial.kind == INTRA_16X16 else 0
     context = block_context(site, trial, plane, row, column)
-    write_levels(site.codes, trial.levels[plane, row, column], first, 16, context)
+    levels, count = trial.levels[plane, row, column], trial.level_counts[plane, row, column]
+    write_levels(site.codes, levels, first, 16, count, context)
 
 
 @kernel
 def _write_luma_levels(site: Site, trial: Macroblock, pattern: int) -> None:
     if trial.kind == INTRA_16X16:
         context = block_context(site, trial, LUMA, 0, 0)
-        write_levels(site.codes, trial.dc_levels[LUMA], 0, 16, context)
+        levels = trial.dc_levels[LUMA]
+        write_levels(site.codes, levels, 0, 16, count_levels(levels, 16), context)
     for number in range(16):
         if (pattern >> (number // 4)) & 1:
             write_block(site, trial, LUMA, BLOCK_ORDER[number, 0], BLOCK_ORDER[number, 1])
@@ -168,7 +171,8 @@ def _write_luma_levels(site: Site, trial: Macroblock, pattern: int) -> None:
 def write_chroma_levels(site: Site, trial: Macroblock, pattern: int) -> None:
     if pattern != _NO_CHROMA:
         for plane in range(1, 3):
-            write_levels(site.codes, trial.dc_levels[plane], 0, 4, CHROMA_DC_CONTEXT)
+            levels = trial.dc_levels[plane]
+            write_levels(site.codes, levels, 0, 4, count_levels(levels, 4), CHROMA_DC_CONTEXT)
     if pattern == _CHROMA_AC:
         for plane in range(1, 3):
             for number in range(4):

@@ -22,9 +22,9 @@ _SCALE_CLASSES = [
     (16, 20, 25),
     (18, 23, 29),
 ]
-_CLASS_IN_SCAN = _SCAN % 2 + _SCAN // 4 % 2
-_SCALES = np.ascontiguousarray(np.array(_SCALE_CLASSES)[:, _CLASS_IN_SCAN])
-_MULTIPLIERS = np.rint(2**21 / (np.array([16, 20, 25])[_CLASS_IN_SCAN] * _SCALES)).astype(np.int64)
+_CLASSES = np.arange(16) % 2 + np.arange(16) // 4 % 2
+_SCALES = np.ascontiguousarray(np.array(_SCALE_CLASSES)[:, _CLASSES])
+_MULTIPLIERS = np.rint(2**21 / (np.array([16, 20, 25])[_CLASSES] * _SCALES)).astype(np.int64)
 
 # The Hadamard transforms of luma and chroma DC, as matrices from blocks to scan order.
 _HADAMARD_4 = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, -1, 1], [1, -1, 1, -1]])
@@ -96,16 +96,26 @@ def _level(scaled: int, rounding: int, shift: int) -> int:
 
 @kernel
 def quantise(block: Integers, levels: Integers, first: int, qp: int, is_inter: bool) -> int:
-    """Fill `levels` from `first` on, leave a decoder's coefficients in `block`, count nonzeros."""
+    """Count the nonzero levels from `first` on, and leave a decoder's coefficients in `block`.
+
+    `levels` is filled only if there are any.
+    """
     octave, step = qp // 6, qp % 6
     rounding = _rounding(15 + octave, is_inter)
+    dc = block[0]
+    if first:
+        block[0] = 0
     count = 0
     for index in range(16):
-        if index >= first:
-            level = _level(block[_SCAN[index]] * _MULTIPLIERS[step, index], rounding, 15 + octave)
-            levels[index] = level
-            block[_SCAN[index]] = (level * _SCALES[step, index]) << octave
-            count += level != 0
+        block[index] = _level(block[index] * _MULTIPLIERS[step, index], rounding, 15 + octave)
+        count += block[index] != 0
+    if count:
+        for index in range(16):
+            levels[index] = block[_SCAN[index]]
+        for index in range(16):
+            block[index] = (block[index] * _SCALES[step, index]) << octave
+    if first:
+        block[0] = dc
     return count
 
 
