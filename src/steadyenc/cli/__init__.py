@@ -1,5 +1,6 @@
 """The command line: options, progress and messages over the public functions."""
 
+import gc
 import os
 import sys
 
@@ -10,4 +11,6 @@ def main() -> None:
     from steadyenc.cli.app import run, stop_on_signals
 
     stop_on_signals()
-    sys.exit(run(sys.argv[1:]))
+    exit_code = run(sys.argv[1:])
+    gc.freeze()  # spares the interpreter's last collections, which take some 20 ms
+    sys.exit(exit_code)

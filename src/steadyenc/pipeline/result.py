@@ -82,7 +82,7 @@ def missed_target(target: Target, metric: Metric, summary: Summary) -> str | Non
         if abs(miss) > BITRATE_TOLERANCE:
             return (
                 f"The target of {format_bitrate(target.bitrate_bps)} was missed:"
-                f" the video is {abs(miss):.0%} {'over' if miss > 0 else 'under'} it."
+                f" the video came to {format_bitrate(summary.bitrate_bps)}."
             )
     if target.quality and (quality := summary.quality(metric)):
         wanted = (

@@ -110,7 +110,7 @@ class _Search:
         self._tried.append((self.asked_bytes, file_bytes))
         request = None
         if len(self._tried) < MOST_ATTEMPTS and not self._is_settled:
-            request = next_request(self._plan, self._tried)
+            request = _next_request(self._plan, self._tried)
         if request is not None:
             self.asked_bytes = request
         elif fits and file_bytes >= NEARLY_EQUAL * self._best()[0]:
@@ -155,23 +155,22 @@ def _is_near_lossless(records: list[FrameRecord]) -> bool:
     return psnr is not None and psnr.worst_5_percent >= NEAR_LOSSLESS_DB
 
 
-def next_request(plan: SizePlan, tried: list[tuple[float, int]]) -> float | None:
+def _next_request(plan: SizePlan, tried: list[tuple[float, int]]) -> float | None:
     """The file size to ask for after a miss, or None if asking again would change nothing."""
     asked_bytes, file_bytes = tried[-1]
     fitting = [asked for asked, size in tried if size <= plan.size_bytes]
     over = [asked for asked, size in tried if size > plan.size_bytes]
-    if len(tried) > 1 and not (fitting and over):
+    budget_bytes, aim_bytes = asked_bytes - plan.fixed_bytes, plan.size_bytes - plan.fixed_bytes
+    if len(tried) > 1:
         asked_before, file_before = tried[-2]
-        response = abs((file_bytes - file_before) / (asked_bytes - asked_before))
-        is_far_over = file_bytes > plan.size_bytes / LEAST_SIZE_SHARE
-        if response < LEAST_RESPONSE and (fitting or is_far_over):
+        is_stuck = abs(file_bytes - file_before) < LEAST_RESPONSE * abs(asked_bytes - asked_before)
+        if is_stuck and (not over or (not fitting and budget_bytes < aim_bytes / 2)):
             return None
-    video_bytes = LATER_AIM * (plan.size_bytes - plan.fixed_bytes)
-    scale = video_bytes / max(file_bytes - plan.fixed_bytes, 1)
+    scale = LATER_AIM * aim_bytes / max(file_bytes - plan.fixed_bytes, 1)
     if not fitting:
-        scale **= len(tried)  # being under matters most, so each further step is longer
-    request = plan.fixed_bytes + scale * (asked_bytes - plan.fixed_bytes)
+        # Being under matters most, so each further step is longer.
+        scale = max(scale ** (2 ** (len(tried) - 1)), min(scale, 0.5))
+    request = plan.fixed_bytes + max(scale * budget_bytes, 1)
     if fitting and over and not max(fitting) < request < min(over):
         request = (max(fitting) + min(over)) / 2
-    request = max(request, plan.fixed_bytes + 1)
     return None if any(abs(request - asked) < 1 for asked, _ in tried) else request
