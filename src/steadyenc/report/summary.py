@@ -19,6 +19,7 @@ from steadyenc.records import FrameRecord
 # Scores are counted in bins of these widths, which bound the error of the worst shares.
 BIN_WIDTHS = {"vmaf": 0.005, "psnr_y": 0.005, "psnr_u": 0.005, "psnr_v": 0.005, "ssim": 0.00002}
 METRIC_FIELDS = {Metric.VMAF: "vmaf", Metric.PSNR: "psnr_y", Metric.SSIM: "ssim"}
+STATIC_BLOCKS = "static_blocks"  # a detail: how many macroblocks a frame's flicker is the mean of
 MOMENT_COUNT = 5
 MOMENT_GAP_SECONDS = 1.0  # a guess at how near two dips can be and still be seen as two
 LEAST_WEIGHT_SECONDS = 1e-6  # so that frames without a duration still count
@@ -38,6 +39,7 @@ class Moment:
 @dataclass(frozen=True)
 class QualitySummary:
     mean: float
+    median: float
     spread: float  # standard deviation
     worst: float
     worst_1_percent: float  # the mean over the worst 1% of the time
@@ -49,7 +51,7 @@ class QualitySummary:
 
 @dataclass(frozen=True)
 class FlickerSummary:
-    """Chun's S, over the frames that have still blocks. Lower is better."""
+    """Chun's S, over all still macroblocks. Lower is better."""
 
     mean: float
     worst: float
@@ -122,13 +124,32 @@ class _Mean:
         return math.sqrt(max(self._squares, 0.0) / self.weight)
 
 
+class Dips:
+    """Finds the worst moments among frames that come in display order."""
+
+    def __init__(self) -> None:
+        self.held: list[Moment] = []  # the worst so far, and last the one that may still deepen
+
+    def add(self, record: FrameRecord, score: float) -> None:
+        if self.held and record.time_seconds - self.held[-1].time_seconds < MOMENT_GAP_SECONDS:
+            if score >= self.held[-1].score:
+                return
+            self.held.pop()
+        else:
+            self.held = self.worst()
+        self.held.append(Moment(record.index, record.time_seconds, record.frame_type, score))
+
+    def worst(self) -> list[Moment]:
+        return sorted(self.held, key=lambda moment: moment.score)[:MOMENT_COUNT]
+
+
 class _RunningQuality:
     def __init__(self, bin_width: float) -> None:
         self._bin_width = bin_width
         self._bins: dict[int, list[float]] = {}  # seconds, and score × seconds
         self._mean, self._step, self._keyframe_step = _Mean(), _Mean(), _Mean()
         self._previous: float | None = None
-        self._moments: list[Moment] = []  # the last may still deepen
+        self._dips = Dips()
 
     def add(self, record: FrameRecord, score: float | None, seconds: float) -> None:
         previous, self._previous = self._previous, score
@@ -142,40 +163,28 @@ class _RunningQuality:
             self._step.add(abs(score - previous))
             if record.frame_type.is_keyframe and not record.is_cut:
                 self._keyframe_step.add(abs(score - previous))
-        self._follow_dip(record, score)
+        self._dips.add(record, score)
 
-    def _follow_dip(self, record: FrameRecord, score: float) -> None:
-        last = self._moments[-1] if self._moments else None
-        if last and record.time_seconds - last.time_seconds < MOMENT_GAP_SECONDS:
-            if score >= last.score:
-                return
-            self._moments.pop()
-        else:
-            self._moments = self._worst_moments()
-        self._moments.append(Moment(record.index, record.time_seconds, record.frame_type, score))
-
-    def _worst_moments(self) -> list[Moment]:
-        return sorted(self._moments, key=lambda moment: moment.score)[:MOMENT_COUNT]
-
-    def _worst_share(self, share: float) -> float:
+    def _worst_share(self, share: float) -> tuple[float, float]:
+        """The mean and the highest score within the worst share of the time."""
         tail, left_seconds = _Mean(), share * self._mean.weight
         for _, (seconds, total) in sorted(self._bins.items()):
             tail.add(total / seconds, min(seconds, left_seconds))
             left_seconds -= seconds
             if left_seconds <= 0:
                 break
-        return tail.value
+        return tail.value, total / seconds
 
     def summary(self) -> QualitySummary | None:
-        if not self._moments:
+        if not (moments := self._dips.worst()):
             return None
-        moments = self._worst_moments()
         return QualitySummary(
             mean=self._mean.value,
+            median=self._worst_share(0.5)[1],
             spread=self._mean.deviation,
             worst=moments[0].score,
-            worst_1_percent=self._worst_share(0.01),
-            worst_5_percent=self._worst_share(0.05),
+            worst_1_percent=self._worst_share(0.01)[0],
+            worst_5_percent=self._worst_share(0.05)[0],
             mean_step=self._step.value_or_none,
             keyframe_step=self._keyframe_step.value_or_none,
             worst_moments=tuple(moments),
@@ -247,10 +256,11 @@ class RunningSummary:
         for field, quality in self._qualities.items():
             quality.add(record, score_of(record, field), seconds)
         if (flicker := score_of(record, "flicker")) is not None:
-            self._flicker.add(flicker, seconds)
+            blocks = record.details.get(STATIC_BLOCKS) or 1
+            self._flicker.add(flicker, seconds * blocks)
             self._worst_flicker = max(self._worst_flicker, flicker)
             if record.frame_type.is_keyframe and not record.is_cut:
-                self._keyframe_flicker.add(flicker)
+                self._keyframe_flicker.add(flicker, blocks)
 
     def _flicker_summary(self) -> FlickerSummary | None:
         if not self._flicker.weight:
