@@ -1,0 +1,135 @@
+"""Keeps a chunk's account: the bits left, the buffer, and the level that they allow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from steadyenc.control.steady.forecast import Forecast, level_for, total_of
+from steadyenc.control.steady.gop_planner import Outlook
+from steadyenc.control.steady.relief import Passage, needed_entry_bits
+from steadyenc.video import Floats
+
+PLANNED_BUFFER_MARGIN = 0.04  # a little over the usual error in a GOP's predicted bits
+# Against the evidence of finished GOPs, the belief that forecasts are right counts for this
+# share of the newest GOP's bits. A guess.
+TRUST_IN_FORECASTS = 0.15
+
+
+@dataclass(frozen=True)
+class Budget:
+    bits: float  # for this chunk and for `elsewhere`
+    tolerance_bits: float
+    elsewhere: Forecast | None = None  # frames to be coded later, which can make up for an error
+    is_ceiling: bool = False  # with nothing elsewhere, the bits may never be passed
+
+
+class Account:
+    """Outlooks are those of the GOPs not yet kept, starting with the one in hand."""
+
+    def __init__(
+        self, outlooks: Sequence[Outlook], budget: Budget | None, passage: Passage | None
+    ) -> None:
+        self.budget, self.passage = budget, passage
+        self._later = list(outlooks)
+        self._earlier_view: Outlook | None = None  # of the GOP in hand, before its first take
+        self._current: Outlook | None = None
+        self._found_bits = self._forecast_bits = 0.0
+        self._correction = 1.0
+
+    def begin_gop(self) -> None:
+        self._earlier_view = self._later.pop(0)
+        self._current = self._corrected(self._earlier_view)
+
+    def revise(self, outlook: Outlook) -> None:
+        """Take a better outlook of the GOP in hand, and expect later ones to be as far off."""
+        self._current = outlook
+        found, forecast = self._evidence()
+        trust = TRUST_IN_FORECASTS * forecast
+        self._correction = (self._found_bits + found + trust) / (
+            self._forecast_bits + forecast + trust
+        )
+
+    def end_gop(self, frame_bits: Floats, durations_seconds: Floats) -> None:
+        found, forecast = self._evidence()
+        self._found_bits += found
+        self._forecast_bits += forecast
+        if self.budget:
+            self.budget = replace(self.budget, bits=self.budget.bits - float(frame_bits.sum()))
+        if self.passage:
+            entry_bits = self.passage.level_after(frame_bits, durations_seconds)
+            self.passage = replace(self.passage, entry_bits=entry_bits)
+
+    def level(self, near: float, span: float) -> float:
+        if self.budget is None:
+            return near
+        assert self._current is not None
+        outlooks = [self._current, *map(self._corrected, self._later)]
+        own = chunk_bits(outlooks, self.passage)
+        aimed_bits = self.budget.bits - self.budget.is_ceiling * self.budget.tolerance_bits
+        return level_for(aimed_bits, lambda at: own(at) + self._bits_elsewhere(at), near, span)
+
+    @property
+    def has_later_gops(self) -> bool:
+        return bool(self._later)
+
+    @property
+    def is_closing(self) -> bool:
+        """Whether the GOP in hand is the last that can make up for anything."""
+        return self.budget is not None and not self._later and self.budget.elsewhere is None
+
+    def leeway_bits(self, level: float, level_change: float) -> float:
+        """The error in this GOP's bits that the rest can absorb by moving this far in level."""
+        if self.budget is None:
+            return np.inf
+        rest = [self._corrected(outlook).forecast for outlook in self._later]
+        rest += [self.budget.elsewhere] if self.budget.elsewhere else []
+        absorbed = sum(forecast.bits_at(level) * forecast.slope for forecast in rest) * level_change
+        return self.budget.tolerance_bits + absorbed
+
+    def gop_passage(self, level: float) -> Passage | None:
+        """The buffer for the GOP in hand, which must leave later ones their fair share."""
+        if self.passage is None or not self._later:
+            return self.passage
+        assert self._current is not None
+        outlooks = [self._current, *map(self._corrected, self._later)]
+        bits, durations = _frames_within(outlooks, self.passage, level)
+        own = len(self._current.frame_bits)
+        needed = needed_entry_bits(self.passage, bits[own:], durations[own:])
+        return replace(self.passage, exit_bits=min(needed, 0.95 * self.passage.limit.size_bits))
+
+    def _evidence(self) -> tuple[float, float]:
+        assert self._current is not None and self._earlier_view is not None
+        found = self._current.forecast
+        return found.bits, self._earlier_view.forecast.bits_at(found.level)
+
+    def _corrected(self, outlook: Outlook) -> Outlook:
+        forecast = outlook.forecast.scaled(self._correction)
+        return Outlook(forecast, outlook.frame_bits * self._correction, outlook.durations_seconds)
+
+    def _bits_elsewhere(self, level: float) -> float:
+        assert self.budget is not None
+        if self.budget.elsewhere is None:
+            return 0.0
+        # Another scene is off by its own amount, so this one's counts for half.
+        return float(self.budget.elsewhere.bits_at(level) * self._correction**0.5)
+
+
+def chunk_bits(outlooks: Sequence[Outlook], passage: Passage | None) -> Callable[[float], float]:
+    """The bits of consecutive GOPs as a function of the level."""
+    if passage is None:
+        return total_of([outlook.forecast for outlook in outlooks])
+    margin = 1 + PLANNED_BUFFER_MARGIN
+    return lambda level: float(_frames_within(outlooks, passage, level)[0].sum()) / margin
+
+
+def _frames_within(
+    outlooks: Sequence[Outlook], passage: Passage, level: float
+) -> tuple[Floats, Floats]:
+    """Each frame's bits, with the margin and cut to fit the buffer, and its duration."""
+    bits = np.concatenate([each.frame_bits * each.forecast.growth(level) for each in outlooks])
+    bits *= 1 + PLANNED_BUFFER_MARGIN
+    durations = np.concatenate([each.durations_seconds for each in outlooks])
+    return bits * passage.kept_shares(bits, durations), durations

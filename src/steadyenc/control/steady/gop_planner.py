@@ -1,0 +1,135 @@
+"""Plans one GOP from what is known of it, within the buffer and above a quality floor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadyenc.choices import LOWEST_QP, Codec, Metric
+from steadyenc.control.steady.forecast import LEVEL_STEP, Forecast
+from steadyenc.control.steady.layout import Gop
+from steadyenc.control.steady.planner import HIGHEST_PLANNED_QP, Aim, plan
+from steadyenc.control.steady.relief import Passage
+from steadyenc.control.steady.response import COEFFICIENTS, Outcome, Response, coding_order
+from steadyenc.control.steady.scale import Scale
+from steadyenc.video import Floats
+
+# With no rate to go by, bits are priced by the GOP's own, but never as dearer than at this density.
+LEAST_USUAL_BITS_PER_SAMPLE = 0.01
+BITS_SLOPE_PER_QP = 0.11  # about half the bits for six steps; only a first guess in a search
+BUFFER_PLANS, BUFFER_PUSHES = 2, 12
+FLOOR_PLANS = 3
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What stays the same for every GOP of a video."""
+
+    codec: Codec
+    scale: Scale
+    luma_samples: int
+    mean_rate_bps: float | None  # None when the target is a quality
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """The latest encode of a GOP, and the best that each of its frames could score."""
+
+    outcome: Outcome
+    ceilings: Floats
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A GOP's bits near one level, frame by frame in coding order."""
+
+    forecast: Forecast
+    frame_bits: Floats
+    durations_seconds: Floats
+
+
+class GopPlanner:
+    def __init__(self, brief: Brief, gop: Gop, known: Knowledge) -> None:
+        self._brief, self._gop, self.known = brief, gop, known
+        follows_vmaf = brief.scale.metric is Metric.VMAF
+        self.response = Response(
+            known.outcome, COEFFICIENTS[brief.codec], brief.luma_samples, follows_vmaf
+        )
+        self.order = np.array(coding_order(known.outcome.types))
+        # Frames leave the buffer in coding order, but at the pace of their display.
+        self.durations_seconds = gop.durations_seconds
+        self._last_qps: Floats | None = None
+
+    def plan(
+        self, level: float, lifts: Floats | None = None, least_qps: Floats | None = None
+    ) -> Outcome:
+        brief, gop = self._brief, self._gop
+        least_bits = LEAST_USUAL_BITS_PER_SAMPLE * brief.luma_samples * len(gop)
+        own_rate_bps = max(float(self.known.outcome.bits.sum()), least_bits) / gop.seconds
+        aim = Aim(
+            brief.scale,
+            level,
+            self.known.ceilings,
+            gop.durations_seconds,
+            brief.mean_rate_bps or own_rate_bps,
+            np.zeros(len(gop)) if lifts is None else lifts,
+        )
+        planned = plan(self.response, aim, self._last_qps, least_qps)
+        self._last_qps = planned.qps
+        return planned
+
+    def outlook(self, level: float) -> Outlook:
+        higher_bits = float(self.plan(level + LEVEL_STEP).bits.sum())
+        bits = self.plan(level).bits
+        forecast = Forecast.through(level, float(bits.sum()), higher_bits)
+        return Outlook(forecast, bits[self.order], self.durations_seconds)
+
+    def shortfalls(self, outcome: Outcome, level: float) -> Floats:
+        """How far each frame is below the level; negative above it."""
+        return outcome.distortions - self._brief.scale.allowed_distortions(
+            level, self.known.ceilings
+        )
+
+    def lifts_to_reach(self, level: float, margins: Floats) -> Floats:
+        """Lifts under which even the costly frames stand at the level, plus their margins."""
+        lifts = margins.copy()
+        for _ in range(FLOOR_PLANS):
+            short = self.shortfalls(self.plan(level, lifts), level) + margins
+            if short.max() < 0.005:
+                break
+            lifts += np.clip(short, 0, 0.5)
+        return lifts
+
+    def plan_within(self, passage: Passage, margin: float, level: float, lifts: Floats) -> Outcome:
+        """A plan that fits the buffer even if every frame comes out larger by the margin."""
+        least_qps = np.full(len(self._gop), float(LOWEST_QP))
+        planned = self.plan(level, lifts)
+        for round_number in range(BUFFER_PLANS + BUFFER_PUSHES):
+            pushes = -np.log(self.kept_shares(planned, passage, margin)) / BITS_SLOPE_PER_QP
+            if pushes.max() < 0.01:
+                break
+            pushed = np.minimum(planned.qps + pushes, HIGHEST_PLANNED_QP)
+            if round_number < BUFFER_PLANS:  # the other frames may make up for some of it
+                least_qps = np.where(pushes > 0, pushed, least_qps)
+                planned = self.plan(level, lifts, least_qps)
+            else:
+                planned = self.response.predict(pushed)
+        return planned
+
+    def kept_shares(self, outcome: Outcome, passage: Passage, margin: float = 0.0) -> Floats:
+        """In display order."""
+        shares = np.empty(len(self._gop))
+        bits = outcome.bits[self.order] * (1 + margin)
+        shares[self.order] = passage.kept_shares(bits, self.durations_seconds)
+        return shares
+
+    def distance(self, taken: Outcome, planned: Outcome, level: float) -> float:
+        """How far a take is from a plan. Falling below it counts double."""
+        stakes = np.minimum(self._brief.scale.stakes(level, self.known.ceilings), 1.5)
+        is_near_level = (
+            np.maximum(self.shortfalls(taken, level), self.shortfalls(planned, level)) > -0.5
+        )
+        gaps = (taken.distortions - planned.distortions) * stakes * np.where(is_near_level, 1, 0.3)
+        weighted = np.where(gaps > 0, gaps, gaps / 2)
+        return float(np.sqrt(np.average(weighted**2, weights=self.durations_seconds)))

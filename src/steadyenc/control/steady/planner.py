@@ -1,0 +1,140 @@
+"""Chooses a GOP's QPs for a level, by minimising one convex cost over the response model.
+
+The cost is the bits, plus a steep penalty on each frame that falls below the level. So the worst
+frames are lifted by whichever QPs do it most cheaply: their own, or those of their references.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadyenc.choices import LOWEST_QP
+from steadyenc.control.steady.response import Outcome, Response
+from steadyenc.control.steady.scale import Scale, log_error
+from steadyenc.video import Floats
+
+# mbtree and cutree lower the QP of well-used blocks by up to 18 or so. A frame QP past 51 takes
+# that back, so that even those blocks can be coarse.
+HIGHEST_PLANNED_QP = 63.0
+
+# These were tuned on the odd-numbered development clips and checked on the rest.
+STEEPNESS = 16.0  # a frame that costs e times the usual bits settles 1/16 below the level
+EVENNESS = 1.0  # price of a costly frame's standing above the level, which viewers see as a pulse
+FREE_SHARE = 0.1  # every frame may use this share of the mean rate, whatever the metric says
+FREE_UNTIL_DB = 50.0  # but past this PSNR there is nothing left to see
+PATTERN_PULL = 0.002  # keeps QPs near the GOP's mean where they make little difference
+KIND_OFFSETS = (0.0, 0.0, 0.0, 1.0)  # from that mean: keyframe, P, reference B, B
+
+LARGEST_EXPONENT = 8.0  # past this the penalty grows linearly, which keeps Newton's steps long
+LARGEST_STEP_QP = 6.0
+CLOSE_ENOUGH_QP = 0.02
+MOST_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Aim:
+    scale: Scale
+    level: float
+    ceilings: Floats
+    durations_seconds: Floats
+    usual_rate_bps: float  # sets the price of a bit
+    lifts: Floats  # how far above the level each frame should stand
+
+
+def _steep(excess: Floats, steepness: Floats | float) -> Floats:
+    """The value, slope and curvature of exp(steepness·excess)/steepness, with a gentler far end."""
+    exponent = steepness * excess
+    beyond = np.maximum(exponent - LARGEST_EXPONENT, 0)
+    height = np.exp(exponent - beyond)
+    value = height * (1 + beyond + beyond**2 / 2) / steepness
+    return np.stack([value, height * (1 + beyond), height * steepness])
+
+
+class _Cost:
+    def __init__(self, response: Response, aim: Aim) -> None:
+        known, durations = response.outcome, aim.durations_seconds
+        self._response = response
+        self._weights = durations / durations.mean()
+        self._bit_price = 1 / (aim.usual_rate_bps * durations.mean())
+        self._allowed = aim.scale.allowed_distortions(aim.level, aim.ceilings) - aim.lifts
+        self._stakes = aim.scale.stakes(aim.level, aim.ceilings)
+        self._steepness = STEEPNESS * np.clip(self._stakes, 0.5, 2)
+        self._allowed_error = aim.scale.allowed_error(aim.level)
+        self._unseen_error = float(log_error(np.array(FREE_UNTIL_DB)))
+        # Quality that costs nothing is left alone.
+        costliness = np.minimum(known.bits * self._bit_price, 1)
+        self._evenness = EVENNESS * costliness * np.minimum(self._stakes, 1) ** 2
+        self._pattern = np.array(KIND_OFFSETS)[known.kinds]
+        self._centring = np.eye(len(durations)) - 1 / len(durations)
+
+    def _quality_terms(self, outcome: Outcome) -> Floats:
+        """Each frame's value, slope and curvature, by the QP change that it feels."""
+        excess = outcome.distortions - self._allowed
+        of_metric = _steep(excess, self._steepness) * self._stakes * self._weights
+        surplus = np.minimum(excess, 0)
+        rounded = np.hypot(surplus, 0.5)  # a parabola near the level, and a line far above it
+        of_metric += self._evenness * np.stack(
+            [rounded, surplus / rounded, (excess < 0) * 0.25 / rounded**3]
+        )
+        above_unseen = 2 * (outcome.log_errors - self._unseen_error)
+        seen = 1 / (1 + np.exp(-above_unseen))
+        free = [np.logaddexp(0, above_unseen) / 2, seen, 2 * seen * (1 - seen)]
+        of_error = FREE_SHARE * np.stack(free)
+        if self._allowed_error is not None:
+            of_error += _steep(outcome.log_errors - self._allowed_error, STEEPNESS / 2)
+        powers = np.arange(3)[:, None]
+        return np.asarray(
+            of_metric * self._response.distortion_slope**powers
+            + of_error * self._weights * self._response.error_slope**powers
+        )
+
+    def value(self, qps: Floats) -> float:
+        outcome = self._response.predict(qps)
+        stray = self._centring @ (qps - self._pattern)
+        quality = self._quality_terms(outcome)[0].sum()
+        return float(
+            quality + self._bit_price * outcome.bits.sum() + PATTERN_PULL * stray @ stray / 2
+        )
+
+    def gradient_and_hessian(self, qps: Floats) -> tuple[Floats, Floats]:
+        outcome = self._response.predict(qps)
+        felt, by_qp = self._response.felt_by_qp, self._response.bits_by_qp
+        _, slopes, curvatures = self._quality_terms(outcome)
+        prices = self._bit_price * outcome.bits
+        pull = PATTERN_PULL * self._centring
+        gradient = slopes @ felt + prices @ by_qp + pull @ (qps - self._pattern)
+        return gradient, (felt.T * curvatures) @ felt + (by_qp.T * prices) @ by_qp + pull
+
+
+def plan(
+    response: Response, aim: Aim, start: Floats | None = None, least_qps: Floats | None = None
+) -> Outcome:
+    """The best QPs and what they should give, by Newton's method within bounds."""
+    cost = _Cost(response, aim)
+    lowest = np.full(len(aim.ceilings), float(LOWEST_QP)) if least_qps is None else least_qps
+    qps = np.clip(response.outcome.qps if start is None else start, lowest, HIGHEST_PLANNED_QP)
+    value = cost.value(qps)
+    for _ in range(MOST_STEPS):
+        step = _newton_step(cost, qps, lowest)
+        while np.abs(step).max() > CLOSE_ENOUGH_QP:
+            trial = np.clip(qps + step, lowest, HIGHEST_PLANNED_QP)
+            if (trial_value := cost.value(trial)) < value:
+                qps, value = trial, trial_value
+                break
+            step /= 2
+        else:
+            break
+    return response.predict(qps)
+
+
+def _newton_step(cost: _Cost, qps: Floats, lowest: Floats) -> Floats:
+    gradient, hessian = cost.gradient_and_hessian(qps)
+    is_pinned = ((qps <= lowest) & (gradient > 0)) | ((qps >= HIGHEST_PLANNED_QP) & (gradient < 0))
+    free = np.flatnonzero(~is_pinned)
+    step = np.zeros(len(qps))
+    # The small ridge keeps the system solvable where nothing depends on a QP.
+    system = hessian[np.ix_(free, free)] + 1e-7 * np.eye(len(free))
+    step[free] = -np.linalg.solve(system, gradient[free])
+    return step * min(1.0, LARGEST_STEP_QP / max(float(np.abs(step).max()), 1e-9))

@@ -1,0 +1,133 @@
+"""Makes one pass over one chunk: the piece of work that a worker is given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadyenc.control.steady.budget import chunk_bits
+from steadyenc.control.steady.forecast import Forecast
+from steadyenc.control.steady.gop_planner import Brief, Knowledge
+from steadyenc.control.steady.layout import Gop
+from steadyenc.control.steady.leveller import Leveller, Terms
+from steadyenc.control.steady.orders import Order
+from steadyenc.control.steady.stages import Stage
+from steadyenc.control.steady.surveyor import Surveyor
+from steadyenc.pipeline.deflicker import Predecessor
+from steadyenc.pipeline.job import FrameSource
+from steadyenc.pipeline.steady.setup import Setup
+from steadyenc.pipeline.steady.takes import GopCoder, Take
+from steadyenc.records import CodedFrame
+
+
+@dataclass(frozen=True)
+class RunIn:
+    """The GOP before a chunk. It is coded only for its last picture, to steer the keyframe by."""
+
+    gop: Gop
+    order: Order
+
+
+@dataclass(frozen=True)
+class ChunkTask:
+    setup: Setup
+    brief: Brief
+    stage: Stage
+    is_final: bool
+    gops: list[Gop]
+    terms: Terms
+    knowledge: list[Knowledge] | None = None  # from the pass before; None for the survey
+    before: Predecessor | RunIn | None = None
+
+    @property
+    def frame_range(self) -> tuple[int, int]:
+        """The source frames that the task reads."""
+        first = self.before.gop if isinstance(self.before, RunIn) else self.gops[0]
+        return first.start, self.gops[-1].stop
+
+
+@dataclass(frozen=True)
+class ChunkResult:
+    knowledge: list[Knowledge]
+    forecast: Forecast  # of the whole chunk, for the next pass
+    levels: list[float]  # that each GOP was held to
+    frames: list[CodedFrame]  # in coding order; empty unless the pass is final
+    tail: Predecessor
+    breaks_limit: bool = False  # the buffer or a size could not be held, even with flat pictures
+    softened_frames: int = 0
+
+    @property
+    def bits(self) -> int:
+        return sum(int(np.rint(known.outcome.bits).sum()) for known in self.knowledge)
+
+
+def code_chunk(
+    task: ChunkTask, source: FrameSource, on_frame: Callable[[int], None] = lambda index: None
+) -> ChunkResult:
+    """`on_frame` is told the index that coding has reached. It may raise to stop the work."""
+    with closing(GopCoder(task.setup, task.stage, source, on_frame)) as coder:
+        before = task.before
+        if isinstance(before, RunIn):
+            before = coder.run_in(before.gop, before.order)
+        reel = _Reel(coder, before)
+        return _survey(task, reel) if task.knowledge is None else _level(task, task.knowledge, reel)
+
+
+class _Reel:
+    """The takes of the GOP in hand, and what was kept of the ones before."""
+
+    def __init__(self, coder: GopCoder, before: Predecessor | None) -> None:
+        self._coder, self.tail = coder, before
+        self._takes: list[tuple[Order, Take]] = []
+        self.knowledge: list[Knowledge] = []
+        self.frames: list[CodedFrame] = []
+        self.softened_frames = 0
+
+    def taker(self, gop: Gop) -> Callable[[Order], Knowledge]:
+        def take(order: Order) -> Knowledge:
+            self._takes.append((order, self._coder.take(gop, order, self.tail)))
+            return self._takes[-1][1].known
+
+        return take
+
+    def keep(self, number: int, with_frames: bool) -> None:
+        order, take = self._takes[number]
+        self._takes, self.tail = [], take.tail
+        self.knowledge.append(take.known)
+        self.frames += take.frames if with_frames else []
+        if order.softening is not None:
+            self.softened_frames += int(np.count_nonzero(order.softening))
+
+
+def _survey(task: ChunkTask, reel: _Reel) -> ChunkResult:
+    surveyor = Surveyor(task.brief, task.stage, task.terms.level)
+    for gop in task.gops:
+        surveyor.survey(gop, reel.taker(gop))
+        reel.keep(-1, with_frames=False)
+    assert reel.tail is not None
+    forecast = Forecast.of(chunk_bits(surveyor.outlooks, task.terms.passage), surveyor.level)
+    return ChunkResult(reel.knowledge, forecast, [surveyor.level] * len(task.gops), [], reel.tail)
+
+
+def _level(task: ChunkTask, knowledge: list[Knowledge], reel: _Reel) -> ChunkResult:
+    leveller = Leveller(task.brief, task.stage, task.terms, task.gops, knowledge, task.is_final)
+    breaks_limit = False
+    for gop, known in zip(task.gops, knowledge, strict=True):
+        best, verdict = leveller.level_gop(gop, known, reel.taker(gop))
+        reel.keep(best, with_frames=task.is_final)
+        breaks_limit |= verdict.breaks_limit
+    assert reel.tail is not None
+    level = float(np.median(leveller.levels))
+    forecast = Forecast.of(chunk_bits(leveller.outlooks, task.terms.passage), level)
+    return ChunkResult(
+        reel.knowledge,
+        forecast,
+        leveller.levels,
+        reel.frames,
+        reel.tail,
+        breaks_limit,
+        reel.softened_frames,
+    )

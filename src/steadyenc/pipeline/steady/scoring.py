@@ -1,0 +1,88 @@
+"""Scores a GOP's frames as they leave the encoder, beside it on another thread if there is one."""
+
+from __future__ import annotations
+
+import zlib
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from steadyenc.choices import Metric
+from steadyenc.control.steady.scale import Scale, log_error
+from steadyenc.quality.psnr import psnr_db
+from steadyenc.quality.ssim import ssim
+from steadyenc.quality.vmaf import PERFECT_FIDELITY, Vmaf
+from steadyenc.video import Floats, Picture, Plane, VideoFormat
+
+MOST_WAITING_FRAMES = 12  # bounds memory when scoring is slower than encoding
+
+
+class FrameScore(NamedTuple):
+    psnr_db: tuple[float, ...]  # Y, and U and V if the frame may be kept
+    score: float  # in the metric, with VMAF not clipped; NaN where it was skipped
+
+
+class GopScorer:
+    def __init__(self, video: VideoFormat, metric: Metric, threads: int) -> None:
+        self._bit_depth, self._metric = video.bit_depth, metric
+        self._vmaf = Vmaf(video.bit_depth)
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._waiting: deque[Future[FrameScore]] = deque()
+        self._still: tuple[tuple[int, int], float] | None = None
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def submit(
+        self, source: Picture, shown: Picture, motion: float | None, planes: int
+    ) -> Future[FrameScore]:
+        """Without a motion, only PSNR is measured."""
+        if self._pool is None:
+            done: Future[FrameScore] = Future()
+            done.set_result(self._score(source, shown, motion, planes))
+            return done
+        self._waiting.append(self._pool.submit(self._score, source, shown, motion, planes))
+        if len(self._waiting) > MOST_WAITING_FRAMES:
+            self._waiting.popleft().result()
+        return self._waiting[-1]
+
+    def ceilings(self, motions: Floats) -> Floats:
+        if self._metric is not Metric.VMAF:
+            return np.zeros(len(motions))
+        return np.array([self._vmaf.unclipped(PERFECT_FIDELITY, motion) for motion in motions])
+
+    def _score(
+        self, source: Picture, shown: Picture, motion: float | None, planes: int
+    ) -> FrameScore:
+        depth = self._bit_depth
+        psnrs = tuple(psnr_db(source[number], shown[number], depth) for number in range(planes))
+        if self._metric is Metric.PSNR:
+            return FrameScore(psnrs, psnrs[0])
+        if motion is None:
+            return FrameScore(psnrs, np.nan)
+        if self._metric is Metric.SSIM:
+            return FrameScore(psnrs, ssim(source.y, shown.y, depth))
+        return FrameScore(psnrs, self._vmaf_of(source.y, shown.y, motion))
+
+    def _vmaf_of(self, source: Plane, shown: Plane, motion: float) -> float:
+        if motion > 0:
+            return self._vmaf.unclipped(self._vmaf.fidelity(source, shown), motion)
+        # Slides repeat one pair of pictures for seconds on end.
+        key = zlib.crc32(np.ascontiguousarray(source).data), zlib.crc32(shown.data)
+        if (still := self._still) is None or still[0] != key:
+            still = self._still = key, self._vmaf.unclipped(self._vmaf.fidelity(source, shown), 0)
+        return still[1]
+
+
+def distortions_and_errors(
+    scores: list[FrameScore], ceilings: Floats, scale: Scale
+) -> tuple[Floats, Floats]:
+    """Frames that were skipped follow their PSNR, at the offset of the scored frames near them."""
+    errors = log_error(np.array([each.psnr_db[0] for each in scores]))
+    distortions = scale.distortions(np.array([each.score for each in scores]), ceilings)
+    scored = np.flatnonzero(~np.isnan(distortions))
+    offsets = np.interp(np.arange(len(scores)), scored, (distortions - errors)[scored])
+    return errors + offsets, errors
