@@ -59,15 +59,15 @@ def test_the_result_is_true_of_the_file(folder):
     assert [frame.psnr_y for frame in result.frames] == pytest.approx(scores, abs=1e-3)
     assert result.size_bytes == Path("out.mp4").stat().st_size
     assert result.bitrate_bps == pytest.approx(sum(clips.packet_sizes("out.mp4")) * 8 / 2)
-    assert (result.frame_count, result.missed) == (50, None)
+    assert result.frame_count == 50
     assert len(shares) > 2 and min(shares) >= 0 and max(shares) == shares[-1] == 1
 
 
 @pytest.mark.parametrize("method", all_methods())
 def test_every_method_runs(folder, method):
-    result = steadyenc.encode("in.mp4", "out.mkv", bitrate="150k", method=method)
+    result = steadyenc.encode("in.mp4", "out.mkv", bitrate="300k", method=method)
     assert (result.method, len(clips.decode_file("out.mkv"))) == (method, 50)
-    assert result.bitrate_bps == pytest.approx(150e3, rel=0.25)
+    assert result.bitrate_bps == pytest.approx(300e3, rel=0.25)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 
-from steadyenc.destinations import staged, writing
+from steadyenc.destinations import writing
+from steadyenc.media.atomic import staged_output
 from steadyenc.pipeline.job import Job
 from steadyenc.records import FrameRecord
 from steadyenc.report.statistics import About, StatisticsWriter, statistics_kind
@@ -41,7 +42,7 @@ class Ledger:
     def __init__(self, about: About, keeps_records: bool) -> None:
         self.about = about
         self.records: list[FrameRecord] = []
-        self.writer: StatisticsWriter | None = None
+        self.write: Callable[[FrameRecord], None] | None = None
         self._keeps_records = keeps_records
         self._running = RunningSummary(about.buffer)
 
@@ -49,8 +50,8 @@ class Ledger:
         self._running.add(record)
         if self._keeps_records:
             self.records.append(record)
-        if self.writer:
-            self.writer.add(record)
+        if self.write:
+            self.write(record)
 
     def summary(self) -> Summary:
         self._running.flush()
@@ -64,19 +65,20 @@ def open_ledger(settings: Settings, job: Job, notes: Notes) -> Iterator[Ledger]:
     if (path := settings.stats) is None:
         yield ledger
         return
-    # Live statistics grow in place, a line at a time, like the stream that they describe.
-    place = contextlib.nullcontext(path) if settings.live else staged(path, settings.overwrite)
-    buffering = 1 if settings.live else -1
-    with (
-        writing(path),
-        place as name,
-        name.open("w", buffering, encoding="utf-8", newline="") as file,
-    ):
-        ledger.writer = StatisticsWriter(file, statistics_kind(path), ledger.about)
+    with contextlib.ExitStack() as stack:
+        # Live statistics grow in place, a line at a time, like the stream that they describe.
+        name = (
+            path if settings.live else stack.enter_context(staged_output(path, settings.overwrite))
+        )
+        with writing(path):
+            file = name.open("w", 1 if settings.live else -1, encoding="utf-8", newline="")
+            writer = StatisticsWriter(file, statistics_kind(path), ledger.about)
+        ledger.write = writing(path)(writer.add)
         try:
             yield ledger
         finally:
-            ledger.writer.finish(notes.lines)
+            with writing(path), file:
+                writer.finish(notes.lines)
 
 
 def _about(settings: Settings, job: Job) -> About:
