@@ -54,6 +54,17 @@ def _with_ball(scene: Layers, x: float, y: float, radius: float) -> Layers:
     return np.asarray(scene + cover * (ball - scene), np.float32)
 
 
+def _panner(scene: Layers) -> Callable[[float], Layers]:
+    """Shifts in the frequency domain, as interpolation would make the sharpness come and go."""
+    spectrum, frequency = np.fft.rfft(scene), np.fft.rfftfreq(scene.shape[2])
+
+    def view(offset: float) -> Layers:
+        phase = np.exp(2j * np.pi * frequency * offset).astype(np.complex64)
+        return np.asarray(np.fft.irfft(spectrum * phase)[..., : FORMAT.width], np.float32)
+
+    return view
+
+
 class DemoClip:
     """Four scenes of equal length: a wall, a fast pan, a slide and a slow drift."""
 
@@ -64,12 +75,12 @@ class DemoClip:
         self.estimated_frame_count = frame_count
         width = FORMAT.width
         wall, slide = _landscape(1, width, 0.7), _slide()
-        rocks, haze = _landscape(2, 3 * width, 1.0), _landscape(4, 2 * width, 0.3)
+        rocks, haze = _panner(_landscape(2, 2 * width, 1.0)), _panner(_landscape(4, 2 * width, 0.3))
         self._scenes: list[Callable[[int], Layers]] = [
             lambda n: _with_ball(wall, 40 + 7 * n % 400, 220 - 130 * abs(np.sin(n / 8)), 22),
-            lambda n: _with_ball(_panned(rocks, 9.4 * n), 400 - 5 * n % 320, 136, 40),
+            lambda n: _with_ball(rocks(9.4 * n), 400 - 5 * n % 320, 136, 40),
             lambda n: _with_ball(slide, 40 + 4 * n % 400, 80 + 3 * n % 170, 4),
-            lambda n: _panned(haze, 0.7 * n),
+            lambda n: haze(0.7 * n),
         ]
 
     def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
@@ -82,9 +93,3 @@ class DemoClip:
             planes = (y, u[::2, ::2], v[::2, ::2])
             picture = Picture(*(plane.round().clip(16, 235).astype(np.uint8) for plane in planes))
             yield Frame(index, index * duration, duration, picture)
-
-
-def _panned(scene: Layers, offset: float) -> Layers:
-    whole, part = divmod(offset, 1)
-    view = scene.take(range(int(whole), int(whole) + FORMAT.width + 1), axis=2, mode="wrap")
-    return np.asarray((1 - part) * view[..., :-1] + part * view[..., 1:], np.float32)
