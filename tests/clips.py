@@ -198,13 +198,13 @@ def sound_packets(stream, samples, start_seconds=0):
     return [*stream.encode(frame), *stream.encode(None)]
 
 
-def picture_packets(stream, frames):
-    """Encode timed frames on an output stream whose time base is TICK."""
-    durations = {round(f.time_seconds / TICK): round(f.duration_seconds / TICK) for f in frames}
+def picture_packets(stream, frames, tick=TICK):
+    """Encode timed frames on an output stream whose time base is `tick`."""
+    durations = {round(f.time_seconds / tick): round(f.duration_seconds / tick) for f in frames}
     packets = []
     for frame, pts in zip(frames, durations, strict=True):
         picture = to_av_frame(frame.picture)
-        picture.pts, picture.time_base = pts, TICK
+        picture.pts, picture.time_base = pts, tick
         packets += stream.encode(picture)
     packets += stream.encode(None)
     for packet in packets:

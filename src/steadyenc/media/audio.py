@@ -10,6 +10,7 @@ import numpy as np
 from av.audio.stream import AudioStream
 from av.container import OutputContainer
 
+from steadyenc.media.codec_delay import CODEC_IDS, add_delayed_stream
 from steadyenc.media.containers import Container
 from steadyenc.media.feeds import Packet
 from steadyenc.media.tracks import Track, Window, copy_labels, place
@@ -26,7 +27,7 @@ _AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 8820
 _AAC_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "7.1", 8: "7.1"}
 _BITS_PER_SAMPLE = 1.5  # 144 kbit/s for stereo at 48 kHz
 _LOWEST_MP4_MP3_RATE = 16000
-_WARM_UP_SECONDS = Fraction(1, 10)  # a decoder needs the packets just before a cut
+WARM_UP_SECONDS = Fraction(1, 10)  # a decoder needs the packets just before a cut
 _DRIFT_SECONDS = Fraction(1, 50)  # half a frame of film: below it, timestamps only jitter
 _LONGEST_FILLED_GAP_SECONDS = 600
 
@@ -42,12 +43,32 @@ def can_copy(stream: AudioStream, container: Container) -> bool:
     return name in _COPYABLE[container]
 
 
+def _is_adts(packet: Packet) -> bool:
+    """Whether it is exactly one whole frame of broadcast AAC."""
+    header = int.from_bytes(bytes(packet)[:7])
+    return packet.size > 7 and header >> 44 == 0xFFF and header >> 13 & 0x1FFF == packet.size
+
+
 class CopiedAudio(Track):
     def __init__(
-        self, source: AudioStream, output: OutputContainer, container: Container, window: Window
+        self,
+        source: AudioStream,
+        output: OutputContainer,
+        container: Container,
+        window: Window,
+        warm_up_seconds: Fraction | None,
+        is_live: bool,
     ) -> None:
         super().__init__(window)
-        self._stream = output.add_stream_from_template(source)
+        if warm_up_seconds and codec_name(source) in CODEC_IDS:
+            self._stream = add_delayed_stream(source, output, warm_up_seconds)
+        else:
+            self._stream = output.add_stream_from_template(source)
+        # The MP4 muxer takes the headers off broadcast AAC by itself, but not for fragments.
+        self._has_headers = codec_name(source) == "aac" and not source.codec_context.extradata
+        self._unwrapper = None
+        if self._has_headers and is_live and container.is_quicktime:
+            self._unwrapper = av.BitStreamFilterContext("aac_adtstoasc", source)
         self._stream.time_base = self._sample = Fraction(1, source.codec_context.sample_rate)
         copy_labels(source, self._stream)
         self._usual_length = source.codec_context.frame_size * self._sample
@@ -56,13 +77,15 @@ class CopiedAudio(Track):
         self._end = Fraction(0)
 
     def take(self, packet: Packet, time: Fraction) -> Iterator[Packet]:
+        if self._has_headers and not _is_adts(packet):
+            return  # damaged or cut; the muxers would give up on it
         tick = packet.time_base
         length = (packet.duration or 0) * tick
         if not length or abs(length - self._usual_length) < tick:
             length = self._usual_length
         if self._start is not None:
             is_rounded = abs(time - self._end) < 2 * tick < _DRIFT_SECONDS
-            if is_rounded or self._end - _WARM_UP_SECONDS < time <= self._start:
+            if is_rounded or self._end - WARM_UP_SECONDS < time <= self._start:
                 time = max(self._end, self._start + self._sample)
             elif time <= self._start:
                 return  # it overlaps sound that has been written
@@ -70,9 +93,10 @@ class CopiedAudio(Track):
             self.is_finished = True
             return
         may_lead = self._hides_warm_up or not self.window.is_trimmed
-        if time >= 0 or (may_lead and time + length > -_WARM_UP_SECONDS):
+        if time >= 0 or (may_lead and time + length > -WARM_UP_SECONDS):
             self._start, self._end = time, time + length
-            yield place(packet, self._stream, self._sample, time, length)
+            for bare in self._unwrapper.filter(packet) if self._unwrapper else [packet]:
+                yield place(bare, self._stream, self._sample, time, length)
 
 
 class ConvertedAudio(Track):

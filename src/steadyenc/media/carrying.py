@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import islice
 
-import av
 from av.audio.stream import AudioStream
 from av.container import OutputContainer
 from av.stream import AttachmentStream, Discard, Stream
@@ -17,13 +16,14 @@ from steadyenc.media import audio, extras
 from steadyenc.media.containers import Container
 from steadyenc.media.feeds import Packet, demux
 from steadyenc.media.notices import Notices
-from steadyenc.media.opening import is_cover
+from steadyenc.media.opening import clock_may_jump, is_cover
 from steadyenc.media.options import WriterOptions
 from steadyenc.media.source import Source
 from steadyenc.media.subtitles import BITMAP_CODECS, subtitle_track
 from steadyenc.media.tracks import Track, Window, copy_labels
 
 _READ_PAST_END_SECONDS = 10  # streams are stored at most about this far apart
+_PACKETS_SEARCHED_FOR_SOUND = 1000
 
 
 class Carrier:
@@ -44,7 +44,7 @@ class Carrier:
             timeline.length,
             timeline.origin > timeline.zero,
             source.index.clock.shifts,
-            bool(self._input.format.flags & av.format.Flags.ts_discont.value),
+            clock_may_jump(self._input),
         )
         self._tracks: dict[int, Track] = {}
         self._ready: list[Packet] = []
@@ -60,14 +60,15 @@ class Carrier:
     def add_streams(self, output: OutputContainer, video: Stream) -> None:
         streams = list(self._input.streams)
         copy_labels(streams.pop(self._source.stream_index), video)
-        if self._window.is_trimmed or self._source.timeline.is_resampled:
-            video.metadata.pop("timecode", None)
         for stream in streams:
             if not is_cover(stream):
                 self._add_stream(stream, output)
         has_cover = self._add_covers([stream for stream in streams if is_cover(stream)], output)
         if tags := extras.carry_tags(self._input, output, self._container, has_cover):
             self._lost[f"tags ({', '.join(tags)})"] += 1
+        if self._window.is_trimmed or self._source.timeline.is_resampled:
+            for labels in (video.metadata, output.metadata):
+                labels.pop("timecode", None)  # it would name the wrong frame
         if chapters := extras.shown_chapters(self._input, self._window):
             if self._container.has_header:
                 output.set_chapters(chapters)
@@ -115,13 +116,28 @@ class Carrier:
             return None
         if wanted == "copy":
             if audio.can_copy(stream, container):
-                return audio.CopiedAudio(stream, output, container, self._window)
+                warm_up = self._warm_up_seconds(stream) if container is Container.MKV else None
+                return audio.CopiedAudio(
+                    stream, output, container, self._window, warm_up, self._options.live
+                )
             name = audio.codec_name(stream)
             self._notices.say(f"{name} audio does not suit {container.label}; converting it to AAC")
         if context.channels > 8:
             self._notices.say(f"AAC cannot hold {context.channels} channels; mixing them to stereo")
         bitrate_bps = wanted if isinstance(wanted, int) else None
         return audio.ConvertedAudio(stream, output, bitrate_bps, self._window, self._report_damage)
+
+    def _warm_up_seconds(self, stream: AudioStream) -> Fraction | None:
+        """How far before zero the first packet that will be copied from an MP4 starts."""
+        if self._pipe or self._window.is_trimmed or not self._input.format.name.startswith("mov,"):
+            return None
+        with self._source.location.open() as again:
+            for packet in islice(demux(again), _PACKETS_SEARCHED_FOR_SOUND):
+                if packet.stream_index == stream.index and packet.pts is not None:
+                    start = packet.pts * packet.time_base - self._window.origin
+                    if start + (packet.duration or 0) * packet.time_base > -audio.WARM_UP_SECONDS:
+                        return -start if start < 0 else None
+        return None
 
     def _report_damage(self, seconds: Fraction) -> None:
         timeline = self._source.timeline

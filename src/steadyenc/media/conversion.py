@@ -131,10 +131,10 @@ class Converter:
 
 
 def _planes(frame: VideoFrame, sample_type: type[np.uint8] | type[np.uint16]) -> Picture:
-    """Read-only views, which keep the frame alive. The decoder may still refer to it."""
+    """Read-only, since the decoder may still refer to the frame."""
     views = []
     for plane in frame.planes:
-        rows = np.frombuffer(plane, sample_type).reshape(plane.height, -1)[:, : plane.width]
+        rows = looks.rows_of(plane, sample_type)[:, : plane.width]
         rows = rows[::-1].copy() if plane.line_size < 0 else rows
         rows.flags.writeable = False
         views.append(rows)

@@ -164,15 +164,29 @@ class FileFeed:
                     number += 1
         self.is_cut_short = last is not None and self._ends_early(last, ends)
 
+    def stated_end(self) -> Fraction | None:
+        """MP4 measures packets in coding order, so only the track knows its last frame's end."""
+        stream = self.stream
+        if not self.container.format.name.startswith("mov,") or not self.decoder.has_b_frames:
+            return None
+        if self._lacks_last_sample() or not (stream.duration and stream.time_base):
+            return None
+        return ((stream.start_time or 0) + stream.duration) * stream.time_base
+
+    def _lacks_last_sample(self) -> bool:
+        entries = self.stream.index_entries
+        if not len(entries):
+            return True
+        final = entries[len(entries) - 1]
+        return bool(final.pos + final.size > (self.container.size or 0))
+
     def _ends_early(self, last: Stamp, ends: dict[int, int]) -> bool:
         container, stream = self.container, self.stream
         kind, file_bytes = container.format.name, container.size or 0
         if last.is_corrupt:
             return True
         if kind.startswith("mov,"):
-            entries = stream.index_entries
-            final = entries[len(entries) - 1]
-            return bool(final.pos + final.size > file_bytes)
+            return self._lacks_last_sample()
         if kind == "avi":
             return ends[stream.index] + 2 < stream.frames
         if kind == "mpegts":

@@ -31,7 +31,7 @@ def _libavformat() -> ctypes.CDLL | None:
     return library
 
 
-def flusher_for(output: OutputContainer) -> Callable[[], None] | None:
+def flusher_for(output: OutputContainer, ends_fragments: bool) -> Callable[[], None] | None:
     """None with an unknown build of PyAV, where a packet may then wait for the next."""
     library = _libavformat()
     if library is None:
@@ -41,11 +41,11 @@ def flusher_for(output: OutputContainer) -> Callable[[], None] | None:
         return None
     if ctypes.c_void_p.from_address(context.value).value != library.avformat_get_class():
         return None
-    keeps_fragments = output.format.name != "mpegts"
 
     def flush() -> None:
         av.error.err_check(library.av_interleaved_write_frame(context, None))
-        if keeps_fragments:
+        # With delay_moov, MP4 answers the first call with its header alone.
+        for _ in range(2 if ends_fragments else 0):
             av.error.err_check(library.av_write_frame(context, None))
 
     return flush

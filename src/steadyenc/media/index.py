@@ -16,6 +16,7 @@ from av.video.frame import PictureType
 
 from steadyenc.media.clock import Clock
 from steadyenc.media.feeds import Mark, Stamp
+from steadyenc.media.looks import rows_of
 
 _SAMPLED_ROWS = 16
 _RECENT_FRAMES = 8  # all that is remembered of a pipe
@@ -25,7 +26,7 @@ _MARK_FIELDS = len(Mark._fields)
 def checksum(frame: VideoFrame) -> int:
     """Of a few rows: enough to notice a picture decoded from the wrong references."""
     plane = frame.planes[0]
-    rows = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)
+    rows = rows_of(plane, np.uint8)
     # No format has less than a bit a pixel, and whatever follows a row's pixels is arbitrary.
     width = plane.width // 8 if frame.format.is_bit_stream else plane.width
     return zlib.crc32(rows[:: max(1, plane.height // _SAMPLED_ROWS), :width].tobytes())
@@ -49,6 +50,7 @@ class Index:
         self.times = array("q")
         self.packets = array("I")
         self.checksums = array("I")
+        self.stated_end: Fraction | None = None  # in seconds, where the container knows best
         self.is_complete = False
         self.is_interlaced = False
         self.is_damaged = False
@@ -79,7 +81,11 @@ class Index:
         if number + 1 < self.end:
             return Span(number, start, self.seconds(number + 1), is_last)
         duration = Fraction(self.clock.duration, self.clock.ticks_per_second)
-        return Span(number, start, start + duration, is_last)
+        end, stated = start + duration, self.stated_end
+        if is_last and stated and stated > start and not self.is_damaged:
+            period = Fraction(self.clock.period, self.clock.ticks_per_second)
+            end = stated if abs(stated - end) > period else end
+        return Span(number, start, end, is_last)
 
     def note(self, number: int, frame: VideoFrame, stamp: Stamp) -> bool:
         """Learn a new frame, or tell whether an old one looks as it did when first read."""
@@ -116,6 +122,7 @@ class Index:
         part = Index(copy(self.clock), remembers=True, is_intra_only=True)  # decoders may differ
         span = slice(first - self.first, end - self.first)
         part.first, part.times, part.packets = first, self.times[span], self.packets[span]
+        part.stated_end = self.stated_end
         part.is_complete, part.is_interlaced = True, self.is_interlaced
         part.is_damaged, part.trusts_marks = self.is_damaged, self.trusts_marks
         marks = range(0, len(self._marks), _MARK_FIELDS)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import struct
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+import numpy as np
 from av import VideoFrame
+from av.video.plane import VideoPlane
 
-from steadyenc.video import UNSPECIFIED, Colour
+from steadyenc.video import UNSPECIFIED, Colour, Plane
 
 BT709, BT601, BT2020 = 1, 6, 9
 FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
@@ -28,6 +30,11 @@ class Orientation(NamedTuple):
     transposes: bool = False
     flips_columns: bool = False
     flips_rows: bool = False
+
+
+def rows_of(plane: VideoPlane, sample_type: type[np.uint8] | type[np.uint16]) -> Plane:
+    """A view of a plane's memory, which keeps its frame alive."""
+    return np.frombuffer(cast(bytes, plane), sample_type).reshape(plane.height, -1)
 
 
 def side_data(frame: VideoFrame) -> dict[str, bytes]:
@@ -91,7 +98,8 @@ def _mastering_display(data: bytes | None) -> str | None:
     if data is None:
         return None
     *numbers, has_primaries, has_light = struct.unpack_from("22i", data)
-    if not (has_primaries and has_light):
+    # Phones write light levels that FFmpeg finds absurd. They are passed on as they are.
+    if not (has_primaries or has_light):
         return None
     values = [Fraction(n, d or 1) for n, d in zip(numbers[::2], numbers[1::2], strict=True)]
     red, green, blue, white = (

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import heapq
 import io
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import BinaryIO
 
@@ -16,6 +15,7 @@ from steadyenc.choices import Codec
 from steadyenc.media.annex_b import is_parameter_set, join_units, split_units
 from steadyenc.media.carrying import Carrier
 from steadyenc.media.containers import Container
+from steadyenc.media.decode_times import DecodeTimes, Sample
 from steadyenc.media.feeds import Packet
 from steadyenc.media.flushing import flusher_for
 from steadyenc.media.notices import Notices
@@ -28,6 +28,7 @@ _FINEST_TIME_SCALE = 1_000_000  # MP4 counts a frame's ticks in 31 bits: half an
 _COARSEST_TIME_SCALE = 10_000
 _PROGRESSIVE = 1  # FFmpeg's AV_FIELD_PROGRESSIVE
 _TS_DELAY_MICROSECONDS = 700_000  # as FFmpeg's command line: how long a decoder may buffer
+_NEVER_SECONDS = "1000000"
 
 
 def time_scale(frame_rate: Fraction, container: Container) -> int:
@@ -43,31 +44,16 @@ def time_scale(frame_rate: Fraction, container: Container) -> int:
 def _muxer_options(container: Container, is_live: bool, is_file: bool) -> dict[str, str]:
     options = {"flush_packets": "1", "max_interleave_delta": "1"} if is_live else {}
     if container.is_quicktime:
-        fragments = "+frag_keyframe+empty_moov+delay_moov+default_base_moof"
+        fragments = "+frag_every_frame+delay_moov+default_base_moof+skip_trailer"
         # Moving the index to the front reopens the file by name, and changes no size.
         options["movflags"] = fragments if is_live else "+faststart" if is_file else "-faststart"
     elif container is Container.TS:
-        options["max_delay"] = str(_TS_DELAY_MICROSECONDS)
+        options |= {"max_delay": str(_TS_DELAY_MICROSECONDS), "pcr_period": "1"}  # on each frame
         if is_live:  # a stated length lets the receiver pass a packet on without the next
             options |= {"omit_video_pes_length": "0", "pes_payload_size": "0"}
+        else:  # as in HLS: tables before each keyframe alone, which saves 30 kbit/s
+            options |= {"pat_period": _NEVER_SECONDS, "sdt_period": _NEVER_SECONDS}
     return options
-
-
-class DecodeTimes:
-    """The nth frame is decoded when the frame `depth` places earlier in display order is shown."""
-
-    def __init__(self, depth: int, step: int) -> None:
-        self._depth = depth
-        self._step = step
-        self._waiting: list[int] = []
-        self._latest: int | None = None
-
-    def next(self, pts: int) -> int:
-        if self._latest is None:
-            self._waiting = [pts - back * self._step for back in range(self._depth, 0, -1)]
-        dts = heapq.heappushpop(self._waiting, pts)
-        self._latest = dts if self._latest is None else max(dts, self._latest + 1)
-        return self._latest
 
 
 class Muxer:
@@ -81,7 +67,7 @@ class Muxer:
     ) -> None:
         self._container = container
         self._options = options
-        self._is_pipe = not source.is_repeatable
+        self._source = source
         self._scale = time_scale(source.format.frame_rate, container)
         step = max(round(self._scale / source.format.frame_rate), 1)
         self._decode_times = DecodeTimes(options.reorder_depth, step)
@@ -122,18 +108,24 @@ class Muxer:
         return self._parameter_sets is not None
 
     def write(self, data: bytes, time: Fraction, duration: Fraction, is_keyframe: bool) -> None:
-        packet: Packet = av.Packet(self._payload(data))
-        pts = round(time * self._scale)
-        dts = self._decode_times.next(pts)
-        packet.stream, packet.time_base = self._video, Fraction(1, self._scale)
-        packet.pts, packet.dts, packet.is_keyframe = max(pts, dts), dts, is_keyframe
-        packet.duration = max(round((time + duration) * self._scale) - pts, 1)
-        is_immediate = self._options.live and self._is_pipe
-        for other in self._carrier.packets_until(None if is_immediate else dts * packet.time_base):
-            self._output.mux_one(other)
-        self._output.mux_one(packet)
-        if self._flush:
-            self._flush()
+        pts, end = round(time * self._scale), round((time + duration) * self._scale)
+        sample = Sample(self._payload(data), is_keyframe, pts, max(end - pts, 1))
+        self._write_samples(self._decode_times.add(sample))
+
+    def _write_samples(self, samples: Iterable[Sample]) -> None:
+        tick = Fraction(1, self._scale)
+        # A live pipe's sound goes out as it arrives, since its video may be paused.
+        is_immediate = self._options.live and not self._source.is_repeatable
+        for sample in samples:
+            packet: Packet = av.Packet(sample.data)
+            packet.stream, packet.time_base = self._video, tick
+            packet.pts, packet.dts, packet.duration = sample.pts, sample.dts, sample.duration
+            packet.is_keyframe = sample.is_keyframe
+            for other in self._carrier.packets_until(None if is_immediate else sample.dts * tick):
+                self._output.mux_one(other)
+            self._output.mux_one(packet)
+            if self._flush:
+                self._flush()
 
     def _payload(self, data: bytes) -> bytes:
         """Parameter sets go into the header, unless they change on the way."""
@@ -155,10 +147,13 @@ class Muxer:
         self._output.start_encoding()
         self._parameter_sets = parameter_sets
         if self._options.live and not self._container.codec:
-            self._flush = flusher_for(self._output)
+            # An MP4 fragment states its frame's length, which as a rule only the next one tells.
+            is_known = self._container.is_quicktime and self._source.has_fixed_rate
+            self._flush = flusher_for(self._output, is_known or self._container is Container.MKV)
 
     def finish(self, is_whole: bool = True) -> None:
         """After an interruption, the other streams end where the video does."""
+        self._write_samples(self._decode_times.finish())
         for packet in self._carrier.remaining_packets() if is_whole else ():
             self._output.mux_one(packet)
         for packet in self._carrier.last_packets():

@@ -21,11 +21,13 @@ LONGEST_SIDE = 16384
 MOST_LUMA_SAMPLES = 8192 * 4352  # level 6.2, the highest of both codecs
 HIGHEST_FRAME_RATE = 2000
 
+FIXED_RATE_FORMATS = ("yuv4mpegpipe", "rawvideo")
 # These name other files or addresses, or would draw any text file as a picture.
 _REFUSED_DEMUXERS = {
     *("applehttp", "concat", "dash", "hls", "imf", "lavfi", "rtp", "rtsp", "sap", "sdp", "vobsub"),
     *("adf", "bin", "idf", "tty", "xbin"),
 }
+_DISCONTINUOUS = 0x200  # FFmpeg's AVFMT_TS_DISCONT
 _PLAYLIST_SIGNS = (b"#EXTM3U", b"ffconcat ", b"<MPD", b"v=0\n", b"v=0\r", b"[playlist]")
 
 
@@ -137,6 +139,11 @@ def check_rate(subject: str, frame_rate: Fraction) -> None:
         raise InputError(
             f"{subject} runs at {float(frame_rate):g} fps, over the limit of {HIGHEST_FRAME_RATE}"
         )
+
+
+def clock_may_jump(container: InputContainer) -> bool:
+    """As in broadcasts, and in recordings joined end to end."""
+    return bool(container.format.flags & _DISCONTINUOUS)
 
 
 def is_cover(stream: Stream) -> bool:

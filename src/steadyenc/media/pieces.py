@@ -25,7 +25,7 @@ _DECODER_SETTINGS = (
     *("color_range", "color_primaries", "color_trc", "colorspace", "field_order", "reorder_depth"),
 )
 
-StoredPacket = tuple[Stamp, bytes, tuple[tuple[str, bytes], ...]]
+StoredPacket = tuple[Stamp, bytes, tuple[tuple[Any, bytes], ...]]
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ def _restore(stored: StoredPacket) -> tuple[Stamp, Packet]:
     packet.update(data)
     packet.dts, packet.is_keyframe = stamp.dts, stamp.is_keyframe
     for kind, content in extras:
-        extra = PacketSideData(packet_sidedata_type_from_literal(kind), len(content))
+        make: Any = PacketSideData  # PyAV's stubs lack its constructor
+        extra = make(packet_sidedata_type_from_literal(kind), len(content))
         extra.update(content)
         packet.set_sidedata(extra)
     return stamp, packet

@@ -7,8 +7,6 @@ from fractions import Fraction
 from itertools import islice, pairwise
 from statistics import median_low
 
-import av
-
 from steadyenc.errors import InputError
 from steadyenc.media.clock import Clock
 from steadyenc.media.cursor import Cursor
@@ -16,7 +14,7 @@ from steadyenc.media.decoding import Restart
 from steadyenc.media.feeds import FileFeed
 from steadyenc.media.index import Index
 from steadyenc.media.notices import Notices, clock_text
-from steadyenc.media.opening import Location, check_rate
+from steadyenc.media.opening import FIXED_RATE_FORMATS, Location, check_rate, clock_may_jump
 from steadyenc.media.pipes import PipeFeed
 from steadyenc.media.timeline import Shown, Timeline
 
@@ -86,10 +84,12 @@ def _start(
     location: Location,
     is_damaged: bool,
 ) -> Probe:
-    may_jump = bool(feed.container.format.flags & av.format.Flags.ts_discont.value)
-    clock = Clock(feed.stream.time_base or 1 / frame_rate, frame_rate, may_jump)
+    clock = Clock(
+        feed.stream.time_base or 1 / frame_rate, frame_rate, clock_may_jump(feed.container)
+    )
     index = Index(clock, not location.is_pipe, feed.decoder.codec.intra_only)
     index.is_damaged = is_damaged
+    index.stated_end = feed.stated_end() if isinstance(feed, FileFeed) else None
     cursor = Cursor(feed, index, location.options.live, may_thread=not location.is_pipe)
     probe = Probe(feed, entry, frame_rate, index, cursor)
     cursor.on_damage = probe.damaged_frames.append
@@ -103,15 +103,15 @@ def _frame_rate(
     """The nominal rate, and whether the frames carry times of their own."""
     stream, kind = feed.stream, feed.container.format.name
     rate = stream.guessed_rate or stream.average_rate or stream.codec_context.framerate
-    is_stated = kind in ("yuv4mpegpipe", "rawvideo") or rate == stream.average_rate
+    is_stated = kind in FIXED_RATE_FORMATS or rate == stream.average_rate
     if rate and (rate < _DOUBTFUL_FRAME_RATE or (is_stated and kind != "ivf")):
         check_rate(location.name, rate)
         return rate, kind not in _RAW_STREAMS
     if location.is_pipe:
         return stream.codec_context.framerate or USUAL_FRAME_RATE, True
-    if rate := _sampled_rate(location):
-        check_rate(location.name, rate)
-        return rate, True
+    if sampled := _sampled_rate(location):
+        check_rate(location.name, sampled)
+        return sampled, True
     rate = Fraction(location.options.frame_rate or USUAL_FRAME_RATE)
     notices.say(f"{location.name} has no usable timestamps; taking {float(rate):g} fps (see --fps)")
     return rate, False

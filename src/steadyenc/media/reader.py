@@ -78,7 +78,7 @@ class Reader:
             picture = None
             for slot in self.timeline.slots(shown.span, start):
                 picture = picture or converter.convert(shown.frame)
-                start = slot.index + 1
+                start = slot.output_index + 1
                 yield Frame(*slot, picture)
                 if start == stop:
                     return
@@ -88,7 +88,8 @@ class Reader:
         if not self.is_repeatable:
             return first
         number = self.timeline.number_for(start, self.index)
-        if self.frame_count is None:  # the timeline may end at any frame not yet handed out
+        if self.frame_count is None and not self.index.is_complete:
+            # The timeline may end at any frame that has not been handed out.
             number = min(number, max(self.index.end - READ_AHEAD_FRAMES, first))
         return number
 
@@ -179,6 +180,6 @@ class Reader:
         self.index.is_complete = True
         if cursor.feed.is_cut_short:
             self.notices.say(
-                f"{self.name} is cut short at {clock_text(self._elapsed(last.end))}; "
+                f"{self.name} is cut short or unreadable from {clock_text(self._elapsed(last.end))}; "
                 "keeping what comes before"
             )

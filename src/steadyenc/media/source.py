@@ -16,7 +16,7 @@ import av
 from steadyenc.errors import InputError
 from steadyenc.media.feeds import FileFeed
 from steadyenc.media.notices import Notices
-from steadyenc.media.opening import Location, locate
+from steadyenc.media.opening import FIXED_RATE_FORMATS, Location, locate
 from steadyenc.media.options import Notify, SourceOptions, silent
 from steadyenc.media.pieces import Piece
 from steadyenc.media.pipes import PipeFeed
@@ -41,6 +41,7 @@ class Source(Reader):
             raise
         self.location = location
         self.stream_index = stream.index
+        self.has_fixed_rate = probe.feed.container.format.name in FIXED_RATE_FORMATS
         self.pipe = probe.feed if isinstance(probe.feed, PipeFeed) else None
         self._open_file = None if self.pipe else partial(FileFeed, location, probe.entry)
         is_live = location.options.live
@@ -97,7 +98,7 @@ class Source(Reader):
         count, index = self.count_frames(), self.index
         for number in range(self.timeline.first_number, index.end):
             for slot in self.timeline.slots(index.span(number, number + 1 == index.end)):
-                if slot.index == count:
+                if slot.output_index == count:
                     return
                 yield slot.time_seconds, slot.duration_seconds
 

@@ -14,6 +14,7 @@ from av import VideoFrame
 from steadyenc.media.index import Index, Span
 
 HALF = Fraction(1, 2)
+_LONGEST_OVERRUN_SECONDS = Fraction(1, 15)  # an ordinary frame is left whole at a cut
 
 
 class Shown(NamedTuple):
@@ -22,7 +23,7 @@ class Shown(NamedTuple):
 
 
 class Slot(NamedTuple):
-    index: int
+    output_index: int
     time_seconds: Fraction
     duration_seconds: Fraction
 
@@ -52,7 +53,8 @@ class Timeline:
         elif (index := span.number - self.first_number) >= first_index:
             time, end = max(span.start - self.origin, self.first_time), span.end - self.origin
             if self.length is not None and end > self.length:
-                end = min(end, max(self.length, time + 1 / self.frame_rate))  # leave no sliver
+                shortest = min(1 / self.frame_rate, _LONGEST_OVERRUN_SECONDS)
+                end = min(end, max(self.length, time + shortest))
             yield Slot(index, time, end - time)
 
     def indices(self, span: Span) -> range:

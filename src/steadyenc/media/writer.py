@@ -130,7 +130,7 @@ def open_writer(
             if not muxer.has_started:
                 raise OutputError(f"no frame was written to {name}")
             with muxer_errors(name):
-                muxer.finish()
+                muxer.finish(is_whole=not options.live or source.frame_count is not None)
         except BaseException:
             if options.live and muxer.has_started:
                 with suppress(av.FFmpegError, OSError):
