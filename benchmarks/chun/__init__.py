@@ -1,0 +1,1 @@
+"""Reproduces the experiments of Chun, Ryu and Sull. See docs/papers.md."""
