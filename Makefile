@@ -1,31 +1,40 @@
 PYTHON ?= python3
-VENV := .venv
-BIN := $(VENV)/bin
-INSTALLED := $(VENV)/installed
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
+	--constraint requirements-dev.lock --editable
 
 .PHONY: install demo test check lock
 
-install: $(INSTALLED)
+install: .venv/installed
 
-$(INSTALLED): pyproject.toml requirements-dev.lock
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "steadyenc needs Python 3.11 or later; name one with make PYTHON=python3.11")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check \
-		--constraint requirements-dev.lock --editable '.[dev]'
-	$(BIN)/python -m compileall -q src
-	touch $@
-
-demo: install
+demo: .venv/installed
 	$(BIN)/steadyenc demo --overwrite
 
-test: install
+test: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
 
-check: install
+check: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-lock: install
+lock: .venv/installed-dev
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements-dev.lock
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and \
+		sys.exit("steadyenc needs Python 3.11 or later; name one with make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+# An editable install is not compiled, which would slow every start where Python may not cache.
+.venv/installed: pyproject.toml requirements-dev.lock | $(BIN)/pip
+	@echo "Installing steadyenc into .venv"
+	@$(INSTALL) .
+	@$(BIN)/python -m compileall -q src
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	@echo "Installing the development tools into .venv"
+	@$(INSTALL) '.[dev]'
+	@touch $@

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import tempfile
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager
@@ -31,6 +32,8 @@ def check_destinations(
             )
         taken[identity] = option
         check_output(path, overwrite)
+        with writing(path):  # permissions do not tell the whole truth, least of all to root
+            tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
 
 
 def _identity(path: Path) -> Hashable:

@@ -134,3 +134,9 @@ def test_a_disk_that_fills_leaves_nothing(folder):
     assert done.returncode == 1
     assert "out.mp4" in done.stderr and len(done.stderr.splitlines()) == 1
     assert list(folder.iterdir()) == [folder / "in.mp4"]
+
+
+def test_closed_standard_streams_do_no_harm(folder):
+    command = [*COMMAND, "encode", "in.mp4", "-o", "out.mp4", "--qp", "30"]
+    subprocess.run(["sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh", *command], check=True)
+    assert len(clips.decode_file("out.mp4")) == 50
