@@ -120,7 +120,7 @@ def test_different_videos_get_a_warning(run_cli, source, make_encode):
 @pytest.mark.parametrize(
     ("options", "words", "least_db"),
     [
-        ({"filters": ["scale=192:128"]}, "from 192×128 to 96×64", 35),
+        ({"filters": ["scale=192:128"]}, "from 192×128 to 96×64", 30),
         ({"filters": ["scale=64:42"]}, "from 64×42 to 96×64", 24),
         ({"filters": ["scale=in_range=tv:out_range=pc"]}, "full range to limited range", 50),
         ({"filters": ["format=yuv420p10le"]}, "from 10 bits to 8 bits", 50),

@@ -30,11 +30,13 @@ GATES = {
 @click.command("measure", short_help="Score any encode against its source.")
 @click.argument("source")
 @click.argument("encoded")
-@click.option("--fail-under", metavar="SCORE", help="Exit with 3 if a frame scores less, as 90.")
+@click.option(
+    "--fail-under", type=float, metavar="SCORE", help="Exit with 3 if a frame scores less, as 90."
+)
 @click.option("--fail-on", metavar="|".join(GATES), help="What must reach it. Default: worst.")
 @click.option("--start", metavar="TIME", help="Where in the source the encode begins, as 1:30.")
 def command(
-    fail_under: str | None,
+    fail_under: float | None,
     fail_on: str | None,
     no_vmaf: bool,
     as_json: bool,

@@ -15,6 +15,6 @@ def pixel_format(video: VideoFormat) -> str:
 def to_av_frame(picture: Picture, video: VideoFormat) -> VideoFrame:
     frame = VideoFrame(video.width, video.height, pixel_format(video))
     for plane, samples in zip(frame.planes, picture, strict=True):
-        rows = np.frombuffer(plane, video.sample_type).reshape(plane.height, -1)
+        rows = np.frombuffer(memoryview(plane), video.sample_type).reshape(plane.height, -1)
         rows[:, : plane.width] = samples
     return frame

@@ -115,7 +115,8 @@ class PairingCheck:
         if left_over and self._out_of_step.frames > self._moving_count / 2:
             return [
                 f"the encode lacks {counted(source_frame_count - self._pair_count, 'frame')} and "
-                "could not be aligned, so the scores may be too low; if it is an excerpt, give --start"
+                "could not be aligned, so the scores may be too low; "
+                "if it is an excerpt, give --start"
             ]
         return self._alignment_notes(left_over) + self._picture_notes()
 

@@ -1,6 +1,6 @@
 "use strict";
 
-const DASHES = ["solid", "dot", "dash", "dashdot", "longdash"];
+const DASHES = ["solid", "solid", "dot", "dash", "dashdot"];
 const SYMBOLS = ["circle", "square", "diamond", "x", "star"];
 const CHART_OPTIONS = { displayModeBar: false, responsive: true, showTips: false };
 const MOST_CUT_LINES = 150; // more would hide the curves; zooming in brings them back
@@ -49,8 +49,7 @@ function timeAxis(range, widthPixels) {
     ticktext: ticks.map((seconds) => clock(seconds, step < 1 ? 1 : 0)),
     anchor: "free",
     position: 0,
-    hoverformat: ".3f",
-    unifiedhovertitle: { text: "%{x:.3f} s" },
+    unifiedhovertitle: { text: " " },
     showspikes: true,
     spikemode: "across",
     spikethickness: -2,
@@ -64,7 +63,7 @@ function frameTrace(encode, place, series, yaxis, unit, width) {
     name: asText(encode.name),
     x: series.seconds,
     y: series.values,
-    customdata: series.frames,
+    customdata: series.frames.map((frame, number) => `${frame} · ${clock(series.seconds[number], 3)}`),
     yaxis,
     mode: series.values.length > 1 ? "lines" : "markers",
     line: { ...seriesLine(place, width), simplify: false },
@@ -105,7 +104,7 @@ function drawTimeline(element, encodes, metric, scale, zoom) {
   const margin = Math.max(Math.max(...times) - Math.min(...times), 1) * 0.008;
   const range = zoom ?? [Math.min(...times) - margin, Math.max(...times) + margin];
   const traces = encodes.flatMap((encode, place) => [
-    frameTrace(encode, place, encode.quality[metric], "y", scale.unit, encode.isThinned ? 1 : 2),
+    frameTrace(encode, place, encode.quality[metric], "y", scale.unit, encode.isThinned ? 1 : place ? 1.3 : 2.2),
     frameTrace(encode, place, encode.kbit, "y2", "kbit", 1.2),
     ...(encode.buffer ? [frameTrace(encode, place, encode.buffer, "y3", "kbit in the buffer", 1.5)] : []),
     keyframeTrace(encode, place),
@@ -120,8 +119,9 @@ function drawTimeline(element, encodes, metric, scale, zoom) {
     yaxis4: fixed("", [bitsTop, keysTop], { visible: false, range: [-encodes.length, 1] }),
     yaxis5: fixed("", [keysTop, 1], { visible: false, range: [0, 1], overlaying: "y" }),
   };
-  const behaviour = { hovermode: "x unified", hoversubplots: "axis", dragmode: "zoom" };
-  return Plotly.react(element, [...traces, cutLines(encodes[0].cuts, range)], layout({ ...axes, ...behaviour }), CHART_OPTIONS);
+  const behaviour = { hovermode: "x unified", hoversubplots: "axis", dragmode: "zoom", legend: { traceorder: "reversed" } };
+  // The first encode is drawn last, on top.
+  return Plotly.react(element, [...traces.reverse(), cutLines(encodes[0].cuts, range)], layout({ ...axes, ...behaviour }), CHART_OPTIONS);
 }
 
 function drawCurves(element, curves, figure, title, decimals) {

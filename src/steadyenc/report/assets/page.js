@@ -26,7 +26,7 @@ function showOnly(elements, chosen) {
 
 function paintSwatch(swatch, place) {
   swatch.style.borderTopColor = `var(--series-${place % DASHES.length})`;
-  swatch.style.borderTopStyle = ["solid", "dotted"][place % DASHES.length] ?? "dashed";
+  swatch.style.borderTopStyle = ["solid", "solid", "dotted"][place % DASHES.length] ?? "dashed";
   return swatch;
 }
 
