@@ -26,9 +26,21 @@ class Timeline:
     durations_seconds: Floats
     changes: Floats  # from the frame before, in VMAF's motion units
     cuts: tuple[int, ...]
+    start_seconds: float = 0.0  # after the video's first frame
 
     def __len__(self) -> int:
         return len(self.durations_seconds)
+
+    @property
+    def times_seconds(self) -> Floats:
+        """Each frame's start, and the last one's end."""
+        return self.start_seconds + np.concatenate([[0.0], np.cumsum(self.durations_seconds)])
+
+    def before(self, stop: int) -> Timeline:
+        cuts = tuple(cut for cut in self.cuts if cut < stop)
+        return Timeline(
+            self.durations_seconds[:stop], self.changes[:stop], cuts, self.start_seconds
+        )
 
 
 @dataclass(frozen=True)
@@ -66,21 +78,32 @@ class Gop:
         return self.start > 0 and self.start not in self.cuts
 
 
+def frame_count_of(gops: Sequence[Gop]) -> int:
+    return gops[-1].stop - gops[0].start
+
+
+def durations_of(gops: Sequence[Gop]) -> Floats:
+    return np.concatenate([gop.durations_seconds for gop in gops])
+
+
 def place_keyframes(timeline: Timeline, rule: KeyframeRule) -> list[int]:
-    most_frames = rule.most_frames or LONGEST_GOP_FRAMES
-    times = np.concatenate([[0.0], np.cumsum(timeline.durations_seconds)])
     if rule.is_fixed:
-        return _fixed_keyframes(times[:-1], most_frames, rule.most_seconds)
-    # reach[i] is the last frame that may be the next keyframe after frame i.
-    indices = np.arange(len(timeline))
-    reach = indices + min(most_frames, LONGEST_GOP_FRAMES)
+        most_frames = rule.most_frames or LONGEST_GOP_FRAMES
+        return _fixed_keyframes(timeline.times_seconds[:-1], most_frames, rule.most_seconds)
+    keyframes, reach = [], _reach(timeline, rule)
+    for start, stop in pairwise(sorted({0, *timeline.cuts, len(timeline)})):
+        keyframes += _scene_keyframes(start, stop, reach, timeline.changes)
+    return keyframes
+
+
+def _reach(timeline: Timeline, rule: KeyframeRule) -> list[int]:
+    """For each frame, the last one that may be the next keyframe after it."""
+    indices, times = np.arange(len(timeline)), timeline.times_seconds
+    reach = indices + min(rule.most_frames or LONGEST_GOP_FRAMES, LONGEST_GOP_FRAMES)
     if rule.most_seconds:
         in_time = np.searchsorted(times, times[:-1] + rule.most_seconds * (1 + 1e-6), "right") - 1
         reach = np.minimum(reach, np.maximum(in_time, indices + 1))
-    keyframes, reaches = [], reach.tolist()
-    for start, stop in pairwise(sorted({0, *timeline.cuts, len(timeline)})):
-        keyframes += _scene_keyframes(start, stop, reaches, timeline.changes)
-    return keyframes
+    return list(map(int, reach))
 
 
 def _fixed_keyframes(times: Floats, most_frames: int, most_seconds: float | None) -> list[int]:
@@ -109,10 +132,39 @@ def _scene_keyframes(start: int, stop: int, reach: Sequence[int], changes: Float
     return keyframes
 
 
-def lay_out_gops(timeline: Timeline, rule: KeyframeRule, first_index: int = 0) -> list[Gop]:
-    keyframes, cuts = place_keyframes(timeline, rule), set(timeline.cuts)
+def lay_out_gops(
+    timeline: Timeline, rule: KeyframeRule, first_index: int = 0, follows_lone: bool = False
+) -> list[Gop]:
+    """`follows_lone` tells that the GOP before the timeline is one frame long."""
+    edges = [*place_keyframes(timeline, rule), len(timeline)]
+    return _gops_between(edges, timeline, rule, first_index, follows_lone)
+
+
+def lay_out_window(
+    timeline: Timeline, rule: KeyframeRule, first_index: int, follows_lone: bool
+) -> list[Gop]:
+    """For a timeline that goes on: the GOPs before the last keyframe that it is sure to have."""
+    if rule.is_fixed:
+        edges = place_keyframes(timeline, rule)
+    else:
+        reach, stop = _reach(timeline, rule), max(timeline.cuts, default=0)
+        while reach[stop] < len(timeline):
+            stop = reach[stop]
+        stop = stop or len(timeline) - 1  # the window is shorter than one GOP
+        edges = [*place_keyframes(timeline.before(stop), rule), stop]
+    return _gops_between(edges, timeline, rule, first_index, follows_lone)
+
+
+def _gops_between(
+    edges: Sequence[int],
+    timeline: Timeline,
+    rule: KeyframeRule,
+    first_index: int,
+    follows_lone: bool,
+) -> list[Gop]:
+    cuts = set(timeline.cuts)
     groups: list[list[int]] = []
-    for start, stop in pairwise([*keyframes, len(timeline)]):
+    for start, stop in pairwise(edges):
         may_open = rule.is_open and groups and start not in cuts
         if may_open and _has_room(groups[-1], stop):
             groups[-1].append(start)
@@ -120,7 +172,7 @@ def lay_out_gops(timeline: Timeline, rule: KeyframeRule, first_index: int = 0) -
             groups.append([start])
     motions = np.minimum(timeline.changes, np.append(timeline.changes[1:], np.inf))
     gops: list[Gop] = []
-    for group, stop in zip(groups, [*(g[0] for g in groups[1:]), len(timeline)], strict=True):
+    for group, stop in zip(groups, [*(g[0] for g in groups[1:]), edges[-1]], strict=True):
         start = group[0]
         inside = timeline.cuts[bisect_right(timeline.cuts, start - 1) :][: stop - start]
         gops.append(
@@ -130,7 +182,7 @@ def lay_out_gops(timeline: Timeline, rule: KeyframeRule, first_index: int = 0) -
                 motions[start:stop],
                 tuple(first_index + cut for cut in inside if cut < stop),
                 tuple(first_index + index for index in group[1:]),
-                stop - start == 1 or (bool(gops) and len(gops[-1]) == 1),
+                stop - start == 1 or (len(gops[-1]) == 1 if gops else follows_lone),
             )
         )
     return gops
@@ -144,6 +196,9 @@ def split_into_chunks(gops: Sequence[Gop], chunk_frames: int) -> list[list[Gop]]
     """Chunks of about this many frames. A cut makes the best join, so one nearby is preferred."""
     chunks: list[list[Gop]] = []
     first = 0
+    if (frame_count := frame_count_of(gops)) >= 1.5 * chunk_frames:
+        # An even number of chunks keeps two cores busy to the end.
+        chunk_frames = max(frame_count // (2 * round(frame_count / chunk_frames / 2)), 1)
     while (frames_left := gops[-1].stop - gops[first].start) >= 1.5 * chunk_frames:
         length = frames_left / max(round(frames_left / chunk_frames), 2)
         ideal = gops[first].start + length

@@ -1,56 +1,214 @@
-"""Runs the passes of `steady` over all chunks, at one level that meets the whole file's target."""
+"""Runs the passes of `steady` over all chunks, at one level that meets the whole target."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, replace
 
-from steadyenc.control.steady.budget import Budget
-from steadyenc.control.steady.forecast import level_for
+import numpy as np
+
+from steadyenc.choices import Effort
+from steadyenc.control.steady import review
+from steadyenc.control.steady.forecast import Forecast
 from steadyenc.control.steady.gop_planner import Brief
-from steadyenc.control.steady.layout import KeyframeRule, lay_out_gops
+from steadyenc.control.steady.lanes import next_chunk
+from steadyenc.control.steady.layout import Gop, durations_of, frame_count_of
 from steadyenc.control.steady.leveller import Terms
-from steadyenc.control.steady.relief import Passage
 from steadyenc.control.steady.scale import Scale
+from steadyenc.control.steady.sharing import Goal, Purse, Share, Standing, mean_level
 from steadyenc.control.steady.stages import STAGES
 from steadyenc.control.steady.surveyor import first_level
+from steadyenc.errors import SettingsError
 from steadyenc.pipeline.job import Job
-from steadyenc.pipeline.steady.chunk import ChunkTask, code_chunk
-from steadyenc.pipeline.steady.scan import scan
+from steadyenc.pipeline.steady.chunk import ChunkResult, ChunkTask
+from steadyenc.pipeline.steady.crew import Crew
+from steadyenc.pipeline.steady.joins import Edges, Joins
+from steadyenc.pipeline.steady.progress import Progress
 from steadyenc.pipeline.steady.setup import Setup
-from steadyenc.records import CodedFrame
+from steadyenc.pipeline.steady.shelf import Shelf
 
 BITRATE_TOLERANCE = 0.003
 SIZE_TOLERANCE = 0.005
 FLOOR_TOLERANCES = {"vmaf": 0.6, "psnr": 0.12, "ssim": 0.001}
+MOST_RETAKE_ROUNDS = 3
+LEAST_GAIN = 0.25  # a round of retakes that cures less of a miss shows it to be out of reach
+PROGRESS_SECONDS = 0.1
 
 
-def encode_steady(job: Job) -> Iterator[CodedFrame]:
-    video, target, scale = job.encoder.format, job.target, Scale(job.metric)
-    timeline = scan(job.source.frames(), video, lambda index: None)
-    rule = KeyframeRule(job.keyint_frames, job.keyint_seconds, job.fixed_gop, job.encoder.open_gop)
-    gops = lay_out_gops(timeline, rule)
-    seconds = float(timeline.durations_seconds.sum())
-    budget = floor_level = None
-    if target.bitrate_bps:
-        bits = target.bitrate_bps * seconds
-        budget = Budget(bits, BITRATE_TOLERANCE * bits)
-    elif target.most_bits:
-        budget = Budget(target.most_bits, SIZE_TOLERANCE * target.most_bits, is_ceiling=True)
-    brief = Brief(
-        job.encoder.codec, scale, video.luma_samples, budget.bits / seconds if budget else None
+def goal_for(job: Job, seconds: float) -> Goal | None:
+    """None for a quality target."""
+    if job.target.bitrate_bps:
+        bits = job.target.bitrate_bps * seconds
+        return Goal(bits, BITRATE_TOLERANCE * bits)
+    if bits := job.target.most_bits or 0:
+        return Goal(bits, SIZE_TOLERANCE * bits, is_ceiling=True)
+    return None
+
+
+@dataclass(frozen=True)
+class _Flight:
+    number: int
+    task: ChunkTask
+    share: Share
+
+
+class Passes:
+    """Call `draft`, then `finish`. Both skip what the shelf already holds."""
+
+    def __init__(
+        self,
+        job: Job,
+        chunks: Sequence[list[Gop]],
+        crew: Crew,
+        shelf: Shelf,
+        progress: Progress,
+        edges: Edges = Edges(),  # noqa: B008 (it is frozen)
+    ) -> None:
+        self._job, self._chunks, self._crew = job, chunks, crew
+        self._shelf, self._standings, self._progress = shelf, shelf.standings, progress
+        self._stages = STAGES[job.effort]
+        self._final_step = len(self._stages) - 1
+        self._setup = Setup(job.encoder, job.metric, job.deflicker, job.counted_bytes)
+        self._at_cuts = {n for n, gops in enumerate(chunks) if not gops[0].continues_scene}
+        seconds = sum(gop.seconds for gops in chunks for gop in gops)
+        self.goal = goal_for(job, seconds)
+        self.joins = Joins(chunks, shelf.standings, job.buffer, edges)
+        rate_bps = self.goal.bits / seconds if self.goal else None
+        samples = job.encoder.format.luma_samples
+        self._brief = Brief(job.encoder.codec, Scale(job.metric), samples, rate_bps)
+        self.first_level, self._floor_level = first_level(self._brief), None
+        if (quality := job.target.quality) is not None:
+            self.first_level = self._brief.scale.level_of(quality)
+            self._floor_level = self._brief.scale.level_of(quality - FLOOR_TOLERANCES[job.metric])
+
+    def draft(self) -> None:
+        for step in range(self._final_step):
+            self._run(step, self._short_of(step))
+
+    def finish(self) -> None:
+        self._run(self._final_step, self._short_of(self._final_step))
+        if self.goal:
+            self._retake(self.goal)
+        if (number := self.joins.first_underflow()) is not None:
+            raise self._underflow_error(number)
+
+    def _short_of(self, step: int) -> set[int]:
+        done = {number for number, standing in self._standings.items() if standing.step >= step}
+        return set(range(len(self._chunks))) - done
+
+    def _retake(self, goal: Goal) -> None:
+        first_round = self._final_step + 1
+        resumed = max(first_round, *(standing.step for standing in self._standings.values()))
+        for step in range(resumed, first_round + MOST_RETAKE_ROUNDS):
+            minds_levels = step == first_round and self._job.effort is not Effort.FAST
+            miss_bits = abs(review.missed_bits(goal, self._standings))
+            chosen = review.chunks_to_retake(goal, self._standings, minds_levels)
+            if not (due := chosen & self._short_of(step)):
+                continue
+            self._run(step, due)
+            left_bits = abs(review.missed_bits(goal, self._standings))
+            if not minds_levels and left_bits > (1 - LEAST_GAIN) * miss_bits:
+                return
+
+    def _run(self, step: int, waiting: set[int]) -> None:
+        flights: dict[Future[ChunkResult], _Flight] = {}
+        is_retake = step > self._final_step
+        self._progress.stage_name = "adjusting" if is_retake else self._stages[step].name
+        while waiting or flights:
+            while waiting and (free := self._crew.size - len(flights)) > 0:
+                running = {flight.number: flight.share.bits for flight in flights.values()}
+                number = next_chunk(waiting, running, free, self.joins.tails, self._at_cuts)
+                waiting.remove(number)
+                flight = self._prepare(step, number, waiting, running)
+                flights[self._start(step, flight, len(waiting) + len(flights) + 1)] = flight
+            for future in wait(flights, PROGRESS_SECONDS, FIRST_COMPLETED).done:
+                self._land(step, flights.pop(future), future.result())
+            self._progress.show()
+
+    def _prepare(
+        self, step: int, number: int, waiting: set[int], running: dict[int, float]
+    ) -> _Flight:
+        is_final = step >= self._final_step
+        share = self._share(step, number, waiting, running)
+        follows_finished = number - 1 not in waiting and number - 1 not in running
+        passage = self.joins.passage(number, follows_finished, is_final)
+        before = None
+        if self._job.deflicker:
+            before = self.joins.before(number, follows_finished, self._brief, share.level)
+        task = ChunkTask(
+            self._setup,
+            self._brief,
+            self._stages[min(step, self._final_step)],
+            is_final,
+            self._chunks[number],
+            Terms(share.level, share.budget, self._floor_level, passage),
+            self._standings[number].knowledge if step else None,
+            before,
+        )
+        return _Flight(number, task, share)
+
+    def _share(self, step: int, number: int, waiting: set[int], running: dict[int, float]) -> Share:
+        if self.goal is None:
+            return Share(self.first_level, None, 0.0)
+        if step == 0:
+            surveyed = [standing.forecast for standing in self._standings.values()]
+            return Share(mean_level(surveyed) if surveyed else self.first_level, None, 0.0)
+        purse = Purse(self.goal, self._standings, step)
+        if step < self._final_step:
+            return purse.draft_share(number, {number, *waiting, *running})
+        return purse.final_share(number, waiting, running, self._crew.size)
+
+    def _start(self, step: int, flight: _Flight, chunks_left: int) -> Future[ChunkResult]:
+        def on_frame(index: int) -> None:
+            self._progress.coding(flight.number, step, max(index - flight.task.gops[0].start, 0))
+
+        return self._crew.start(flight.task, chunks_left, on_frame)
+
+    def _land(self, step: int, flight: _Flight, result: ChunkResult) -> None:
+        number, task = flight.number, flight.task
+        kept = self._standings.get(number)
+        standing = _standing(step, task, result, kept.forecast if kept else None)
+        passage, durations = task.terms.passage if task.is_final else None, durations_of(task.gops)
+        if kept and step > self._final_step:
+            holds = passage is None or passage.holds(standing.coded_bits, durations)
+            if not (holds and review.is_better(standing, kept, flight.share)):
+                self._shelf.keep_as_it_is(number, step)
+                return
+        if passage and not replace(passage, exit_bits=0).holds(standing.coded_bits, durations):
+            raise self._underflow_error(number)
+        self._shelf.keep(number, standing, result.frames)
+        self.joins.keep_tail(number, result.tail, self._crew.size)
+        self._progress.coded(number, range(step, step + 1), frame_count_of(task.gops))
+
+    def _underflow_error(self, number: int) -> SettingsError:
+        gops = self._chunks[number]
+        return SettingsError(
+            f"the buffer runs dry within frames {gops[0].start} to {gops[-1].stop - 1}, even with"
+            " the picture softened; raise --maxrate or --bufsize, or lower --scale"
+        )
+
+
+def _standing(
+    step: int, task: ChunkTask, result: ChunkResult, expected: Forecast | None
+) -> Standing:
+    bits = np.array([frame.record.bits for frame in result.frames], float)
+    forecast, entry_bits, exit_bits = result.forecast, 0.0, 0.0
+    if task.is_final:
+        gop_bits = [known.outcome.bits.sum() for known in result.knowledge]
+        level = float(np.average(result.levels, weights=gop_bits))
+        forecast = replace(forecast, level=level, bits=float(bits.sum()))
+        if passage := task.terms.passage:
+            entry_bits = passage.entry_bits
+            exit_bits = passage.level_after(bits, durations_of(task.gops))
+    return Standing(
+        step,
+        result.knowledge,
+        result.levels,
+        forecast,
+        expected,
+        bits,
+        entry_bits,
+        exit_bits,
+        result.softened_frames,
     )
-    level = first_level(brief)
-    if target.quality is not None:
-        level = scale.level_of(target.quality)
-        floor_level = scale.level_of(target.quality - FLOOR_TOLERANCES[job.metric])
-    passage = Passage(job.buffer, job.buffer.initial_bits) if job.buffer else None
-    setup = Setup(job.encoder, job.metric, job.deflicker, job.counted_bytes)
-    knowledge, stages = None, STAGES[job.effort]
-    for stage in stages:
-        terms = Terms(level, budget, floor_level, passage)
-        task = ChunkTask(setup, brief, stage, stage is stages[-1], gops, terms, knowledge)
-        result = code_chunk(task, job.source)
-        knowledge = result.knowledge
-        if budget:
-            level = level_for(budget.bits, result.forecast.bits_at, result.forecast.level, 1.5)
-    yield from result.frames

@@ -8,19 +8,22 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from steadyenc.analysis.cuts import CutDetector
-from steadyenc.control.steady.layout import Timeline
+from steadyenc.control.steady.layout import KeyframeRule, Timeline
+from steadyenc.errors import InputError
+from steadyenc.pipeline.job import Job
 from steadyenc.quality.vmaf import ChangeMeter
 from steadyenc.video import Frame, VideoFormat
 
 
 class Scanner:
-    """Takes frames in order, and remembers enough to carry on after a timeline is taken."""
+    """Takes frames in order, and can carry on after a timeline is taken."""
 
     def __init__(self, video: VideoFormat) -> None:
         self._cut_detector = CutDetector(video.bit_depth)
         self._change_meter = ChangeMeter(video.bit_depth)
         self._durations_seconds, self._changes = array("d"), array("d")
         self._cuts: list[int] = []
+        self._start_seconds = 0.0
 
     def push(self, frame: Frame) -> None:
         if self._cut_detector.push(frame.picture.y):
@@ -28,17 +31,29 @@ class Scanner:
         self._durations_seconds.append(float(frame.duration_seconds))
         self._changes.append(self._change_meter.push(frame.picture.y))
 
-    def timeline(self, start: int = 0) -> Timeline:
-        """Of the frames from `start` on, counted from there."""
-        cuts = tuple(cut - start for cut in self._cuts if cut >= start)
-        return Timeline(
-            np.array(self._durations_seconds[start:]), np.array(self._changes[start:]), cuts
-        )
+    def timeline(self) -> Timeline:
+        durations_seconds, changes = np.array(self._durations_seconds), np.array(self._changes)
+        return Timeline(durations_seconds, changes, tuple(self._cuts), self._start_seconds)
+
+    def forget(self, frame_count: int) -> None:
+        """Drop the first frames. The rest are counted from 0 again."""
+        self._start_seconds += sum(self._durations_seconds[:frame_count])
+        del self._durations_seconds[:frame_count], self._changes[:frame_count]
+        self._cuts = [cut - frame_count for cut in self._cuts if cut >= frame_count]
 
 
 def scan(frames: Iterable[Frame], video: VideoFormat, on_frame: Callable[[int], None]) -> Timeline:
+    """`on_frame` is told how many frames have been read."""
     scanner = Scanner(video)
     for frame in frames:
         scanner.push(frame)
-        on_frame(frame.index)
+        on_frame(frame.index + 1)
     return scanner.timeline()
+
+
+def keyframe_rule(job: Job) -> KeyframeRule:
+    return KeyframeRule(job.keyint_frames, job.keyint_seconds, job.fixed_gop, job.encoder.open_gop)
+
+
+def no_frames_error() -> InputError:
+    return InputError("the input has no frames to encode; check it, and --start and --duration")

@@ -1,0 +1,29 @@
+"""What this machine, or this container, lets a process use."""
+
+from __future__ import annotations
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+CONTROL_GROUP = Path("/sys/fs/cgroup")
+ASSUMED_MEMORY_BYTES = 8 << 30  # where the system does not say
+
+
+def core_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):  # no control group, or "max"
+        quota, period = map(int, (CONTROL_GROUP / "cpu.max").read_text().split())
+        return min(cores or 1, math.ceil(quota / period))
+    return cores or 1
+
+
+def memory_bytes() -> int:
+    try:
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        installed = ASSUMED_MEMORY_BYTES
+    with suppress(OSError, ValueError):
+        return min(installed, int((CONTROL_GROUP / "memory.max").read_text()))
+    return installed

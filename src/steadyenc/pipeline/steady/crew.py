@@ -1,0 +1,125 @@
+"""Runs chunks side by side. `LocalCrew` does so on threads, as coding releases the GIL."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future
+from contextlib import closing
+from dataclasses import replace
+from itertools import islice
+from typing import Protocol
+
+from steadyenc.pipeline.job import FrameSource
+from steadyenc.pipeline.machine import core_count, memory_bytes
+from steadyenc.pipeline.steady.chunk import ChunkResult, ChunkTask, code_chunk
+from steadyenc.video import Frame, VideoFormat
+
+MOST_THREADS = 16  # the encoders gain little from more
+# A worker's memory, in pictures and besides them: rounded up from benchmarks/long at `medium`.
+WORKER_PICTURES, WORKER_BYTES = 330, 200 << 20
+USABLE_MEMORY_SHARE = 0.6
+STOP_SECONDS = 2.0  # a thread that is decoding its way to a chunk is not waited for
+
+OnFrame = Callable[[int], None]
+
+
+class Crew(Protocol):
+    @property
+    def size(self) -> int:
+        """How many chunks can run at once, now."""
+
+    def start(self, task: ChunkTask, chunks_left: int, on_frame: OnFrame) -> Future[ChunkResult]:
+        """`chunks_left` counts the unfinished chunks of this pass, with this one."""
+
+    def close(self) -> None:
+        """Stop whatever is running."""
+
+
+class _Stopped(Exception):
+    """Unwinds a chunk whose result nobody wants."""
+
+
+class LocalCrew:
+    def __init__(self, source: FrameSource, workers: int | None) -> None:
+        self._source = source
+        self._cores = workers or core_count()
+        self.size = workers or min(self._cores, workers_in(memory_bytes(), source.format))
+        self._threads: list[threading.Thread] = []
+        self._is_stopping = False
+
+    def start(self, task: ChunkTask, chunks_left: int, on_frame: OnFrame) -> Future[ChunkResult]:
+        task = with_threads(task, self._thread_count(chunks_left))
+        future: Future[ChunkResult] = Future()
+        if min(self.size, chunks_left) == 1:
+            future.set_result(code_in_order(task, self._source, on_frame))
+            return future
+
+        def stop_or_report(index: int) -> None:
+            if self._is_stopping:
+                raise _Stopped
+            on_frame(index)
+
+        def work() -> None:
+            try:
+                future.set_result(code_in_order(task, self._source, stop_or_report))
+            except BaseException as error:
+                future.set_exception(error)
+
+        self._threads = [thread for thread in self._threads if thread.is_alive()]
+        thread = threading.Thread(target=work, name="chunk", daemon=True)
+        thread.start()
+        self._threads.append(thread)
+        return future
+
+    def close(self) -> None:
+        self._is_stopping = True
+        deadline_seconds = time.monotonic() + STOP_SECONDS
+        for thread in self._threads:
+            thread.join(max(deadline_seconds - time.monotonic(), 0))
+
+    def _thread_count(self, chunks_left: int) -> int:
+        threads = max(self._cores // min(self.size, chunks_left), 1)
+        # A pass's last chunks end at different times, and the slower ones can use the idle cores.
+        is_among_last = chunks_left <= self.size and self._cores >= core_count()
+        return min(threads * (1 + is_among_last), self._cores, MOST_THREADS)
+
+
+def workers_in(available_bytes: int, video: VideoFormat) -> int:
+    worker_bytes = WORKER_BYTES + WORKER_PICTURES * video.picture_bytes
+    return max(int(USABLE_MEMORY_SHARE * available_bytes / worker_bytes), 1)
+
+
+def with_threads(task: ChunkTask, threads: int) -> ChunkTask:
+    encoder = replace(task.setup.encoder, threads=threads)
+    return replace(task, setup=replace(task.setup, encoder=encoder))
+
+
+def code_in_order(task: ChunkTask, source: FrameSource, on_frame: OnFrame) -> ChunkResult:
+    with closing(_Bookmark(source)) as bookmark:
+        return code_chunk(task, bookmark, on_frame)
+
+
+class _Bookmark:
+    """Keeps one reading open from GOP to GOP, so that no other worker takes its decoder."""
+
+    is_repeatable = True
+
+    def __init__(self, source: FrameSource) -> None:
+        self.format, self.estimated_frame_count = source.format, source.estimated_frame_count
+        self._source = source
+        self._paused: dict[int | None, Generator[Frame, None, None]] = {}
+
+    def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
+        reading = self._paused.pop(start, None) or self._read_from(start)
+        self.close()
+        yield from islice(reading, None if stop is None else stop - start)
+        self._paused[stop] = reading
+
+    def close(self) -> None:
+        while self._paused:
+            self._paused.popitem()[1].close()
+
+    def _read_from(self, start: int) -> Generator[Frame, None, None]:
+        yield from self._source.frames(start)

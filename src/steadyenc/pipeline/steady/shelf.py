@@ -1,0 +1,61 @@
+"""Keeps each chunk's standing, and its final frames until they are written."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from steadyenc.control.steady.sharing import Standing
+from steadyenc.errors import OutputError
+from steadyenc.pipeline.checkpoints import Checkpoints
+from steadyenc.pipeline.packing import pack, unpack
+from steadyenc.records import CodedFrame
+
+
+@dataclass(frozen=True)
+class _StoredChunk:
+    standing: Standing
+    packed_frames: bytes  # unpacked only to be written
+
+
+class Shelf:
+    """Without checkpoints, the frames stay in memory."""
+
+    def __init__(self, checkpoints: Checkpoints | None = None, label: str = "chunk") -> None:
+        self.standings: dict[int, Standing] = {}
+        self._checkpoints, self._label = checkpoints, label
+        self._held: dict[int, list[CodedFrame]] = {}
+
+    def restore(self, chunk_count: int) -> None:
+        for number in range(chunk_count):
+            if stored := self._load(number):
+                self.standings[number] = stored.standing
+
+    def keep(self, number: int, standing: Standing, frames: list[CodedFrame]) -> None:
+        if self._checkpoints:
+            stored = _StoredChunk(standing, pack(frames))
+            self._checkpoints.save(self._name(number), pack(stored))
+        else:
+            self._held[number] = frames
+        self.standings[number] = standing
+
+    def keep_as_it_is(self, number: int, step: int) -> None:
+        """Note that a retake was tried, so that it is not tried again."""
+        standing = replace(self.standings[number], step=step, expected=None)
+        self.keep(number, standing, self.frames(number))
+
+    def frames(self, number: int) -> list[CodedFrame]:
+        if self._checkpoints is None:
+            return self._held[number]
+        if (stored := self._load(number)) is None:
+            raise OutputError(
+                f"a work file in {self._checkpoints.folder} was damaged or removed;"
+                " run the same command again to redo it"
+            )
+        return unpack(list[CodedFrame], stored.packed_frames)
+
+    def _load(self, number: int) -> _StoredChunk | None:
+        data = self._checkpoints.load(self._name(number)) if self._checkpoints else None
+        return None if data is None else unpack(_StoredChunk, data)
+
+    def _name(self, number: int) -> str:
+        return f"{self._label}-{number:05}"
