@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +11,7 @@ from steadyenc.choices import Metric
 from steadyenc.encoders import reorder_depth
 from steadyenc.media import Source, WriterOptions, open_source, open_writer
 from steadyenc.media.options import STANDARD_STREAM
+from steadyenc.pipeline.checkpoints import claimed
 from steadyenc.pipeline.interrupts import interrupts_deferred
 from steadyenc.pipeline.job import Job
 from steadyenc.pipeline.ledger import Ledger, Notes, open_ledger
@@ -43,10 +44,9 @@ def run_encode(
     return _result(settings, job, ledger, notes, size_bytes)
 
 
-@contextlib.contextmanager
-def _work_files(job: Job) -> Iterator[None]:
+def _work_files(job: Job) -> contextlib.AbstractContextManager[None]:
     """Spans the life of `job.work_directory`: it ends without an error once the output is whole."""
-    yield
+    return claimed(job.work_directory) if job.work_directory else contextlib.nullcontext()
 
 
 def _write_output(settings: Settings, source: Source, job: Job, ledger: Ledger) -> int | None:
