@@ -171,7 +171,8 @@ def _parse_method(given: Arguments) -> MethodTraits:
     for keyword, value in given.items():
         option = flag(keyword)
         owners = [other.name for other in methods if option in other.options]
-        if owners and value is not None and value is not False and option not in method.options:
+        is_off = value is None or value is False or (keyword, value) == ("deflicker", 0)
+        if owners and not is_off and option not in method.options:
             if method.name in owners:
                 raise SettingsError(f"{option} does not go with --live; leave one of them out")
             raise SettingsError(

@@ -59,7 +59,7 @@ FAULTS = {
     f"{TARGETED} --live --open-gop": "--live",
     f"{TARGETED} --live --method svf": "--live",
     f"{TARGETED} --live --method fixed-qp": "--qp",
-    f"{TARGETED} --method svf --deflicker 0": "--deflicker",
+    f"{TARGETED} --method svf --deflicker 1": "--deflicker",
     f"{TARGETED} --method svf --open-gop": "random-access",
     f"{TARGETED} --method svf --fixed-gop": "--keyint",
     f"{TARGETED} --method lirc-qc --metric vmaf": "psnr or ssim",

@@ -2,17 +2,25 @@
 
 import gc
 import os
+import signal
 import sys
+from collections.abc import Callable
+from typing import Any
+
+from steadyenc.pipeline.interrupts import STOP_SIGNALS
 
 
 def main() -> None:
     # NumPy's BLAS would start a spinning thread for each core, and nothing here gains from them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _fill_closed_streams()
-    from steadyenc.cli.app import run, stop_on_signals
+    # Before and after the command there is nothing to clean up, so Ctrl-C may simply end it.
+    _handle_stop_signals(signal.SIG_DFL)
+    from steadyenc.cli.app import raise_stopped, run
 
-    stop_on_signals()
+    _handle_stop_signals(raise_stopped)
     exit_code = run(sys.argv[1:])
+    _handle_stop_signals(signal.SIG_DFL)
     gc.freeze()  # spares the interpreter's last collections, which take some 20 ms
     sys.exit(exit_code)
 
@@ -22,3 +30,9 @@ def _fill_closed_streams() -> None:
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, mode, encoding="utf-8"))  # noqa: PTH123, SIM115
+
+
+def _handle_stop_signals(handler: Callable[[int, Any], None] | signal.Handlers) -> None:
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, handler)

@@ -54,14 +54,8 @@ def app() -> None:
     """
 
 
-def stop_on_signals() -> None:
-    def stop(signal_number: int, frame: FrameType | None) -> None:
-        raise Stopped(signal_number)
-
-    for name in ("SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, stop)
+def raise_stopped(signal_number: int, frame: FrameType | None) -> None:
+    raise Stopped(signal_number)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -241,5 +241,11 @@ def _closing_lines(result: EncodeResult) -> Iterator[str]:
         format_score(score, result.metric) for score in (result.mean, result.worst, result.spread)
     )
     yield f"{result.metric.name} mean {mean}, worst {worst}, spread {spread}"
+    if buffer := result.summary.buffer:
+        yield (
+            f"The buffer ran dry at {buffer.underflow_count} frames; raise --maxrate or --bufsize."
+            if buffer.underflow_count
+            else f"Buffer at least {buffer.lowest_bits / buffer.size_bits:.0%} full"
+        )
     if result.missed:
         yield result.missed

@@ -139,13 +139,18 @@ def encode_to_size(
     plan: SizePlan, job: Job, attempt: Attempt
 ) -> tuple[int | None, list[FrameRecord]]:
     """Encode until a file is published, and return its size and its records in coding order."""
-    search = _Search(plan)
+    search, report_progress = _Search(plan), job.report_progress
+
+    def report_again(stage: str, share: float) -> None:
+        report_progress(f"correcting the size: {stage}", share)
+
     while True:
         records: list[FrameRecord] = []
         sized_job = replace(job, target=plan.target(search.asked_bytes))
         try:
             file_bytes = attempt(sized_job, records.append, partial(search.judge, records))
         except _TurnedDown:
+            job = replace(job, report_progress=report_again)
             continue
         return file_bytes, records
 
