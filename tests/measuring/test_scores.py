@@ -6,10 +6,12 @@ import av
 import clips
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 import steadyenc
 from steadyenc.choices import FrameType
 from steadyenc.quality.psnr import PSNR_CAP_DB
+from steadyenc.quality.ssim import ssim
 
 
 def filter_metadata(name, source, encoded, **options):
@@ -52,6 +54,21 @@ def test_scores_agree_with_ffmpeg(tmp_path, make_encode, bit_depth):
     gc.collect()  # the log is written when the graph is freed
     wanted = [frame["metrics"]["vmaf"] for frame in json.loads(log.read_text())["frames"]]
     assert [frame.vmaf for frame in frames] == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize(("width", "bit_depth"), [(8, 8), (30, 8), (44, 8), (30, 10)])
+def test_ssim_follows_its_definition(width, bit_depth):
+    wanted, got = (
+        picture.y for picture in clips.still_detail(2, width, 18, 0, bit_depth, grain=20)
+    )
+    a, b = (sliding_window_view(y / (2**bit_depth - 1), (8, 8))[::4, ::4] for y in (wanted, got))
+    mean_a, mean_b = a.mean((2, 3)), b.mean((2, 3))
+    covariance = ((a * b).mean((2, 3)) - mean_a * mean_b) * 64 / 63
+    variances = a.var((2, 3), ddof=1) + b.var((2, 3), ddof=1)
+    small = 0.01**2 / 64  # FFmpeg's constant, which is 64 times smaller than the paper's
+    luminance = (2 * mean_a * mean_b + small) / (mean_a**2 + mean_b**2 + small)
+    expected = (luminance * (2 * covariance + 0.03**2) / (variances + 0.03**2)).mean()
+    assert ssim(wanted, got, bit_depth) == pytest.approx(expected, abs=2e-6)
 
 
 def test_flicker_is_the_mean_over_all_still_macroblocks(source, pictures, make_encode):

@@ -195,6 +195,7 @@ class _Contest:
             reading=SourceOptions(),
             vmaf=self.vmaf,
             keeps_pictures=self.keeps_pictures,
+            is_own=settings is not None,
             report_share=lambda share: self._report(f"Measuring {name}", done + share * (1 - done)),
         )
         self.finished_count += 1

@@ -26,6 +26,7 @@ FileName = str | os.PathLike[str]
 
 # Opening a file tells of these, but they concern only an encode that is made from it.
 ENCODING_NOTES = ("not kept from", "4:2:0 needs even sides")
+ENCODING_ADVICE = " (see --fps)"
 
 
 @dataclass(frozen=True)
@@ -116,13 +117,14 @@ def measure_file(
     reading: SourceOptions,
     vmaf: bool,
     keeps_pictures: bool,
+    is_own: bool = False,
     report_share: Callable[[float], None] = lambda share: None,
     amend: Callable[[FrameRecord], FrameRecord] = lambda record: record,
 ) -> tuple[Statistics, Exhibits | None]:
     notes: list[str] = []
     with ExitStack() as stack:
         original, encode = _open_both(stack, source, encoded, reading, notes.append)
-        pairing = Pairing(original, encode)
+        pairing = Pairing(original, encode, is_own)
         evidence = Evidence(original.format, about.metric) if keeps_pictures else None
         metrics = set(Metric) if vmaf else set(Metric) - {Metric.VMAF}
         records = score_frames(pairing, original.format, metrics, report_share, evidence, amend)
@@ -130,7 +132,11 @@ def measure_file(
         notes.append("VMAF is made for SDR, so on HDR it is only a rough guide")
     if all(record.psnr_y is None for record in records):
         raise InputError(f"no frame of {encode.name} is in {original.name}; check the two names")
-    notes = [note for note in pairing.notes + notes if not note.startswith(ENCODING_NOTES)]
+    notes = [
+        note.removesuffix(ENCODING_ADVICE)
+        for note in pairing.notes + notes
+        if not note.startswith(ENCODING_NOTES)
+    ]
     statistics = Statistics(about, records, tuple(dict.fromkeys(notes)))
     return statistics, exhibits(evidence) if evidence else None
 
@@ -191,6 +197,7 @@ def report_encode(source: Source, output: Path, statistics: Statistics, page: Pa
         reading=source.location.options,
         vmaf=statistics.about.metric is Metric.VMAF and not has_vmaf,
         keeps_pictures=True,
+        is_own=True,
         amend=amend,
     )
     assert shown is not None

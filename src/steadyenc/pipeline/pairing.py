@@ -42,10 +42,11 @@ class FramePair(NamedTuple):
 
 
 class Pairing:
-    def __init__(self, source: Source, encode: Source) -> None:
-        self._source, self._encode = source, encode
+    def __init__(self, source: Source, encode: Source, is_own: bool = False) -> None:
+        """`is_own`: the encode was just made from these very frames, so nothing is in doubt."""
+        self._source, self._encode, self._is_own = source, encode, is_own
         self.packets = scan_packets(encode)
-        self._source_packets = scan_packets(source) if source.is_repeatable else None
+        self._source_packets = scan_packets(source) if source.is_repeatable and not is_own else None
         source_times = self._source_packets.times_seconds if self._source_packets else None
         self._expectation = expect(source_times, self.packets.times_seconds)
         expected_count = self._expectation.source_index(self.packets.frame_count - 1) + 1
@@ -55,6 +56,16 @@ class Pairing:
         self.notes: list[str] = []  # complete once all pairs have been read
 
     def __iter__(self) -> Iterator[FramePair]:
+        return self._in_order() if self._is_own else self._aligned()
+
+    def _in_order(self) -> Iterator[FramePair]:
+        converter = converter_to_form(
+            self._encode, self._source, self._encode.conversion.orientation
+        )
+        for stored, frame in zip(stored_frames(self._encode), self._source.frames(), strict=False):
+            yield FramePair(stored, converter.convert(stored.frame), frame.picture, frame.index)
+
+    def _aligned(self) -> Iterator[FramePair]:
         depth, is_resampled = self._source.format.bit_depth, self._expectation.is_resampled
         sources = ((f.picture, thumbnail(f.picture.y, depth)) for f in self._source.frames())
         stored = stored_frames(self._encode)
