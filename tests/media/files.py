@@ -68,13 +68,13 @@ def write(
     return path
 
 
-def subtitle_packets(container, cues, language="eng"):
+def subtitle_packets(container, cues, language="eng", encoding="utf-8"):
     """A SubRip track for Matroska, from (start, end, text)."""
     stream = container.add_mux_stream("subrip")
     stream.metadata["language"] = language
     packets = []
     for start, end, text in cues:
-        packet = av.Packet(text.encode())
+        packet = av.Packet(text.encode(encoding))
         packet.stream, packet.time_base = stream, Fraction(1, 1000)
         packet.pts = packet.dts = round(1000 * start)
         packet.duration = round(1000 * (end - start))
@@ -148,3 +148,7 @@ def signature(frames):
 
 def full_range(container, video):
     video.color_range = 2
+
+
+def names_in(folder):
+    return sorted(path.name for path in folder.iterdir())

@@ -3,6 +3,7 @@ import re
 import socket
 import sys
 
+import av
 import clips
 import pytest
 from media import files
@@ -141,3 +142,16 @@ def test_threads_lose_no_frame_of_a_truncated_file(tmp_path, monkeypatch):
     monkeypatch.setattr("steadyenc.media.decoding._THREADED_LUMA_SAMPLES", 0)
     with open_source(path) as source:
         assert files.signature(source.frames()) == wanted
+
+
+@pytest.mark.parametrize("suffix", [".mkv", ".flv"])
+def test_frames_that_the_demuxer_skips_are_reported(suffix, tmp_path):
+    path = make(tmp_path / f"in{suffix}")
+    with av.open(path) as container:
+        position = [packet.pos for packet in container.demux(video=0)][55]
+    data = bytearray(path.read_bytes())
+    data[position - 3 : position + 20] = bytes(23)
+    path.write_bytes(data)
+    notices = convert(path, tmp_path / "out.mp4")
+    assert len(files.numbers_in(tmp_path / "out.mp4")) < 100
+    assert 2 <= seconds_in(notices[0]) <= 2.5

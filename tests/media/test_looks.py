@@ -9,6 +9,7 @@ import pytest
 from media import files
 from media.remux import convert
 
+from steadyenc.choices import Codec
 from steadyenc.errors import InputError
 from steadyenc.media import RawVideo, SourceOptions, looks, open_source
 from steadyenc.media.tone_mapping import ToneMap, tone_map
@@ -150,7 +151,7 @@ def test_interlaced_motion_loses_its_combing(order, live, tmp_path):
     assert len(notices) == 1
 
 
-def test_hdr10_metadata_is_read(tmp_path):
+def test_hdr10_metadata_is_kept(tmp_path):
     display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
     settings = (
         f"colorprim=bt2020:transfer=smpte2084:colormatrix=bt2020nc:master-display={display}"
@@ -160,6 +161,10 @@ def test_hdr10_metadata_is_read(tmp_path):
     with open_source(path) as source:
         assert source.format.bit_depth == 10
         assert source.format.colour == Colour(False, 9, 16, 9, 0, display, (900, 300))
+    for output in (tmp_path / "out.mp4", tmp_path / "out.mkv"):
+        convert(path, output, Codec.HEVC)  # its encoder writes no SEI, so the container must tell
+        with open_source(output) as again:
+            assert again.format.colour == source.format.colour
     with open_source(path, SourceOptions(sdr=True)) as source:
         assert (source.format.bit_depth, source.format.colour) == (8, Colour(False, 1, 1, 1))
         assert next(source.frames()).picture.y.dtype == np.uint8
@@ -180,7 +185,7 @@ def test_tone_mapping_keeps_greys_grey_and_in_order(transfer, grey, white):
     assert {pixel[1:] for pixel in ramp} == {(128, 128)}
     wanted_grey = 16 + 219 * (26 / 203) ** (1 / 2.4)
     assert mapped(transfer, round(64 + 876 * grey))[0] == pytest.approx(wanted_grey, abs=2)
-    assert 205 <= mapped(transfer, round(64 + 876 * white))[0] < 230
+    assert 190 <= mapped(transfer, round(64 + 876 * white))[0] < 230
 
 
 def test_tone_mapping_converts_the_primaries():

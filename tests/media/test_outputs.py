@@ -53,7 +53,7 @@ def test_packets_are_as_large_as_foretold(source, suffix, codec, tmp_path):
     assert clips.packet_sizes(output) == pytest.approx(sizes, abs=slack)
     assert sum(clips.packet_sizes(output)) == sum(sizes)
     assert files.numbers_in(output) == list(range(30))
-    assert os.listdir(tmp_path) == [output.name]
+    assert files.names_in(tmp_path) == [output.name]
 
 
 def test_mp4_starts_fast_and_hevc_is_tagged_for_apple(clip, tmp_path):
@@ -89,7 +89,7 @@ def test_names_that_cannot_be_written(source, clip, tmp_path):
         with pytest.raises(error, match=cause):
             write_all(tmp_path / name, source, options)
     assert (tmp_path / "old.mp4").read_text() == "precious"
-    assert sorted(os.listdir(tmp_path)) == ["folder.mp4", "link.mp4", "old.mp4"]
+    assert files.names_in(tmp_path) == ["folder.mp4", "link.mp4", "old.mp4"]
 
 
 def test_ctrl_c_leaves_the_old_file_and_nothing_else(source, tmp_path):
@@ -103,7 +103,7 @@ def test_ctrl_c_leaves_the_old_file_and_nothing_else(source, tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         write_all(output, source, replace(OPTIONS, overwrite=True), interrupted())
-    assert (os.listdir(tmp_path), output.read_text()) == (["out.mp4"], "old")
+    assert (files.names_in(tmp_path), output.read_text()) == (["out.mp4"], "old")
 
 
 def test_a_file_that_is_turned_down_never_appears(source, tmp_path):
@@ -112,7 +112,7 @@ def test_a_file_that_is_turned_down_never_appears(source, tmp_path):
 
     with pytest.raises(LookupError):
         write_all(tmp_path / "out.mkv", source, replace(OPTIONS, approve=refuse))
-    assert not os.listdir(tmp_path)
+    assert not files.names_in(tmp_path)
 
 
 def test_a_file_that_appears_meanwhile_is_not_replaced(tmp_path):
@@ -120,13 +120,13 @@ def test_a_file_that_appears_meanwhile_is_not_replaced(tmp_path):
     with pytest.raises(OutputError, match="exists"), atomic_output(path) as temporary:
         temporary.write_text("mine")
         path.write_text("theirs")
-    assert (os.listdir(tmp_path), path.read_text()) == (["stats.json"], "theirs")
+    assert (files.names_in(tmp_path), path.read_text()) == (["stats.json"], "theirs")
 
 
 def test_a_full_disk_is_one_line(tmp_path):
     with pytest.raises(OutputError, match="disk is full"), atomic_output(tmp_path / "a.json"):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    assert not os.listdir(tmp_path)
+    assert not files.names_in(tmp_path)
 
 
 @on_posix
@@ -142,7 +142,7 @@ def test_a_write_that_fails_leaves_nothing(source, suffix, tmp_path):
             write_all(tmp_path / f"out{suffix}", source, frames=frames)
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
-    assert not os.listdir(tmp_path)
+    assert not files.names_in(tmp_path)
 
 
 @on_posix
@@ -159,4 +159,4 @@ def test_a_killed_runs_file_is_swept_but_a_running_ones_is_not(tmp_path):
         assert not abandoned.exists()
         with atomic_output(path, overwrite=True) as second:
             second.write_text("second")
-    assert (os.listdir(tmp_path), path.read_text()) == (["out.json"], "first")
+    assert (files.names_in(tmp_path), path.read_text()) == (["out.json"], "first")

@@ -161,7 +161,7 @@ def test_a_live_file_without_a_frame_is_removed(tmp_path):
         open_writer(tmp_path / "out.ts", source, LIVE),
     ):
         raise KeyboardInterrupt
-    assert os.listdir(tmp_path) == ["in.y4m"]
+    assert files.names_in(tmp_path) == ["in.y4m"]
 
 
 def test_standard_output_is_mpeg_ts_and_may_be_closed(tmp_path):
@@ -175,3 +175,15 @@ def test_standard_output_is_mpeg_ts_and_may_be_closed(tmp_path):
     with pytest.raises(OutputError, match="closed the pipe"), redirected(1, writing):
         convert(path, "-", live=True)
     os.close(writing)
+
+
+def test_a_live_pause_is_filled_at_a_fixed_rate_and_ends_a_cut(tmp_path):
+    path = files.write(tmp_path / "in.ts", PICTURES[:5], times=[0, 0.04, 0.08, 0.2, 3])
+    options = SourceOptions(duration_seconds=Fraction(1), live=True)
+    with open_source(path, options) as source:
+        assert [files.number_of(frame.picture) for frame in source.frames()] == [0, 1, 2, 3]
+    with open_source(path, SourceOptions(frame_rate=Fraction(25), live=True)) as source:
+        frames = list(source.frames(0, 6))
+    assert [(f.index, files.number_of(f.picture)) for f in frames] == list(
+        enumerate([0, 1, 2, 2, 2, 3])
+    )

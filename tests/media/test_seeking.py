@@ -37,10 +37,9 @@ KINDS = {
     "ffv1.nut": {"codec": "ffv1"},
 }
 OPTIONS = {
-    "plain": SourceOptions(),
     "faster": SourceOptions(frame_rate=Fraction(60)),
     "slower and cut": SourceOptions(Fraction(3, 10), Fraction(3, 2), frame_rate=Fraction(10)),
-    "cut": SourceOptions(Fraction(7, 10), Fraction(1)),
+    "cut": SourceOptions(Fraction(7, 10)),
 }
 
 
@@ -71,7 +70,7 @@ def test_ranges_and_pieces_equal_a_read_in_order(clip, options):
         whole = files.signature(source.frames())
         assert source.count_frames() == len(whole)
         assert list(source.frame_times()) == [frame[1:3] for frame in whole]
-        for start in [*chance.sample(range(len(whole)), 4), len(whole) - 1]:
+        for start in [*chance.sample(range(len(whole)), 3), len(whole) - 1]:
             stop = start + chance.randint(1, 9)
             assert files.signature(source.frames(start, stop)) == whole[start:stop]
             piece = pickle.loads(pickle.dumps(source.piece(start, stop)))

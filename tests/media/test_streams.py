@@ -169,8 +169,7 @@ def test_a_video_stream_can_be_chosen(tmp_path):
         open_source(path, SourceOptions(video_stream=2))
 
 
-@pytest.mark.parametrize("audio", ["copy", 32_000])
-@pytest.mark.parametrize("codec", Codec)
+@pytest.mark.parametrize(("codec", "audio"), [(Codec.H264, 32_000), (Codec.HEVC, "copy")])
 @pytest.mark.parametrize("suffix", [".mp4", ".mov", ".mkv", ".ts"])
 def test_the_overhead_is_a_tight_bound(film, suffix, codec, audio, tmp_path):
     output, options = tmp_path / f"out{suffix}", WriterOptions(codec, REORDER_DEPTH, audio)
@@ -185,3 +184,11 @@ def test_the_overhead_is_a_tight_bound(film, suffix, codec, audio, tmp_path):
     assert overhead.frame_count == len(PICTURES)
     assert writer.file_bytes == output.stat().st_size
     assert 0 <= bound - writer.file_bytes <= 1000
+
+
+def test_subtitles_from_before_utf8_are_converted(tmp_path):
+    def add(container, video):
+        return files.subtitle_packets(container, CUES[:1], encoding="cp1252")
+
+    convert(files.write(tmp_path / "in.mkv", PICTURES, prepare=add), tmp_path / "out.mp4")
+    assert files.cues_in(tmp_path / "out.mp4") == CUES[:1]

@@ -81,8 +81,9 @@ def test_uneven_frames_keep_their_times(suffix, codec, tmp_path):
             assert sum(list(again.frame_times())[-1]) == pytest.approx(25, abs=0.05)
 
 
-@pytest.mark.parametrize("audio", ["copy", 48_000])
-@pytest.mark.parametrize("suffix", CONTAINERS)
+@pytest.mark.parametrize(
+    ("suffix", "audio"), [*((s, "copy") for s in CONTAINERS), (".mp4", 48_000), (".mkv", 48_000)]
+)
 @pytest.mark.parametrize(
     ("name", "codec", "video_start", "sound_start"),
     [

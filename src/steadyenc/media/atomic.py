@@ -110,6 +110,8 @@ def _remove_abandoned(temporaries: Iterable[Path]) -> None:
 
 def _publish(temporary: Path, target: Path, overwrite: bool) -> None:
     if overwrite:
+        with suppress(OSError):
+            temporary.chmod(target.stat().st_mode)  # a private file stays private
         temporary.replace(target)
     else:
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
@@ -10,9 +11,10 @@ import numpy as np
 from av.audio.stream import AudioStream
 from av.container import OutputContainer
 
-from steadyenc.media.codec_delay import CODEC_IDS, add_delayed_stream
 from steadyenc.media.containers import Container
 from steadyenc.media.feeds import Packet
+from steadyenc.media.opening import clock_may_jump
+from steadyenc.media.templates import AUDIO_IDS, add_delayed_audio
 from steadyenc.media.tracks import Track, Window, copy_labels, place
 
 _EVERYWHERE = {"aac", "ac3", "eac3", "mp3"}
@@ -40,7 +42,17 @@ def can_copy(stream: AudioStream, container: Container) -> bool:
     name, context = codec_name(stream), stream.codec_context
     if name == "mp3" and container is Container.MP4:
         return context.sample_rate >= _LOWEST_MP4_MP3_RATE
-    return name in _COPYABLE[container]
+    if name == "aac" and not context.extradata and not clock_may_jump(stream.container):
+        return False  # only in broadcasts does each packet describe itself
+    if name not in _COPYABLE[container]:
+        return False
+    try:  # learn now, not after the encode, whether the muxer objects to this one
+        with av.open(io.BytesIO(), "w", container.value) as trial:
+            trial.add_stream_from_template(stream)
+            trial.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return False
+    return True
 
 
 def _is_adts(packet: Packet) -> bool:
@@ -60,8 +72,8 @@ class CopiedAudio(Track):
         is_live: bool,
     ) -> None:
         super().__init__(window)
-        if warm_up_seconds and codec_name(source) in CODEC_IDS:
-            self._stream = add_delayed_stream(source, output, warm_up_seconds)
+        if warm_up_seconds and codec_name(source) in AUDIO_IDS:
+            self._stream = add_delayed_audio(source, output, warm_up_seconds)
         else:
             self._stream = output.add_stream_from_template(source)
         # The MP4 muxer takes the headers off broadcast AAC by itself, but not for fragments.

@@ -54,7 +54,8 @@ class Clock:
         self._time = time
         length = duration * self._unit
         is_nominal = length <= 0 or abs(length - self.period) < self._unit
-        self.duration = self.period if is_nominal else length
+        is_field = stated is None and abs(2 * length - self.period) < 2 * self._unit
+        self.duration = self.period if is_nominal or is_field else length
         return time
 
     def _most_trusted(self, pts: int | None, dts: int | None) -> int | None:

@@ -50,7 +50,7 @@ def decode(
             raise Restart
         on_damage(number)
 
-    for stamp, frame in _stamped_frames(feed.decoder, packets, fault):
+    for stamp, frame in stamped_frames(feed.decoder, packets, fault):
         is_leading = is_leading and mark is not None and stamp.number != mark.packet
         if is_leading or stamp.is_hidden:
             continue
@@ -80,7 +80,7 @@ def _configure(decoder: VideoCodecContext, may_thread: bool) -> bool:
     return decoder.thread_count > 1
 
 
-def _stamped_frames(
+def stamped_frames(
     decoder: VideoCodecContext, packets: Iterator[tuple[Stamp, Packet]], fault: Callable[[], None]
 ) -> Iterator[tuple[Stamp, VideoFrame]]:
     stamps: dict[int, Stamp] = {}

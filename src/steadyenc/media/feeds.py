@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
+from itertools import chain
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import av
@@ -12,16 +13,13 @@ from av.container import InputContainer
 from av.video.codeccontext import VideoCodecContext
 
 from steadyenc.errors import InputError
+from steadyenc.media.integrity import Inspector, lacks_last_sample
 from steadyenc.media.opening import Location, choose_video
 
 Packet: TypeAlias = "av.Packet[Any]"
 
 # These have no index, and their times may be missing or jump; a byte position is exact.
 _SOUGHT_BY_POSITION = {"mpegts", "mpeg", "mpegvideo", "h264", "hevc", "m4v"}
-# Their headers state a length. Others guess it from the bitrate or from the last packet.
-_STATE_THEIR_LENGTH = {"matroska,webm", "flv", "mxf", "asf"}
-_END_WITH_A_FRAME = {"yuv4mpegpipe", "ivf"}
-_LENGTH_TOLERANCE_SECONDS = Fraction(1, 4)  # a guess: the last packets may lack durations
 _MOST_FAILED_READS = 100
 
 
@@ -80,7 +78,8 @@ def demux(container: InputContainer) -> Iterator[Packet]:
         try:
             for packet in container.demux():
                 if packet.size:
-                    failures = 0
+                    if failures:
+                        packet.is_corrupt, failures = True, 0
                     yield packet
             return
         except (av.FFmpegError, IndexError):  # the latter when a stream appears in mid-file
@@ -150,51 +149,20 @@ class FileFeed:
     def _numbered(
         self, number: int, first: Packet | None, rest: Iterator[Packet]
     ) -> Iterator[tuple[Stamp, Packet]]:
-        video = self.stream.index
-        ends: dict[int, int] = {}
-        last = None
-        for packets in ([first] if first else [], rest):
-            for packet in packets:
-                stream = packet.stream_index
-                end = (packet.pts or packet.dts or 0) + (packet.duration or 0)
-                ends[stream] = max(end, ends.get(stream, end))
-                if stream == video:
-                    last = stamp_of(number, packet)
-                    yield last, packet
-                    number += 1
-        self.is_cut_short = last is not None and self._ends_early(last, ends)
+        video, inspector = self.stream.index, Inspector(self.container, self.stream)
+        for packet in chain([first] if first else [], rest):
+            follows_a_hole = inspector.follows_a_hole(packet)
+            if packet.stream_index == video:
+                stamp = stamp_of(number, packet)
+                yield stamp._replace(is_corrupt=True) if follows_a_hole else stamp, packet
+                number += 1
+        self.is_cut_short = inspector.ends_early()
 
     def stated_end(self) -> Fraction | None:
         """MP4 measures packets in coding order, so only the track knows its last frame's end."""
         stream = self.stream
         if not self.container.format.name.startswith("mov,") or not self.decoder.has_b_frames:
             return None
-        if self._lacks_last_sample() or not (stream.duration and stream.time_base):
+        if lacks_last_sample(self.container, stream) or not (stream.duration and stream.time_base):
             return None
         return ((stream.start_time or 0) + stream.duration) * stream.time_base
-
-    def _lacks_last_sample(self) -> bool:
-        entries = self.stream.index_entries
-        if not len(entries):
-            return True
-        final = entries[len(entries) - 1]
-        return bool(final.pos + final.size > (self.container.size or 0))
-
-    def _ends_early(self, last: Stamp, ends: dict[int, int]) -> bool:
-        container, stream = self.container, self.stream
-        kind, file_bytes = container.format.name, container.size or 0
-        if last.is_corrupt:
-            return True
-        if kind.startswith("mov,"):
-            return self._lacks_last_sample()
-        if kind == "avi":
-            return ends[stream.index] + 2 < stream.frames
-        if kind == "mpegts":
-            return all(file_bytes % packet_bytes for packet_bytes in (188, 192, 204))
-        if kind in _END_WITH_A_FRAME:
-            return file_bytes - (last.position or 0) - last.size > 16  # more than a frame header
-        if kind not in _STATE_THEIR_LENGTH or not container.duration:
-            return False
-        reached = max(end * (container.streams[i].time_base or 0) for i, end in ends.items())
-        slack = _LENGTH_TOLERANCE_SECONDS + (0 if last.duration else 2 / (stream.guessed_rate or 1))
-        return reached + slack < Fraction(container.duration, av.time_base)

@@ -32,6 +32,21 @@ def checksum(frame: VideoFrame) -> int:
     return zlib.crc32(rows[:: max(1, plane.height // _SAMPLED_ROWS), :width].tobytes())
 
 
+class Sighting(NamedTuple):
+    """All that the index takes from a decoded frame."""
+
+    stamp: Stamp
+    dts: int | None
+    checksum: int
+    is_interlaced: bool
+    can_start: bool
+
+
+def sight(frame: VideoFrame, stamp: Stamp, with_checksum: bool) -> Sighting:
+    digest = checksum(frame) if with_checksum else 0
+    return Sighting(stamp, frame.dts, digest, frame.interlaced_frame, _can_start(frame, stamp))
+
+
 class Span(NamedTuple):
     """When a decoded frame is on screen, in seconds on the source's clock."""
 
@@ -57,7 +72,7 @@ class Index:
         self.trusts_marks = True
         self._marks = array("q")
         self._remembers = remembers
-        self._checks = remembers and not is_intra_only
+        self.has_checksums = remembers and not is_intra_only
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -89,19 +104,22 @@ class Index:
 
     def note(self, number: int, frame: VideoFrame, stamp: Stamp) -> bool:
         """Learn a new frame, or tell whether an old one looks as it did when first read."""
-        digest = checksum(frame) if self._checks else 0
+        return self.learn(number, sight(frame, stamp, self.has_checksums))
+
+    def learn(self, number: int, sighting: Sighting) -> bool:
+        stamp, digest = sighting.stamp, sighting.checksum
         with self._lock:
             if number < self.end:
-                return not self._checks or digest == self.checksums[number - self.first]
+                return not self.has_checksums or digest == self.checksums[number - self.first]
             if not self._remembers and len(self.times) > _RECENT_FRAMES:
                 self.first += 1
                 del self.times[0], self.packets[0], self.checksums[0]
-            time = self.clock.advance(stamp.pts, frame.dts, stamp.duration)
+            time = self.clock.advance(stamp.pts, sighting.dts, stamp.duration)
             self.packets.append(stamp.number % 2**32)
             self.checksums.append(digest)
             self.times.append(time)
-            self.is_interlaced |= frame.interlaced_frame
-            if self._remembers and _can_start(frame, stamp):
+            self.is_interlaced |= sighting.is_interlaced
+            if self._remembers and sighting.can_start:
                 stated = stamp.pts if stamp.pts is not None else stamp.dts
                 position = -1 if stamp.position is None else stamp.position
                 self._marks.extend(Mark(number, stamp.number, stated or 0, position, stamp.size))

@@ -19,6 +19,7 @@ FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
 _PRIMARIES = {1, *range(4, 13)}
 _TRANSFERS = {1, *range(4, 19)}
 _MATRICES = {1, *range(4, 15)}
+_ONE = 1 << 16  # in a display matrix
 _DOLBY_PROFILE_OFFSET = 4  # of vdr_rpu_profile in FFmpeg's AVDOVIRpuDataHeader
 
 Matrix = tuple[int, ...]  # FFmpeg's display matrix: nine fixed-point numbers
@@ -54,6 +55,13 @@ def orientation_of(matrix: Matrix) -> Orientation:
     if abs(b) + abs(c) > abs(a) + abs(d):
         return Orientation(True, c < 0, b < 0)
     return Orientation(False, a < 0, d < 0)
+
+
+def plain_matrix(orientation: Orientation) -> Matrix:
+    """The turn alone, with no stretch and no shift."""
+    across, down = (-_ONE if flips else _ONE for flips in orientation[1:])
+    a, b, c, d = (0, down, across, 0) if orientation.transposes else (across, 0, 0, down)
+    return a, b, 0, c, d, 0, 0, 0, 1 << 30
 
 
 def is_square(matrix: Matrix) -> bool:
@@ -128,6 +136,7 @@ def losses(frame: VideoFrame, extras: dict[str, bytes], tags: dict[str, str]) ->
         "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
         "DYNAMIC_HDR_VIVID": "HDR Vivid metadata",
         "DOVI_METADATA": "Dolby Vision metadata",
+        "AMBIENT_VIEWING_ENVIRONMENT": "the ambient light level",
         "A53_CC": "closed captions inside the video",
         "SPHERICAL": "360° metadata",
         "STEREO3D": "3D metadata",

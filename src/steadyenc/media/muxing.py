@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
@@ -21,8 +20,8 @@ from steadyenc.media.flushing import flusher_for
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import WriterOptions
 from steadyenc.media.source import Source
+from steadyenc.media.templates import add_video
 
-_ENCODERS = {Codec.H264: "libx264", Codec.HEVC: "libx265"}
 _USUAL_TIME_SCALE = 90_000
 _FINEST_TIME_SCALE = 1_000_000  # MP4 counts a frame's ticks in 31 bits: half an hour at this
 _COARSEST_TIME_SCALE = 10_000
@@ -68,6 +67,7 @@ class Muxer:
         self._container = container
         self._options = options
         self._source = source
+        self._notices = notices
         self._scale = time_scale(source.format.frame_rate, container)
         step = max(round(self._scale / source.format.frame_rate), 1)
         self._decode_times = DecodeTimes(options.reorder_depth, step)
@@ -85,14 +85,9 @@ class Muxer:
             raise
 
     def _add_video(self, source: Source) -> VideoStream:
-        # A stream made from a template describes itself fully, yet never opens its encoder.
-        with av.open(io.BytesIO(), "w", "null") as scratch:
-            template = scratch.add_stream(_ENCODERS[self._options.codec])
-            assert isinstance(template, VideoStream)
-            stream = self._output.add_stream_from_template(template, opaque=True)
+        stream = add_video(source.format, self._options.codec, self._output)
         shape, colour, context = source.format, source.format.colour, stream.codec_context
-        stream.time_base = context.time_base = Fraction(1, self._scale)
-        context.width, context.height = shape.width, shape.height
+        stream.time_base = Fraction(1, self._scale)
         context.pix_fmt = "yuv420p" if shape.bit_depth == 8 else "yuv420p10le"
         context.framerate, context.sample_aspect_ratio = shape.frame_rate, shape.pixel_aspect
         context.field_order, context.reorder_depth = _PROGRESSIVE, self._options.reorder_depth
@@ -122,10 +117,16 @@ class Muxer:
             packet.pts, packet.dts, packet.duration = sample.pts, sample.dts, sample.duration
             packet.is_keyframe = sample.is_keyframe
             for other in self._carrier.packets_until(None if is_immediate else sample.dts * tick):
-                self._output.mux_one(other)
-            self._output.mux_one(packet)
+                self._mux(other)
+            self._mux(packet)
             if self._flush:
                 self._flush()
+
+    def _mux(self, packet: Packet) -> None:
+        try:
+            self._output.mux_one(packet)
+        except av.InvalidDataError:  # about an earlier packet, which has just left the queue
+            self._notices.say(f"left out damaged sound packets of {self._source.name}")
 
     def _payload(self, data: bytes) -> bytes:
         """Parameter sets go into the header, unless they change on the way."""
@@ -155,9 +156,9 @@ class Muxer:
         """After an interruption, the other streams end where the video does."""
         self._write_samples(self._decode_times.finish())
         for packet in self._carrier.remaining_packets() if is_whole else ():
-            self._output.mux_one(packet)
+            self._mux(packet)
         for packet in self._carrier.last_packets():
-            self._output.mux_one(packet)
+            self._mux(packet)
         self.close()
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
-from av.container import InputContainer
+from av.container import Container, InputContainer
 from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
@@ -59,18 +59,19 @@ class Location:
                 metadata_errors="replace",
             )
         except av.FFmpegError as error:
-            raise InputError(self._explain(error)) from error
+            raise InputError(self._explain()) from error
 
-    def _explain(self, error: av.FFmpegError) -> str:
+    def _explain(self) -> str:
         if self.path is None or self.is_pipe:
             return (
                 f"{self.name} is empty, or not video that can be read in order; "
                 "send Y4M, MPEG-TS, Matroska or NUT"
             )
-        if isinstance(error, PermissionError):
-            return f"cannot read {self.name}: permission denied"
-        with self.path.open("rb") as file:
-            head = file.read(512)
+        try:
+            with self.path.open("rb") as file:
+                head = file.read(512)
+        except OSError as error:
+            return unreadable(self.name, error)
         if any(sign in head for sign in _PLAYLIST_SIGNS):
             return f"{self.name} is a playlist, and those are never followed; name the video itself"
         if head[4:8] == b"ftyp":
@@ -79,6 +80,10 @@ class Location:
                 "get a whole copy of it"
             )
         return f"{self.name} is not a video file, or is too damaged to open"
+
+
+def unreadable(name: object, error: OSError) -> str:
+    return f"cannot read {name}: {str(error.strerror).lower()}"
 
 
 def locate(name: str | os.PathLike[str], options: SourceOptions) -> Location:
@@ -94,7 +99,7 @@ def locate(name: str | os.PathLike[str], options: SourceOptions) -> Location:
         hint = "only local files are read" if "://" in str(name) else "check the name"
         raise InputError(f"there is no file {name}; {hint}") from None
     except OSError as error:
-        raise InputError(f"cannot read {name}: {str(error.strerror).lower()}") from error
+        raise InputError(unreadable(name, error)) from error
     if stat.S_ISDIR(status.st_mode):
         raise InputError(f"{name} is a folder; name a video file")
     is_pipe = not stat.S_ISREG(status.st_mode)
@@ -141,7 +146,7 @@ def check_rate(subject: str, frame_rate: Fraction) -> None:
         )
 
 
-def clock_may_jump(container: InputContainer) -> bool:
+def clock_may_jump(container: Container) -> bool:
     """As in broadcasts, and in recordings joined end to end."""
     return bool(container.format.flags & _DISCONTINUOUS)
 

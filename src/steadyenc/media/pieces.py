@@ -61,6 +61,15 @@ class _MemoryFeed:
         """Nothing is open but memory."""
 
 
+def store(stamp: Stamp, packet: Packet) -> StoredPacket:
+    extras = tuple((extra.data_type, bytes(extra)) for extra in packet.iter_sidedata())
+    return stamp, bytes(packet), extras
+
+
+def packets_for(decoder: VideoCodecContext, stored: list[StoredPacket]) -> Packets:
+    return Packets(decoder.name, _decoder_settings(decoder), stored)
+
+
 def _restore(stored: StoredPacket) -> tuple[Stamp, Packet]:
     stamp, data, extras = stored
     packet: Packet = av.Packet(len(data))  # allocated by FFmpeg, with the padding decoders need
@@ -99,11 +108,7 @@ class Piece:
         part = index.part(first, end)
         last_packet = max(part.packets) + _PACKETS_AFTER
         wanted = takewhile(lambda pair: pair[0].number <= last_packet, feed.packets(mark))
-        stored = [
-            (stamp, bytes(packet), tuple((e.data_type, bytes(e)) for e in packet.iter_sidedata()))
-            for stamp, packet in wanted
-        ]
-        packets = Packets(feed.decoder.name, _decoder_settings(feed.decoder), stored)
+        packets = packets_for(feed.decoder, [store(*pair) for pair in wanted])
         self._reader = Reader(
             source.name, packets.open, part, timeline, source.conversion, Notices()
         )

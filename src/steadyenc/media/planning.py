@@ -44,6 +44,10 @@ def plan_conversion(
     shown = looks.orientation_of(matrix) if matrix else Orientation()
     if matrix and options.upright and not looks.is_square(matrix):
         notices.say(f"{name} is shown at a slant; turning it to the nearest quarter turn")
+    if matrix and looks.is_square(matrix):
+        plain = looks.plain_matrix(shown)
+        # A stretch is already in the pixel aspect, and a shift is in the old size's pixels.
+        matrix = plain if options.scale or plain[:6] != matrix[:6] else matrix
     turn = shown if options.upright else Orientation()
 
     source_size = frame.width, frame.height

@@ -17,7 +17,7 @@ from steadyenc.media.feeds import Feed
 from steadyenc.media.index import Index, Span
 from steadyenc.media.notices import Notices, clock_text
 from steadyenc.media.timeline import Shown, Timeline
-from steadyenc.video import Frame, VideoFormat
+from steadyenc.video import Frame, Picture, VideoFormat
 
 MOST_IDLE_CURSORS = 3  # a guess: one for each pass or thread that walks the file
 READ_AHEAD_FRAMES = 3  # a frame, the next for its duration, and one more to deinterlace that
@@ -73,15 +73,23 @@ class Reader:
             stop = self.frame_count if stop is None else min(stop, self.frame_count)
         if stop is not None and start >= stop:
             return
+        for frame in self._frames_from(start):
+            yield frame
+            if frame.index + 1 == stop:
+                return
+
+    def _frames_from(self, index: int) -> Iterator[Frame]:
         converter = Converter(self.conversion, self.notices)
-        for shown in self.shown_frames(self._first_needed(start)):
+        latest: Picture | None = None
+        for shown in self.shown_frames(self._first_needed(index)):
             picture = None
-            for slot in self.timeline.slots(shown.span, start):
+            for slot in self.timeline.slots(shown.span, index):
                 picture = picture or converter.convert(shown.frame)
-                start = slot.output_index + 1
+                # A live read at a fixed rate learns of a pause only when it ends.
+                for missed in range(index, slot.output_index):
+                    yield Frame(*self.timeline.even_slot(missed), latest or picture)
+                index, latest = slot.output_index + 1, picture
                 yield Frame(*slot, picture)
-                if start == stop:
-                    return
 
     def _first_needed(self, start: int) -> int:
         first = self.timeline.first_number
@@ -180,6 +188,6 @@ class Reader:
         self.index.is_complete = True
         if cursor.feed.is_cut_short:
             self.notices.say(
-                f"{self.name} is cut short or unreadable from {clock_text(self._elapsed(last.end))}; "
-                "keeping what comes before"
+                f"{self.name} is cut short or unreadable from "
+                f"{clock_text(self._elapsed(last.end))}; keeping what comes before"
             )

@@ -16,7 +16,7 @@ import av
 from steadyenc.errors import InputError
 from steadyenc.media.feeds import FileFeed
 from steadyenc.media.notices import Notices
-from steadyenc.media.opening import FIXED_RATE_FORMATS, Location, locate
+from steadyenc.media.opening import FIXED_RATE_FORMATS, Location, locate, unreadable
 from steadyenc.media.options import Notify, SourceOptions, silent
 from steadyenc.media.pieces import Piece
 from steadyenc.media.pipes import PipeFeed
@@ -126,7 +126,7 @@ class Source(Reader):
         try:
             digest.update(_sample_file(self.location.path))
         except OSError as error:
-            raise InputError(f"cannot read {self.name}: {str(error.strerror).lower()}") from error
+            raise InputError(unreadable(self.name, error)) from error
         return digest.hexdigest()
 
     def _pipe_error(self) -> InputError:

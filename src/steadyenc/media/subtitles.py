@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -32,7 +33,8 @@ def subtitle_track(
     name = source.codec_context.codec.canonical_name
     if name in _COPYABLE.get(container, ()):
         return CopiedSubtitles(source, output, window)
-    if name in BITMAP_CODECS or not container.has_header:
+    # Line 21 captions are drawn bit by bit, not sent as cues with times.
+    if name in BITMAP_CODECS or name == "eia_608" or not container.has_header:
         return None
     return ConvertedSubtitles(source, output, container, window)
 
@@ -90,11 +92,7 @@ class ConvertedSubtitles(_Subtitles):
     def take(self, packet: Packet, time: Fraction) -> Iterator[Packet]:
         length = (packet.duration or 0) * packet.time_base or _UNTIMED_CUE_SECONDS
         span = self._clip(time, time + length)
-        try:
-            parts = self._decoder.decode(packet)
-        except av.FFmpegError:
-            return
-        events = [part.ass for part in parts if isinstance(part, AssSubtitle) and _text(part.ass)]
+        events = self._events(packet)
         if span is None or not events:
             return
         start, end = (round(edge / MILLISECOND) * MILLISECOND for edge in span)
@@ -103,6 +101,13 @@ class ConvertedSubtitles(_Subtitles):
         if not self._joins:
             yield from self.finish()
             self._written_until = start
+
+    def _events(self, packet: Packet) -> list[bytes]:
+        for attempt in (packet, _as_utf8(packet)):
+            with suppress(av.FFmpegError):
+                parts = self._decoder.decode(attempt)
+                return [p.ass for p in parts if isinstance(p, AssSubtitle) and _text(p.ass)]
+        return []
 
     def finish(self) -> Iterator[Packet]:
         return self._write_until(max((cue.end for cue in self._showing), default=Fraction(0)))
@@ -120,6 +125,14 @@ class ConvertedSubtitles(_Subtitles):
                 cues = SubtitleSet.create(event, 0, round((end - start) / MILLISECOND))
                 packet = self._stream.codec_context.encode_subtitle(cues)
                 yield place(packet, self._stream, MILLISECOND, start, end - start)
+
+
+def _as_utf8(packet: Packet) -> Packet:
+    """Decoders refuse other encodings, of which Windows' Western one is the commonest."""
+    text = bytes(packet).decode("cp1252", "replace").encode()
+    recoded: Packet = av.Packet(len(text))
+    recoded.update(text)
+    return recoded
 
 
 def _text(event: bytes) -> bytes:

@@ -43,13 +43,12 @@ class Timeline:
 
     def slots(self, span: Span, first_index: int = 0) -> Iterator[Slot]:
         """The output frames that show this picture, from `first_index` on."""
-        if span.number < self.first_number:
+        if span.number < self.first_number or self.is_past(span.start):
             return
         if self.is_resampled:
-            period = 1 / self.frame_rate
             indices = self.indices(span)
             for index in range(max(indices.start, first_index), indices.stop):
-                yield Slot(index, self.first_time + index * period, period)
+                yield self.even_slot(index)
         elif (index := span.number - self.first_number) >= first_index:
             time, end = max(span.start - self.origin, self.first_time), span.end - self.origin
             if self.length is not None and end > self.length:
@@ -57,10 +56,14 @@ class Timeline:
                 end = min(end, max(self.length, time + shortest))
             yield Slot(index, time, end - time)
 
+    def even_slot(self, index: int) -> Slot:
+        return Slot(index, self.first_time + index / self.frame_rate, 1 / self.frame_rate)
+
     def indices(self, span: Span) -> range:
         number, start, end, is_last = span
         if not self.is_resampled:
-            return range(number - self.first_number, number - self.first_number + 1)
+            index = number - self.first_number
+            return range(index, index + (not self.is_past(start)))
         first, stop = self._nearest_slot(start), self._nearest_slot(end)
         if self.length is not None and self.is_past(end):
             stop = math.ceil((self.length - self.first_time) * self.frame_rate)

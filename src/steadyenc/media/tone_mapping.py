@@ -1,4 +1,4 @@
-"""HDR to SDR: the light of BT.2100, the roll-off of BT.2390, and BT.709's colours.
+"""HDR to SDR: the light of BT.2100, a roll-off for highlights, and BT.709's colours.
 
 The curve is fixed for a whole video, so it cannot pump, and any range gives the same pictures.
 """
@@ -20,6 +20,7 @@ SDR_WHITE_NITS = 203.0  # BT.2408's reference white
 USUAL_PEAK_NITS = 1000.0  # HLG's nominal display, and most HDR10 masters
 SDR_GAMMA = 2.4  # BT.1886
 HLG_SYSTEM_GAMMA = 1.2  # BT.2100, at 1000 nits
+_KNEE = 0.2  # of SDR's white; a guess, by eye: just above a grey card
 _STEPS = 4095  # of the tables; four to a 10-bit code
 _BAND_ROWS = 32  # worked on at a time, to stay in the processor's cache
 _BT2020_WEIGHTS = (0.2627, 0.6780, 0.0593)
@@ -52,28 +53,19 @@ def _pq_to_nits(signal: Floats) -> Floats:
     return 10_000 * (np.maximum(power - _C1, 0) / (_C2 - _C3 * power)) ** (1 / _M1)
 
 
-def _nits_to_pq(nits: Floats) -> Floats:
-    power = (nits / 10_000) ** _M1
-    return ((_C1 + _C2 * power) / (1 + _C3 * power)) ** _M2
-
-
 def _hlg_to_scene_light(signal: Floats) -> Floats:
     upper = (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12
     return np.where(signal <= 0.5, signal**2 / 3, upper)
 
 
-def _roll_off(nits: Floats, peak_nits: float) -> Floats:
-    """BT.2390's EETF: unchanged up to a knee, then a Hermite spline in PQ up to SDR's white."""
-    peak, white = _nits_to_pq(np.array([peak_nits, SDR_WHITE_NITS]))
-    signal, top = np.minimum(_nits_to_pq(nits) / peak, 1), white / peak
-    knee = 1.5 * top - 0.5
-    t = (signal - knee) / (1 - knee)
-    spline = (
-        (2 * t**3 - 3 * t**2 + 1) * knee
-        + (t**3 - 2 * t**2 + t) * (1 - knee)
-        + (3 * t**2 - 2 * t**3) * top
-    )
-    return _pq_to_nits(np.where(signal < knee, signal, spline) * peak)
+def _roll_off(light: Floats, peak: float) -> Floats:
+    """Light is in SDR whites. Unchanged up to the knee, then a hyperbola that ends at 1.
+
+    It still rises at the peak, so clouds keep their detail, which BT.2390's spline flattens.
+    """
+    over, span = np.maximum(light - _KNEE, 0), peak - _KNEE
+    bend = 1 / (1 - _KNEE) - 1 / span
+    return np.minimum(light, _KNEE) + over / (1 + bend * over)
 
 
 @lru_cache(maxsize=4)
@@ -85,7 +77,8 @@ def _tables(plan: ToneMap) -> tuple[Singles, Singles]:
     else:
         light = np.minimum(_pq_to_nits(steps) / plan.peak_nits, 1)
     share = np.maximum(steps**2, 1e-9)
-    gain = _roll_off(share * plan.peak_nits, plan.peak_nits) / SDR_WHITE_NITS / share
+    peak = plan.peak_nits / SDR_WHITE_NITS
+    gain = _roll_off(share * peak, peak) / share
     return light.astype(np.float32), gain.astype(np.float32)
 
 
