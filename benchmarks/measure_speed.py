@@ -40,6 +40,14 @@ for index, pair in enumerate(zip(*(file.decode(video=0) for file in files))):
 del graph, meter, inputs, sink, start
 import gc; gc.collect()  # freeing the filter waits for its threads
 """
+DECODING_PROGRAM = """
+import sys, av, numpy
+for name in sys.argv[1:]:
+    file = av.open(name)
+    file.streams.video[0].thread_type = "AUTO"
+    for frame in file.decode(video=0):
+        pass
+"""
 
 
 class Cost(NamedTuple):
@@ -50,7 +58,8 @@ class Cost(NamedTuple):
 
 def run(arguments: list[str]) -> Cost:
     started = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments])
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # as steadyenc sets for itself
+    process = subprocess.Popen([sys.executable, *arguments], env=environment)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -76,6 +85,7 @@ def main() -> None:
                 "libvmaf filter": ["-c", FILTER_PROGRAM, str(encoded), str(clip)],
                 "measure": ours,
                 "measure --no-vmaf": [*ours, "--no-vmaf"],
+                "decoding alone": ["-c", DECODING_PROGRAM, str(encoded), str(clip)],
             }
             rounds = [list(map(run, commands.values())) for _ in range(options.repeats)]
         costs = [Cost(*map(min, zip(*tries, strict=True))) for tries in zip(*rounds, strict=True)]

@@ -21,9 +21,9 @@ from steadyenc.units import format_bitrate
 from steadyenc.version import __version__
 
 ASSETS = Path(__file__).with_name("assets")
-# With the chart library's 4.8 MB, these two keep any page under 10 MB.
-PICTURE_BYTES = 3_400_000
-TIMELINE_POINTS = 8_000  # each takes at most 150 bytes over the five series
+# With 1.4 MB at most of text and numbers, these keep any page under 10 MB.
+LIBRARY_AND_PICTURE_BYTES = 8_400_000
+TIMELINE_POINTS = 8_000  # each takes about 150 bytes over the five series
 MOST_PICTURES = 26  # beyond these, each encode shows fewer moments
 OTHER_PICTURES = 3  # the map and the two frames around a keyframe
 MAP_PERCENTILE = 98  # the map's brightest colour; a few wild blocks must not dim the rest
@@ -46,7 +46,8 @@ def write_page(path: Path, comparison: Comparison, exhibits: Sequence[Exhibits])
 
 def _context(comparison: Comparison, exhibits: Sequence[Exhibits]) -> dict[str, object]:
     encodes = comparison.encodes
-    about = encodes[0].about
+    about, library = encodes[0].about, _chart_library()
+    picture_bytes = (LIBRARY_AND_PICTURE_BYTES - len(library)) // len(encodes)
     blocks = np.concatenate([[1.0], *(shown.flicker_map.ravel() for shown in exhibits)])
     brightest = float(np.percentile(blocks[blocks > 0], MAP_PERCENTILE))
     return {
@@ -64,23 +65,23 @@ def _context(comparison: Comparison, exhibits: Sequence[Exhibits]) -> dict[str, 
             for group in comparison.groups
         ],
         "encodes": [
-            _encode_context(encode, shown, len(encodes), brightest)
+            _encode_context(encode, shown, len(encodes), picture_bytes, brightest)
             for encode, shown in zip(encodes, exhibits, strict=True)
         ],
         "brightest": brightest,
         "deltas": deltas_table(comparison) if comparison.deltas else None,
         "data": _chart_data(comparison),
-        "library": _chart_library(),
+        "library": library,
     }
 
 
 def _encode_context(
-    encode: Statistics, shown: Exhibits, encode_count: int, brightest: float
+    encode: Statistics, shown: Exhibits, encode_count: int, picture_bytes: int, brightest: float
 ) -> dict[str, object]:
     figures = leading_quality(encode)
     moment_count = max(1, (MOST_PICTURES // encode_count - OTHER_PICTURES) // 2)
     moments = [at for at in figures.worst_moments if at.index in shown.moments][:moment_count]
-    most_bytes = PICTURE_BYTES // encode_count // (2 * len(moments) + OTHER_PICTURES)
+    most_bytes = picture_bytes // (2 * len(moments) + OTHER_PICTURES)
 
     def pair(cutout: Cutout) -> dict[str, object]:
         height, width, _ = cutout.first.shape
