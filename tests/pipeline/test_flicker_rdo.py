@@ -3,12 +3,14 @@
 import subprocess
 import sys
 
+import av
 import clips
 import numpy as np
 import pytest
 
 from steadyenc.control.buffer import BufferLimit
 from steadyenc.quality.flicker import flicker
+from steadyenc.quality.psnr import psnr_db
 
 STILL = clips.still_detail(15, grain=0.8)
 
@@ -44,10 +46,33 @@ def test_keyint_5_is_ipppp(encode):
     assert clips.keyframe_indices(encode(STILL, "--qp", 30, "--keyint", 5)) == [0, 5, 10]
 
 
-@pytest.mark.parametrize(("keyint", "bitrate_bps"), [(1, 200_000), (5, 100_000), (50, 50_000)])
+@pytest.mark.parametrize(("keyint", "bitrate_bps"), [(1, 200_000), (50, 50_000)])
 def test_a_bitrate_is_met(encode, keyint, bitrate_bps):
     output = encode(clips.moving_texture(100), "--bitrate", bitrate_bps, "--keyint", keyint)
     assert 8 * sum(clips.packet_sizes(output)) / 4 == pytest.approx(bitrate_bps, rel=0.05)
+
+
+def test_a_bitrate_with_short_gops_keeps_the_quality_level(encode):
+    pictures = clips.still_detail(50)
+    output = encode(pictures, "--bitrate", "60k", "--keyint", 5)
+    assert 8 * sum(clips.packet_sizes(output)) / 2 == pytest.approx(60_000, rel=0.02)
+    shown = clips.decode_file(output)
+    assert np.ptp([psnr_db(a.y, b.y, 8) for a, b in zip(pictures, shown, strict=True)]) < 1
+
+
+@pytest.mark.parametrize(("bitrate", "qp"), [("1k", 51), ("20M", 0)])
+def test_a_bitrate_out_of_reach_gives_the_nearest_qp(encode, bitrate, qp):
+    nearest = clips.packet_sizes(encode(STILL, "--qp", qp, "--keyint", 5))
+    assert clips.packet_sizes(encode(STILL, "--bitrate", bitrate, "--keyint", 5)) == nearest
+
+
+@pytest.mark.parametrize(("qp", "keyint"), [(10, 1), (28, 1), (20, 5)])
+def test_the_level_allows_the_bitrate_that_a_qp_gives(encode, qp, keyint):
+    output = encode(STILL, "--qp", qp, "--keyint", keyint)
+    with av.open(str(output)) as container:
+        level = container.streams.video[0].codec_context.level
+    most_kbps = {10: 64, 11: 192, 12: 384, 13: 768, 20: 2000, 21: 4000}[level]  # table A-1
+    assert 8 * np.mean(clips.packet_sizes(output)) * 25 < 1000 * most_kbps
 
 
 @pytest.mark.parametrize("keyint", [1, 25])
