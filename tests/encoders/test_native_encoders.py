@@ -181,3 +181,12 @@ def test_x265_codes_tiny_pictures_exactly(size, structure):
     assert_decodes_to_reconstructions(
         config, encode(config, drifting_noise(config.format, 6), [30] * 6)
     )
+
+
+@every_codec
+def test_floating_point_state_survives_each_call(codec):
+    config = config_for(codec, structure=Structure.LOW_DELAY)
+    with open_encoder(config) as encoder:
+        for index, picture in enumerate(drifting_noise(config.format, 4)):
+            encoder.encode(FrameRequest(index, picture, 30))
+            assert np.longdouble(index) * 2 == 2 * index

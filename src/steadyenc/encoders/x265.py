@@ -6,6 +6,7 @@ import ctypes
 import functools
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from ctypes import CFUNCTYPE, POINTER, byref, c_char_p, c_int, c_int64, c_uint32, c_void_p
 from dataclasses import dataclass
 from typing import Any
@@ -104,6 +105,9 @@ class X265Encoder(NativeEncoder):
         self._api = api(config.format.bit_depth)
         self._input, self._output = _Picture(), _Picture()
         self._nals, self._nal_count = POINTER(_Nal)(), c_uint32()
+        # x265 can return with the MMX registers in use, and then x87 arithmetic on that thread,
+        # such as a float's remainder, gives NaN. So its calls get a thread of their own.
+        self._caller = ThreadPoolExecutor(1)
         parameters = self._api.param_alloc()
         try:
             self._fill(parameters)
@@ -141,13 +145,14 @@ class X265Encoder(NativeEncoder):
             for number, plane in enumerate(request.picture):
                 picture.planes[number] = plane.ctypes.data
                 picture.strides[number] = plane.strides[0]
-        picture_count = self._api.encoder_encode(
+        picture_count = self._caller.submit(
+            self._api.encoder_encode,
             self._handle,
             byref(self._nals),
             byref(self._nal_count),
             byref(picture) if request else None,
             byref(self._output),
-        )
+        ).result()
         if picture_count < 0:
             raise EncoderError("x265 failed on a frame; check free memory and encoder options.")
         return picture_count > 0
@@ -168,6 +173,7 @@ class X265Encoder(NativeEncoder):
         return output.pts, FRAME_TYPES[output.type], data, Picture(*planes)
 
     def close(self) -> None:
+        self._caller.shutdown()  # after Ctrl-C, a call may still be running
         if self._handle:
             self._api.encoder_close(self._handle)
             self._handle = None
