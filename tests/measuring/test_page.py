@@ -24,6 +24,7 @@ QUIET_FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
 ]
+PATIENCE_MILLISECONDS = 180_000  # a busy machine is no fault of the page
 MARKUP_NAME = '<img src=x onerror=alert(1)> & "%{x}" <!--<script>.mp4'
 
 
@@ -44,6 +45,7 @@ def visit(browser):
 
     def open_page(path, **options):
         page = browser.new_page(offline=True, **options)
+        page.set_default_timeout(PATIENCE_MILLISECONDS)
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

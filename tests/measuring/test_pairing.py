@@ -115,6 +115,7 @@ def test_an_excerpt_beyond_reach_is_never_silent(monkeypatch, tmp_path):
 def test_different_videos_get_a_warning(run_cli, source, make_encode):
     run = run_cli("measure", source, make_encode(clips.moving_texture(40, seed=7)), "--no-vmaf")
     assert run.code == 0 and "different videos" in run.err
+    assert run.out.startswith("No verdict")
 
 
 @pytest.mark.parametrize(
@@ -149,14 +150,14 @@ def test_a_rotated_source_meets_its_upright_encode(pictures, make_encode):
 def test_each_file_is_decoded_once_even_for_a_report(
     monkeypatch, tmp_path, source, pictures, make_encode
 ):
-    decoded, original = [], decoding._stamped_frames
+    decoded, original = [], decoding.stamped_frames
 
     def counting(*arguments):
         for item in original(*arguments):
             decoded.append(None)
             yield item
 
-    monkeypatch.setattr(decoding, "_stamped_frames", counting)
+    monkeypatch.setattr(decoding, "stamped_frames", counting)
     measure(source, make_encode(pictures), report=tmp_path / "page.html")
     assert len(decoded) == 2 * len(pictures)
 

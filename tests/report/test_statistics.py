@@ -20,6 +20,7 @@ from steadyenc.report.statistics import (
     write_statistics,
 )
 from steadyenc.report.summary import RunningSummary, summarise
+from steadyenc.report.wording import timestamp, verdict
 
 
 def records_of(scores, keyint=10):
@@ -134,3 +135,23 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
 def test_an_unknown_ending_is_refused(tmp_path):
     with pytest.raises(SettingsError, match=r"\.json or \.csv"):
         statistics_kind(tmp_path / "stats.txt")
+
+
+@pytest.mark.parametrize(
+    ("usual", "dip", "start"),
+    [
+        (88, 87, "Steady:"),
+        (88, 84, "Mostly steady"),
+        (88, 75, "Uneven"),
+        (100, 92, "Good throughout"),
+        (50, 49, "Steady, but poor"),
+    ],
+)
+def test_the_verdict_follows_the_deepest_dip(usual, dip, start):
+    words = verdict(Statistics(About("a", "b"), records_of([usual] * 33 + [dip] + [usual] * 16)))
+    assert words.headline.startswith(start)
+    assert f"The lowest is {dip}.00, at 0:01.320." in words.sentences
+
+
+def test_timestamps_carry_into_minutes_and_hours():
+    assert [timestamp(t) for t in (59.9996, 3661.5)] == ["1:00.000", "1:01:01.500"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from steadyenc.quality.thumbnails import Thumbnail, are_alike
-from steadyenc.report.wording import counted, timestamp
+from steadyenc.report.wording import DIFFERENT_VIDEOS, NOT_ALIGNED, counted, timestamp
 
 MOST_PLACES_NAMED = 3
 # Guesses, tried on natural and screen clips from lossless to QP 51.
@@ -107,7 +107,7 @@ class PairingCheck:
             self._close_window()
         if self._unlike.frames > self._pair_count / 2:
             return [
-                f"these look like different videos: {self._unlike.frames} of {self._pair_count} "
+                f"{DIFFERENT_VIDEOS}: {self._unlike.frames} of {self._pair_count} "
                 "frames do not resemble the source, so the scores mean little; if the encode is "
                 "an excerpt, give --start"
             ]
@@ -115,7 +115,7 @@ class PairingCheck:
         if left_over and self._out_of_step.frames > self._moving_count / 2:
             return [
                 f"the encode lacks {counted(source_frame_count - self._pair_count, 'frame')} and "
-                "could not be aligned, so the scores may be too low; "
+                f"{NOT_ALIGNED}, so the scores may be too low; "
                 "if it is an excerpt, give --start"
             ]
         return self._alignment_notes(left_over) + self._picture_notes()

@@ -36,6 +36,8 @@ SCALES = {
     Metric.SSIM: Scale("SSIM", "SSIM", 4, noticeable=0.03, good=0.97, poor=0.88),
 }
 SAME_BITRATE_SHARE = 0.02
+DIFFERENT_VIDEOS = "these look like different videos"
+NOT_ALIGNED = "could not be aligned"
 TIE_SHARE = 0.05  # of a noticeable difference
 
 
@@ -75,7 +77,15 @@ def verdict(statistics: Statistics) -> Verdict:
     if (figures.keyframe_step or 0) >= scale.noticeable / 2:
         step = scale.number(figures.keyframe_step)
         sentences.append(f"Quality jumps by {step} at keyframes, which can show as a pulse.")
-    return Verdict(_headline(figures, scale), sentences + _buffer_sentences(statistics.summary))
+    headline = _doubt([statistics]) or _headline(figures, scale)
+    return Verdict(headline, sentences + _buffer_sentences(statistics.summary))
+
+
+def _doubt(encodes: Sequence[Statistics]) -> str | None:
+    for encode in encodes:
+        if any(DIFFERENT_VIDEOS in note or NOT_ALIGNED in note for note in encode.notes):
+            return f"No verdict: {encode.about.name} does not match the source frame for frame."
+    return None
 
 
 def _headline(figures: QualitySummary, scale: Scale) -> str:
@@ -119,7 +129,7 @@ def side_by_side_verdict(encodes: Sequence[Statistics]) -> Verdict:
     else:
         price = f"It spends {abs(extra):.0%} {'more' if extra > 0 else 'fewer'} bits."
     return Verdict(
-        headline,
+        _doubt(encodes) or headline,
         [
             f"The worst 5% of frames score {scale.number(ours.worst_5_percent)} with {name} and "
             f"{scale.number(theirs.worst_5_percent)} with {other}.",

@@ -59,6 +59,8 @@ function timeAxis(range, widthPixels) {
 }
 
 function frameTrace(encode, place, series, yaxis, unit, width) {
+  // Unless points were thinned out, the lower charts show the same frame as the top one.
+  const frame = yaxis === "y" || encode.isThinned ? " · frame %{customdata}" : "";
   return {
     name: asText(encode.name),
     x: series.seconds,
@@ -67,7 +69,7 @@ function frameTrace(encode, place, series, yaxis, unit, width) {
     yaxis,
     mode: series.values.length > 1 ? "lines" : "markers",
     line: { ...seriesLine(place, width), simplify: false },
-    hovertemplate: `<b>%{y} ${unit}</b> · frame %{customdata}<extra></extra>`,
+    hovertemplate: `<b>%{y} ${unit}</b>${frame}<extra></extra>`,
   };
 }
 
@@ -119,9 +121,8 @@ function drawTimeline(element, encodes, metric, scale, zoom) {
     yaxis4: fixed("", [bitsTop, keysTop], { visible: false, range: [-encodes.length, 1] }),
     yaxis5: fixed("", [keysTop, 1], { visible: false, range: [0, 1], overlaying: "y" }),
   };
-  const behaviour = { hovermode: "x unified", hoversubplots: "axis", dragmode: "zoom", legend: { traceorder: "reversed" } };
-  // The first encode is drawn last, on top.
-  return Plotly.react(element, [...traces.reverse(), cutLines(encodes[0].cuts, range)], layout({ ...axes, ...behaviour }), CHART_OPTIONS);
+  const behaviour = { hovermode: "x unified", hoversubplots: "axis", dragmode: "zoom" };
+  return Plotly.react(element, [...traces, cutLines(encodes[0].cuts, range)], layout({ ...axes, ...behaviour }), CHART_OPTIONS);
 }
 
 function drawCurves(element, curves, figure, title, decimals) {
