@@ -10,7 +10,7 @@ from steadyenc.training.settings import STRUCTURES
 from ..marked import table, write_sections
 from . import figures
 from .arguments import ROOT, common_parser
-from .clips import NATURAL
+from .clips import NATURAL, NATURAL_FEW
 from .gao import Gao
 from .learning import Learning
 from .plots import draw_all
@@ -20,11 +20,12 @@ from .xu import ANCHOR, LIBRARIES, Xu
 
 def miss_rows(xu: Xu, gao: Gao) -> Iterator[list[str]]:
     def cell(method: str, codec: Codec, structure: Structure) -> str:
+        clips = NATURAL if structure is Structure.LOW_DELAY else NATURAL_FEW
         if method == "lirc-qc":
             more = {} if structure is Structure.LOW_DELAY else {"structure": structure}
-            curves = gao.curves(NATURAL, codec, "lirc-qc, PSNR", **more)
+            curves = gao.curves(clips, codec, "lirc-qc, PSNR", **more)
         else:
-            curves = xu.curves(NATURAL, codec, method, structure)
+            curves = xu.curves(clips, codec, method, structure)
         worst = max(abs(run.miss_percent) for run in figures.every(curves))
         return f"{figures.median_miss(curves):.2f}% ({worst:.1f}%)"
 
@@ -40,7 +41,7 @@ def main() -> None:
     runner = Runner(arguments.folder, arguments.cache, arguments.redo, arguments.skip)
     learning = Learning(runner, arguments.workers)
     xu, gao = Xu(runner), Gao(runner, learning)
-    sections = xu.sections() | gao.sections() | learning.sections()
+    sections = gao.sections() | xu.sections() | learning.sections()
     header = [
         f"{library}, {structure}" for structure in STRUCTURES for library in LIBRARIES.values()
     ]

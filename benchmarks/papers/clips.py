@@ -84,7 +84,7 @@ def _skipped(clip: Clip) -> Clip:
 
 def _spliced(name: str, width: int, files: tuple[str, ...]) -> Clip:
     """A cut every 30 frames, so that cuts fall at varied places of the intra period."""
-    starts = range(0, 240, 30)
+    starts = range(0, 120, 30)
     pieces = (Piece(files[n % len(files)], start, start + 30) for n, start in enumerate(starts))
     return Clip(name, width, 144, tuple(pieces))
 
@@ -95,8 +95,8 @@ NATURAL = (
     _whole("coastguard", 176, 144, 240),
     _whole("foreman", 176, 144, 240),
     _whole("ice_skating", 176, 144, 240),
-    _whole("kimono", 256, 144, 240),
 )
+NATURAL_FEW = (NATURAL[0], NATURAL[2], NATURAL[3])  # for the side experiments
 SPLICED = (
     _spliced("mixed_a", 176, ("foreman", "akiyo", "coastguard", "ice_skating")),
     _spliced("mixed_b", 256, ("bq_mall", "kimono", "bikes")),

@@ -13,7 +13,7 @@ from steadyenc.training.settings import METRICS
 
 from ..marked import table
 from . import figures, published
-from .clips import NATURAL, SPLICED, Clip
+from .clips import NATURAL, NATURAL_FEW, SPLICED, Clip
 from .figures import Curves, number, with_change
 from .learning import Learning
 from .published import GaoRow
@@ -106,7 +106,9 @@ class Gao:
     def _random_access_rows(self) -> Iterator[list[str]]:
         for codec, library in LIBRARIES.items():
             rows = ANCHOR, "lirc-qc, PSNR"
-            pair = (self.curves(NATURAL, codec, r, structure=Structure.RANDOM_ACCESS) for r in rows)
+            pair = (
+                self.curves(NATURAL_FEW, codec, r, structure=Structure.RANDOM_ACCESS) for r in rows
+            )
             yield [library, *_comparison(*pair)]
 
     def _borrowed_rows(self) -> Iterator[list[str]]:

@@ -10,7 +10,7 @@ from steadyenc.training.settings import STRUCTURES
 
 from ..marked import table
 from . import figures, published
-from .clips import NATURAL, SCREEN, SKIPPED, Clip
+from .clips import NATURAL_FEW, SCREEN, SKIPPED, Clip
 from .figures import MISSING, Curves, change, number
 from .runs import STEADY, STOCK, TARGET_QPS, Run, Runner, Spec
 
@@ -22,7 +22,7 @@ GROUPS: dict[str, Sequence[Clip]] = {
     **{clip.name: [clip] for clip in SCREEN},
     "mean of screen": SCREEN,
     **{clip.name: [clip] for clip in SKIPPED},
-    "mean of natural": NATURAL,
+    "mean of natural": NATURAL_FEW,
 }
 
 
@@ -124,7 +124,9 @@ class Xu:
 
     def _block_rows(self) -> Iterator[list[str]]:
         for codec, library in LIBRARIES.items():
-            whole, blocks = (self.curves(NATURAL, codec, m) for m in (ANCHOR, "r-lambda-blocks"))
+            whole, blocks = (
+                self.curves(NATURAL_FEW, codec, m) for m in (ANCHOR, "r-lambda-blocks")
+            )
             yield [
                 library,
                 number(figures.bd_rate(whole, blocks, "psnr_y"), "+.1f", "%"),

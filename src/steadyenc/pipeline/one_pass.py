@@ -102,7 +102,13 @@ class _Run:
         with self._open_encoder(config) as encoder:
             guard = None
             if job.buffer:
-                guard = BufferGuard(encoder, job.buffer, notify, fixed_gop=job.fixed_gop)
+                guard = BufferGuard(
+                    encoder,
+                    job.buffer,
+                    notify,
+                    fixed_gop=job.fixed_gop,
+                    counted_bytes=job.counted_bytes,
+                )
             loop = ControlLoop(
                 controller,
                 encoder,
