@@ -27,10 +27,15 @@ QP_PER_SOFTENING_STEP = 3
 FLAT_QP = HIGHEST_QP + QP_PER_SOFTENING_STEP * FLAT_STEP
 _QP_PER_HALVING = 6.0
 _RETAKE_SHARE_OF_ROOM = 0.85
+_P_QP_PER_HALVING = 4.0  # a P frame coarser than its reference shrinks faster
 _P_SHARE_OF_ROOM = 0.6
-_RESTING_FULLNESS = 0.4  # below this, P frames are held under the peak rate
-_FRAMES_TO_REST = 4
-_RELIEF_QP_PER_FRAME = 2.0
+_LEAST_SHARE_OF_INFLOW = 0.7
+# Below these levels of the buffer, P frames are held under the peak rate.
+_RESTING_FULLNESS, _RESTING_FULLNESS_AT_51 = 0.15, 0.45
+_SHARPENING_FULLNESS = 0.65  # softening is eased only above this
+_FRAMES_TO_REST = 3
+_RELIEF_QP_PER_FRAME = 3.0
+_LONG_FRAME_RATIO = 2.5
 
 
 def soften(picture: Picture, step: int) -> Picture:
@@ -54,6 +59,11 @@ def _blur(plane: Plane, radius: int, strength: float) -> Plane:
     return np.ascontiguousarray(np.rint(mixed), dtype=plane.dtype)
 
 
+def _next_limit(qp: float) -> float:
+    """Sizes are hard to foresee past 51, so 51 is tried first and no softening step is skipped."""
+    return HIGHEST_QP if qp < HIGHEST_QP else min(qp + QP_PER_SOFTENING_STEP, FLAT_QP)
+
+
 class BufferGuard:
     """Stands before a no-delay encoder, and lets out only frames that fit the buffer.
 
@@ -68,18 +78,25 @@ class BufferGuard:
         notify: Callable[[str], None],
         *,
         fixed_gop: bool = False,
+        counted_bytes: Callable[[bytes], int] = len,
     ) -> None:
         self._retakes = Retakes(encoder, fixed_gop=fixed_gop)
         self._buffer = buffer
         self._notify = notify
+        self._counted_bytes = counted_bytes
         self._said: set[str] = set()
         self._left_bits = buffer.initial_bits if buffer else math.inf
         self._left_at_seconds: float | None = None
         self._shown: Picture | None = None
         self._reserve_bits = 0.0  # what a flat keyframe takes: the last resort must always fit
         self._least_qp = 0.0
+        self._last_seconds = math.inf
         self._attempt: tuple[FrameRequest, EncodedFrame] | None = None
         self._is_held_back = False
+
+    def bits_of(self, coded: EncodedFrame) -> int:
+        """The size of the frame's packet in the container."""
+        return 8 * self._counted_bytes(coded.data)
 
     def level_bits(self, frame: Frame) -> float:
         """What the buffer holds when this frame, the next to be coded, is due."""
@@ -98,15 +115,19 @@ class BufferGuard:
         """Code the frame in place of any earlier attempt. The result may not fit yet."""
         if self._buffer and not self._reserve_bits:
             flat = replace(request, qp=FLAT_QP, frame_type=FrameType.IDR)
-            self._reserve_bits = 1.25 * self._take(flat).bits + 128  # colours differ in cost
+            self._reserve_bits = (
+                1.25 * self.bits_of(self._take(flat)) + 128
+            )  # colours differ in cost
         if request.frame_type is not None and request.frame_type.is_keyframe:
             self._is_held_back = False
             return self._take(request)
         if self._shown and self.level_bits(frame) < self._reserve_bits:
             self._say("repeated", frame, "some pictures are repeated")
             return self._take(replace(request, picture=self._shown, qp=HIGHEST_QP))
-        self._is_held_back = self._least_qp > request.qp
-        return self._take(replace(request, qp=max(request.qp, self._least_qp)))
+        # A long frame has time for retakes, and must not inherit the rescue of those before it.
+        is_long = frame.duration_seconds > _LONG_FRAME_RATIO * self._last_seconds
+        self._is_held_back = self._least_qp > request.qp and not is_long
+        return self._take(replace(request, qp=self._least_qp) if self._is_held_back else request)
 
     def commit(self, frame: Frame) -> EncodedFrame:
         """The last attempt if it fits, or else a coarser take that does."""
@@ -118,12 +139,13 @@ class BufferGuard:
             self._plan_next(self._buffer, frame, level_bits)
         if request.qp > HIGHEST_QP:
             self._say("softened", frame, "some pictures are softened")
-        if coded.bits > level_bits:
+        if self.bits_of(coded) > level_bits:
             self._say("dry", frame, "even a flat picture arrives late")
         self._retakes.keep()
         self._attempt, self._shown = None, coded.reconstruction
-        self._left_bits = max(level_bits - coded.bits, 0.0)
+        self._left_bits = max(level_bits - self.bits_of(coded), 0.0)
         self._left_at_seconds = float(frame.time_seconds)
+        self._last_seconds = float(frame.duration_seconds)
         return coded
 
     def _take(self, request: FrameRequest) -> EncodedFrame:
@@ -143,15 +165,13 @@ class BufferGuard:
         request, coded = self._attempt
         inflow_bits = buffer.maxrate_bps * float(frame.duration_seconds)
         room_bits = level_bits - max(self._reserve_bits - inflow_bits, 0.0)
-        if coded.bits <= level_bits and not coded.frame_type.is_keyframe:
+        if self.bits_of(coded) <= level_bits and not coded.frame_type.is_keyframe:
             return request, coded  # a retake would cost more than the reserve that it saves
         room_bits = max(room_bits, min(self._reserve_bits, level_bits), 1.0)
-        while coded.bits > room_bits and request.qp < FLAT_QP:
-            excess = coded.bits / (_RETAKE_SHARE_OF_ROOM * room_bits)
+        while self.bits_of(coded) > room_bits and request.qp < FLAT_QP:
+            excess = self.bits_of(coded) / (_RETAKE_SHARE_OF_ROOM * room_bits)
             qp = math.ceil(request.qp + _QP_PER_HALVING * math.log2(excess))
-            # Sizes are hard to foresee past 51, so no step of softening is skipped.
-            limit = HIGHEST_QP if request.qp < HIGHEST_QP else request.qp + QP_PER_SOFTENING_STEP
-            request = replace(request, qp=min(qp, limit, FLAT_QP))
+            request = replace(request, qp=min(qp, _next_limit(request.qp)))
             coded = self._take(request)
             self._is_held_back = True
         return request, coded
@@ -160,20 +180,22 @@ class BufferGuard:
         """Bound the next P frame's QP, so that one rescue is not followed by another."""
         assert self._attempt is not None
         request, coded = self._attempt
-        eased_qp = request.qp - _RELIEF_QP_PER_FRAME if self._is_held_back else 0.0
         if coded.frame_type.is_keyframe:
             self._least_qp = request.qp if self._is_held_back else 0.0
             return
-        seconds = float(frame.duration_seconds)
+        bits, seconds = self.bits_of(coded), float(frame.duration_seconds)
+        next_bits = buffer.after_frame(level_bits, bits, seconds)
+        resting = _RESTING_FULLNESS if request.qp < HIGHEST_QP else _RESTING_FULLNESS_AT_51
         inflow_bits = buffer.maxrate_bps * seconds
-        next_bits = buffer.after_frame(level_bits, coded.bits, seconds)
-        spare_bits = (next_bits - _RESTING_FULLNESS * buffer.size_bits) / _FRAMES_TO_REST
-        allowed_bits = max(inflow_bits + spare_bits, 0.7 * inflow_bits)
+        allowed_bits = inflow_bits + (next_bits - resting * buffer.size_bits) / _FRAMES_TO_REST
+        allowed_bits = max(allowed_bits, _LEAST_SHARE_OF_INFLOW * inflow_bits)
         allowed_bits = max(min(allowed_bits, _P_SHARE_OF_ROOM * next_bits), 1.0)
-        needed_qp = request.qp + _QP_PER_HALVING * math.log2(coded.bits / allowed_bits)
-        # Softening is for frames that were too large at 51, and comes a step at a time.
-        limit = HIGHEST_QP if request.qp < HIGHEST_QP else request.qp + QP_PER_SOFTENING_STEP
-        self._least_qp = min(max(needed_qp, eased_qp), limit, FLAT_QP)
+        qp = request.qp + _P_QP_PER_HALVING * math.log2(bits / allowed_bits)
+        if request.qp > HIGHEST_QP and next_bits < _SHARPENING_FULLNESS * buffer.size_bits:
+            qp = max(qp, request.qp)
+        elif self._is_held_back:
+            qp = max(qp, request.qp - _RELIEF_QP_PER_FRAME)
+        self._least_qp = min(round(qp), _next_limit(request.qp))
 
     def _say(self, kind: str, frame: Frame, what: str) -> None:
         if kind not in self._said:

@@ -1,90 +1,142 @@
-"""Chooses the level that a bitrate can pay for, from what the past has cost."""
+"""Chooses the level that a bitrate can pay for, from what the past has cost.
+
+The level is the one at which the expected spending over a horizon pays off the debt. The near
+future is expected to be like the present scene, and the far future like the whole past. So a cut
+moves the level only as far as it moves that expectation, and less as the stream grows older.
+"""
 
 from __future__ import annotations
 
 import math
 from collections import deque
 
-import numpy as np
-
 from steadyenc.control.live.costs import SceneCost, growth, highest_level
 from steadyenc.control.live.keyframes import KeyframeClock
-from steadyenc.control.live.scale import USUAL_LEVEL
+from steadyenc.control.live.scale import USUAL_CEILING, USUAL_LEVEL, own_level
 
-_SHORTEST_HORIZON_SECONDS = 1.5
+# Searched for, then rounded, by replaying the frame costs of 13 clips at three bitrates each.
+_SHORTEST_HORIZON_SECONDS = 6.0
+_HORIZON_PER_ELAPSED = 0.6
+_SCENE_SECONDS = 3.0  # how long a scene is expected to last
+_KEYFRAME_LOAN_REPAID = 0.2  # the share of a GOP still to run when the debt should be nil
+_FIRST_DOUBT = 0.65
+_SETTLING_SECONDS = 0.4  # of the bitrate, spent
+
+# Admitted guesses.
 _LONGEST_HORIZON_SECONDS = 30.0
-_HORIZON_PER_ELAPSED = 0.5
-_SCENE_SECONDS = 3.0
-_SPAN_SECONDS = 0.5
-_REMEMBERED_SPANS = 120
-_LEAST_SHARE = 0.3
+_MOST_DEBT_SECONDS = 15.0  # more than this is forgotten, and so is more credit
+_PATIENCE_SECONDS = 1.25
+_PATIENCE_PER_ELAPSED = 0.08
+_REMEMBERED_SPANS = 24
+_SPANS_PER_HORIZON = 12
+_CEILING_SECONDS = 0.5
+_MOST_GUESS_STEPS = 20.0
+_EVIDENCE_PER_SECOND = 0.2
+# Shares of the bitrate.
 _LEAST_ALLOWED_SHARE = 0.5
-_MOST_SHARE = 3.0
-_SAWTOOTH_CENTRE = 0.3
-_FIRST_TRUST = 0.5
-_MOST_PRIOR_STEPS = 10.0
-_SETTLING_SECONDS = 0.3
-_SMOOTHING_SECONDS = 0.15
+_CHEAP_SHARE = 0.25  # a scene this cheap may rise above the level
+_MOST_CHEAP_STEPS = 8.0
+_DEAR_SHARE = 1.5  # any scene is expected to get at least this much if it needs it
+_MOST_SHARE = 3.0  # one scene takes no more, so that snow does not starve what follows
 
 
 class Budget:
     def __init__(
         self, bitrate_bps: float, peak_bps: float, scene: SceneCost, clock: KeyframeClock
     ) -> None:
-        self._bitrate_bps = bitrate_bps
-        self._least_bps = _LEAST_SHARE * bitrate_bps
-        self._most_bps = min(peak_bps, _MOST_SHARE * bitrate_bps)
+        self._bitrate_bps, self._peak_bps = bitrate_bps, peak_bps
+        self._cheap_bps = _CHEAP_SHARE * bitrate_bps
+        self._dear_bps = min(max(peak_bps, _DEAR_SHARE * bitrate_bps), _MOST_SHARE * bitrate_bps)
         self._scene, self._clock = scene, clock
-        self._elapsed_seconds = self._spent_bits = 0.0
-        self._spans: deque[float] = deque(maxlen=_REMEMBERED_SPANS)
-        self._span_end_seconds = _SPAN_SECONDS
+        self._debt_bits = self._elapsed_seconds = self._evidence_seconds = 0.0
+        # Of each stretch of the past: its bits a second at the usual level, and its ceiling.
+        self._spans: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_SPANS)
+        self._span_seconds = 0.0
+        self._scene_ceiling, self._scene_seconds = USUAL_CEILING, 0.0
         self._level = USUAL_LEVEL
 
-    def level(self, *, is_new_scene: bool) -> float:
-        level = self._affordable_level(is_new_scene)
-        doubt = (1 - _FIRST_TRUST) * math.exp(-self._elapsed_seconds / _SETTLING_SECONDS)
-        level -= doubt * min(max(level - USUAL_LEVEL, -_MOST_PRIOR_STEPS), _MOST_PRIOR_STEPS)
-        if not is_new_scene:
-            kept = math.exp(-self._clock.frame_seconds / _SMOOTHING_SECONDS)
-            level += kept * (self._level - level)
-        self._level = level
-        lowest = highest_level(self._scene.bps, self._least_bps)
-        highest = highest_level(self._scene.bps, _MOST_SHARE * self._bitrate_bps)
-        return min(max(level, lowest), highest)
+    def level(self, ceiling: float, guess: float, fair: float, *, is_new_scene: bool) -> float:
+        """The own level for the next frame.
 
-    def spend(self, bits: int, elapsed_seconds: float, level: float) -> None:
+        While little is known it leans toward `guess`. `fair` is the scene's level at a usual QP.
+        """
+        self._follow_ceiling(ceiling, is_new_scene)
+        if not self._elapsed_seconds:
+            self._scene.assume(self._bitrate_bps, guess)
+        self._level = self._leaning(self._affordable_level(is_new_scene), guess)
+        level = own_level(self._level, ceiling)
+        if self._scene.bps(level) < self._cheap_bps:
+            free = min(highest_level(self._scene.bps, self._cheap_bps), fair + _MOST_CHEAP_STEPS)
+            return max(level, free)
+        if self._scene.bps(level) > (most_bps := _MOST_SHARE * self._bitrate_bps):
+            return highest_level(self._scene.bps, most_bps)
+        return level
+
+    def spend(self, bits: int, elapsed_seconds: float, level: float, *, is_lossless: bool) -> None:
         """`elapsed_seconds` runs from the start of the stream to the end of this frame."""
+        is_first, seconds = not self._elapsed_seconds, elapsed_seconds - self._elapsed_seconds
         self._elapsed_seconds = elapsed_seconds
-        earned_bits = self._bitrate_bps * elapsed_seconds
-        most_bits = self._bitrate_bps * _LONGEST_HORIZON_SECONDS / 2
-        self._spent_bits += bits
-        self._spent_bits = min(
-            max(self._spent_bits, earned_bits - most_bits), earned_bits + most_bits
-        )
-        if elapsed_seconds >= self._span_end_seconds:
-            self._spans.append(self._scene.bps(level) / growth(level))
-            self._span_end_seconds = elapsed_seconds + _SPAN_SECONDS
+        most_bits = _MOST_DEBT_SECONDS * self._bitrate_bps
+        debt_bits = self._debt_bits + bits - self._bitrate_bps * seconds
+        self._debt_bits = min(max(debt_bits, -most_bits), most_bits)
+        if is_first:
+            return
+        self._evidence_seconds += bits / self._bitrate_bps
+        if is_lossless:  # black says nothing of what pictures will cost
+            return
+        self._evidence_seconds += _EVIDENCE_PER_SECOND * seconds
+        self._span_seconds += seconds
+        if self._span_seconds >= self._horizon_seconds / _SPANS_PER_HORIZON:
+            self._spans.append((self._scene.bps(level) / growth(level), self._scene_ceiling))
+            self._span_seconds = 0.0
+
+    @property
+    def _horizon_seconds(self) -> float:
+        seconds = _HORIZON_PER_ELAPSED * self._elapsed_seconds
+        return min(max(seconds, _SHORTEST_HORIZON_SECONDS), _LONGEST_HORIZON_SECONDS)
+
+    def _follow_ceiling(self, ceiling: float, is_new_scene: bool) -> None:
+        if is_new_scene:  # its motion is not known yet
+            self._scene_seconds = 0.0
+            return
+        frame_seconds = self._clock.frame_seconds
+        self._scene_seconds = min(self._scene_seconds, _CEILING_SECONDS) + frame_seconds
+        self._scene_ceiling += frame_seconds / self._scene_seconds * (ceiling - self._scene_ceiling)
+
+    def _leaning(self, level: float, guess: float) -> float:
+        doubt = _FIRST_DOUBT * math.exp(-min(self._evidence_seconds / _SETTLING_SECONDS, 20))
+        # A cheap start, such as a fade from black, is no reason to aim for the top.
+        gap = min(level - guess, _MOST_GUESS_STEPS * _FIRST_DOUBT / doubt)
+        return guess + gap - doubt * max(gap, -_MOST_GUESS_STEPS)
+
+    def _allowed_bps(self, is_new_scene: bool) -> float:
+        debt_bits, clock = self._debt_bits, self._clock
+        if math.isfinite(clock.gop_seconds):
+            # A keyframe borrows from its P frames. That loan is no debt to lower the level for.
+            share_left = 0.0 if is_new_scene else clock.seconds_to_keyframe / clock.gop_seconds
+            level = own_level(self._level, self._scene_ceiling)
+            loan_bits = self._scene.keyframe_excess_bits(level)
+            debt_bits -= loan_bits * (share_left - _KEYFRAME_LOAN_REPAID)
+        # A small debt can wait for an easier scene; a large one cannot.
+        patience_seconds = _PATIENCE_SECONDS + _PATIENCE_PER_ELAPSED * self._elapsed_seconds
+        debt_bits *= 1 + (debt_bits / self._bitrate_bps / patience_seconds) ** 2
+        allowed_bps = self._bitrate_bps - debt_bits / self._horizon_seconds
+        # Credit that the peak rate will never let out must not lift the level.
+        most_bps = min(1.1 * self._peak_bps, 0.9 * self._dear_bps)
+        return min(max(allowed_bps, _LEAST_ALLOWED_SHARE * self._bitrate_bps), most_bps)
 
     def _affordable_level(self, is_new_scene: bool) -> float:
-        horizon = _HORIZON_PER_ELAPSED * self._elapsed_seconds
-        horizon = min(max(horizon, _SHORTEST_HORIZON_SECONDS), _LONGEST_HORIZON_SECONDS)
-        debt_bits = self._spent_bits - self._bitrate_bps * self._elapsed_seconds
-        if math.isfinite(self._clock.gop_seconds):
-            share_left = self._clock.seconds_to_keyframe / self._clock.gop_seconds
-            share_left = 0.0 if is_new_scene else share_left
-            debt_bits -= self._scene.keyframe_excess_bits(self._level) * (
-                share_left - _SAWTOOTH_CENTRE
-            )
-        allowed_bps = self._bitrate_bps - debt_bits / horizon
-        allowed_bps = max(allowed_bps, _LEAST_ALLOWED_SHARE * self._bitrate_bps)
-        if not self._spans:
-            return highest_level(self._scene.bps, allowed_bps)
-        scenes = horizon / _SCENE_SECONDS
-        present = (1 - math.exp(-scenes)) / scenes
-        spans = np.array(self._spans)
+        scenes = self._horizon_seconds / _SCENE_SECONDS
+        present = (1 - math.exp(-scenes)) / scenes if self._spans else 1.0
+        cheap_bps, dear_bps = self._cheap_bps, self._dear_bps
 
         def expected_bps(level: float) -> float:
-            past = np.minimum(np.maximum(spans * growth(level), self._least_bps), self._most_bps)
-            return present * self._scene.bps(level) + (1 - present) * float(past.sum()) / len(past)
+            scene_bps = self._scene.bps(own_level(level, self._scene_ceiling))
+            past_bps = sum(
+                min(max(usual_bps * growth(own_level(level, ceiling)), cheap_bps), dear_bps)
+                for usual_bps, ceiling in self._spans
+            )
+            past_bps /= max(len(self._spans), 1)
+            return present * min(scene_bps, _MOST_SHARE * dear_bps) + (1 - present) * past_bps
 
-        return highest_level(expected_bps, allowed_bps)
+        return highest_level(expected_bps, self._allowed_bps(is_new_scene))

@@ -8,11 +8,18 @@ from collections.abc import Callable
 from steadyenc.control.live.keyframes import KeyframeClock
 from steadyenc.control.live.scale import BOTTOM_LEVEL, TOP_LEVEL, USUAL_LEVEL
 
+# Rounded from natural clips near QP 30.
 STEPS_PER_DOUBLING = 6.0
 KEYFRAME_STEPS_PER_DOUBLING = 8.5
-_RECENT_SECONDS = 0.5
-_FIRST_P_OVER_KEYFRAME = 0.07
-_GUESS_FRAMES = 0.5
+# Searched for together with the budget's constants.
+_SLOW_SECONDS = 1.5
+_FIRST_P_OVER_KEYFRAME = 0.2
+_LEAST_P_OVER_KEYFRAME = 0.02
+_MOST_P_OVER_KEYFRAME = 0.5
+_GUESS_FRAMES = 0.4  # the weight of that guess
+_EARLY_DISCOUNT = 0.2  # a scene's first P frames live off its keyframe, and so look cheap
+_EARLY_FRAMES = 20
+_FAST_SECONDS = 0.25  # an admitted guess
 _BISECTIONS = 11  # to a twentieth of a step
 
 
@@ -36,7 +43,9 @@ class SceneCost:
         self._most_keyframe_bits = most_keyframe_bits
         self._keyframe_bits, self._keyframe_level = 1.0, USUAL_LEVEL
         # Sums that forget: P frames' bits brought to the usual level, and their count.
-        self._p_bits = self._p_frames = 1.0
+        self._p_bits, self._p_frames = _FIRST_P_OVER_KEYFRAME, 1.0
+        self._latest_p_bits = 0.0
+        self._scene_frames = 0
 
     def intra_bits(self, level: float) -> float:
         doublings = (level - self._keyframe_level) / KEYFRAME_STEPS_PER_DOUBLING
@@ -44,6 +53,10 @@ class SceneCost:
 
     def p_bits(self, level: float) -> float:
         return self._p_bits / self._p_frames * growth(level)
+
+    def wary_p_bits(self, level: float) -> float:
+        """For the buffer, which cannot wait for the mean to notice that a scene grew harder."""
+        return max(self.p_bits(level), self._latest_p_bits * growth(level))
 
     def keyframe_excess_bits(self, level: float) -> float:
         """What a keyframe takes beyond a P frame, once the buffer has had its say."""
@@ -54,12 +67,27 @@ class SceneCost:
         return p_bps + self.keyframe_excess_bits(level) / self._clock.gop_seconds
 
     def learn_keyframe(self, bits: int, level: float, *, is_new_scene: bool) -> None:
+        # One slide is followed by another, so a low ratio is carried over the cut.
+        ratio = self.p_bits(self._keyframe_level) / self._keyframe_bits
         self._keyframe_bits, self._keyframe_level = bits, level
         if is_new_scene or self._clock.gop_seconds < 1.5 * self._clock.frame_seconds:
-            self._p_frames = _GUESS_FRAMES
-            self._p_bits = _GUESS_FRAMES * _FIRST_P_OVER_KEYFRAME * bits / growth(level)
+            self._p_frames, self._scene_frames, self._latest_p_bits = _GUESS_FRAMES, 0, 0.0
+            self._p_bits = _GUESS_FRAMES * min(ratio, _FIRST_P_OVER_KEYFRAME) * bits / growth(level)
+
+    def assume(self, bps: float, level: float) -> None:
+        """Before any P frame, take their cost to be what spends this rate, within reason."""
+        clock, intra_bits = self._clock, self.intra_bits(level)
+        p_bits = (bps - intra_bits / clock.gop_seconds) * clock.frame_seconds
+        ratio = min(max(p_bits / intra_bits, _LEAST_P_OVER_KEYFRAME), _MOST_P_OVER_KEYFRAME)
+        self._p_bits = self._p_frames * ratio * intra_bits / growth(level)
 
     def learn_p_frame(self, bits: int, level: float) -> None:
-        kept = math.exp(-self._clock.frame_seconds / _RECENT_SECONDS)
-        self._p_bits = kept * self._p_bits + bits / growth(level)
+        usual_bits, seconds = bits / growth(level), self._clock.frame_seconds
+        self._latest_p_bits += -math.expm1(-seconds / _FAST_SECONDS) * (
+            usual_bits - self._latest_p_bits
+        )
+        discount = _EARLY_DISCOUNT * math.exp(-self._scene_frames / _EARLY_FRAMES)
+        kept = math.exp(-seconds / _SLOW_SECONDS)
+        self._p_bits = kept * self._p_bits + usual_bits / (1 - discount)
         self._p_frames = kept * self._p_frames + 1
+        self._scene_frames += 1

@@ -8,36 +8,31 @@ from __future__ import annotations
 
 from steadyenc.control.live.scale import USUAL_LEVEL
 
-FIRST_QP = 30.0
+USUAL_QP = 31.0
 _LEARNING = 0.4
 _DOUBT = 0.1
 _RESPONSE = 1.2
 _LEAST_RESPONSE_BELOW = 0.25
 _KEYFRAME_FOLLOWS = 0.6
-_MOTION_TRUST = 0.7
 _MOST_SURPRISE = 6.0
-_CUT_EASE = 0.0
+_MOST_EASE_RISE = 6.0
+_SLOW_MEMORY = 0.97
 
 
 class Leveller:
     def __init__(self) -> None:
-        self.ease = USUAL_LEVEL + FIRST_QP
+        self.ease = USUAL_LEVEL + USUAL_QP
         self._last_level = USUAL_LEVEL
-        self._keyframe_ease = self._ease_at_keyframe = self.ease
+        self._keyframe_ease = self._ease_at_keyframe = self._slow_ease = self.ease
 
     @property
     def keyframe_ease(self) -> float:
         return self._keyframe_ease + _KEYFRAME_FOLLOWS * (self.ease - self._ease_at_keyframe)
 
-    def foresee(self, rise: float) -> None:
-        """The next frame will score this much more whatever its QP, as VMAF forgives motion."""
-        self.ease += _MOTION_TRUST * rise
-        self._last_level += _MOTION_TRUST * rise
-
     def learn_keyframe(self, qp: float, level: float, *, is_new_scene: bool) -> None:
         self._keyframe_ease = level + qp
         if is_new_scene:
-            self.ease = self._keyframe_ease + _CUT_EASE
+            self.ease = self._slow_ease = self._keyframe_ease
         self._ease_at_keyframe, self._last_level = self.ease, level
 
     def learn_p_frame(self, qp: float, level: float, renewal: float) -> None:
@@ -53,4 +48,6 @@ class Leveller:
         surprise = level - self._last_level - response * gap
         surprise = min(surprise, _MOST_SURPRISE)
         self.ease += _LEARNING * response / (response**2 + _DOUBT) * surprise
+        self.ease = min(self.ease, self._slow_ease + _MOST_EASE_RISE)
+        self._slow_ease += (1 - _SLOW_MEMORY) * (self.ease - self._slow_ease)
         self._last_level = level
