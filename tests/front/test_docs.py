@@ -38,7 +38,7 @@ def make_inputs(text):
     written = re.findall(rf"(?:-o |--output |encode\(\s*\"[^\"]*\",\s*\")({VIDEO_NAME})", text)
     for name in set(re.findall(VIDEO_NAME, text)) - set(written):
         if not Path(name).exists():
-            pictures = clips.moving_texture(10) + clips.still_detail(10, seed=5)
+            pictures = clips.moving_texture(5) + clips.still_detail(5, seed=5)
             clips.write_clip(name, pictures, tone=True)
 
 

@@ -30,7 +30,7 @@ def names(folder):
 @pytest.mark.parametrize("suffix", ["mp4", "mkv", "mov", "ts", "raw"])
 def test_every_codec_in_every_container(folder, run_cli, codec, suffix):
     output = f"out.{codec if suffix == 'raw' else suffix}"
-    options = ["--bitrate", "120k", "--codec", codec, "--preset", "veryfast"]
+    options = ["--bitrate", "120k", "--codec", codec, "--preset", "ultrafast"]
     code, out, _ = run_cli("encode", "in.mp4", "-o", output, *options)
     assert code == 0
     assert names(folder) == ["in.mp4", output]

@@ -59,13 +59,13 @@ def film(tmp_path_factory):
         ("a.mp4", 500_000, {}),
         ("a.mkv", 500_000, {"codec": "hevc"}),
         ("a.mp4", 2**19 + 2**17, {"method": "r-lambda", "audio": "32k"}),
-        ("a.mkv", 150_000, {"maxrate": "600k"}),
+        ("a.mkv", 150_000, {"maxrate": "600k", "effort": "fast"}),
         ("a.ts", 300_000, {}),
     ],
 )
 def test_the_whole_file_fits_and_is_full(film, tmp_path, name, size_bytes, options):
     output = tmp_path / name
-    result = steadyenc.encode(film, output, size=size_bytes, preset="superfast", **options)
+    result = steadyenc.encode(film, output, size=size_bytes, preset="ultrafast", **options)
     assert 0.98 * size_bytes <= output.stat().st_size == result.size_bytes <= size_bytes
     assert list(tmp_path.iterdir()) == [output]
     assert len(result.frames) == len(clips.packet_sizes(output)) == 25 * SECONDS
@@ -80,7 +80,7 @@ def test_too_small_a_size_is_refused_with_one_that_will_do(film, tmp_path, name)
         steadyenc.encode(film, tmp_path / name, size="20kB")
     assert not list(tmp_path.iterdir())
     least = re.search(r"at least ([\d.]+)kB", str(refusal.value))[1]
-    steadyenc.encode(film, tmp_path / name, size=f"{least}kB")
+    steadyenc.encode(film, tmp_path / name, size=f"{least}kB", effort="fast")
     assert (tmp_path / name).stat().st_size <= 1000 * Fraction(least)
 
 

@@ -61,6 +61,10 @@ def _write_output(settings: Settings, source: Source, job: Job, ledger: Ledger) 
     attempt = partial(_encode_once, settings, source, options)
     if settings.size_bytes is None:
         return attempt(job, ledger.add, None)
+    if job.cluster_address:
+        from steadyenc.pipeline.steady.method import index_on_cluster
+
+        index_on_cluster(job, job.cluster_address)
     plan = plan_size(settings.size_bytes, source, job, settings.container, options)
     size_bytes, records = encode_to_size(plan, job, attempt)
     for record in records:
