@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from steadyenc.media import Source
 from steadyenc.media.encoded import (
@@ -25,11 +25,15 @@ from steadyenc.quality.thumbnails import (
     mean_squared_errors,
     thumbnail,
 )
-from steadyenc.video import Picture
+from steadyenc.video import Picture, VideoFormat
+
+Item = TypeVar("Item")
 
 SPARE_REACH_FRAMES = 4  # files of one length may still be out of step by a few frames
 MOST_REACH_FRAMES = 240
 MOST_REACH_BYTES = 256 * 2**20  # of source pictures read ahead: 86 at 1080p
+BUNCH_BYTES = 2 * 2**20
+MOST_BUNCHED_FRAMES = 16
 OPENING_FRAMES = 8  # looked at to find an untagged turn
 CLEARLY_BETTER = 8  # a guess: how many times smaller the error of such a turn must be
 
@@ -39,6 +43,13 @@ class FramePair(NamedTuple):
     shown: Picture
     source: Picture | None  # None for a frame that the source lacks
     source_index: int | None
+
+
+def bunches(items: Iterable[Item], video: VideoFormat) -> Iterator[list[Item]]:
+    """Small pictures go through each stage several at a time, while its code is still in cache."""
+    count = min(max(BUNCH_BYTES // video.picture_bytes, 1), MOST_BUNCHED_FRAMES)
+    rest = iter(items)
+    return iter(lambda: list(islice(rest, count)), [])
 
 
 class Pairing:
@@ -67,8 +78,11 @@ class Pairing:
 
     def _aligned(self) -> Iterator[FramePair]:
         depth, is_resampled = self._source.format.bit_depth, self._expectation.is_resampled
-        sources = ((f.picture, thumbnail(f.picture.y, depth)) for f in self._source.frames())
-        stored = stored_frames(self._encode)
+        frames, stored = (
+            self._bunched(self._source.frames()),
+            self._bunched(stored_frames(self._encode)),
+        )
+        sources = self._bunched((f.picture, thumbnail(f.picture.y, depth)) for f in frames)
         first_sources, first_stored = (
             list(islice(sources, OPENING_FRAMES)),
             list(islice(stored, OPENING_FRAMES)),
@@ -78,7 +92,8 @@ class Pairing:
             chain(first_sources, sources), self._reach(), self._surplus, is_resampled
         )
         check = PairingCheck(is_resampled)
-        for pair in aligner.pairs(self._shown(chain(first_stored, stored), turn)):
+        shown = self._bunched(self._shown(chain(first_stored, stored), turn))
+        for pair in self._bunched(aligner.pairs(shown)):
             frame, picture = pair.shown.frame
             if pair.source_index is None or pair.source_thumbnail is None:
                 check.add_extra(frame.time_seconds)
@@ -91,6 +106,9 @@ class Pairing:
             source_count = max(source_count, self._source_packets.frame_count)
         self.notes += check.notes(source_count)
         self.notes += form_notes(self._encode, self._source, turn)
+
+    def _bunched(self, items: Iterable[Item]) -> Iterator[Item]:
+        return chain.from_iterable(bunches(items, self._source.format))
 
     def _shown(
         self, frames: Iterator[StoredFrame], turn: Orientation

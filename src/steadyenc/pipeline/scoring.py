@@ -7,11 +7,12 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 from steadyenc.analysis.cuts import CutDetector
 from steadyenc.choices import FrameType, Metric
-from steadyenc.pipeline.pairing import FramePair, Pairing
+from steadyenc.pipeline.pairing import FramePair, Pairing, bunches
 from steadyenc.quality.flicker import Flicker, flicker
 from steadyenc.quality.meter import Scorer
 from steadyenc.quality.vmaf import ChangeMeter
@@ -60,15 +61,20 @@ def _scored(
     pairs: Iterable[FramePair], video: VideoFormat, metrics: Collection[Metric]
 ) -> Iterator[_Scored]:
     scorer, threads = Scorer(video, metrics), min(os.cpu_count() or 1, MOST_THREADS)
-    running: deque[Future[_Scored]] = deque()
+    running: deque[Future[list[_Scored]]] = deque()
+
+    def score_all(tasks: list[_Task]) -> list[_Scored]:
+        return [_score(task, scorer, video.bit_depth) for task in tasks]
+
     pool = ThreadPoolExecutor(threads)
     try:
-        for task in _tasks(pairs, video, Metric.VMAF in metrics):
-            running.append(pool.submit(_score, task, scorer, video.bit_depth))
+        ready = chain.from_iterable(bunches(pairs, video))
+        for tasks in bunches(_tasks(ready, video, Metric.VMAF in metrics), video):
+            running.append(pool.submit(score_all, tasks))
             if len(running) > 2 * threads:
-                yield running.popleft().result()
+                yield from running.popleft().result()
         while running:
-            yield running.popleft().result()
+            yield from running.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

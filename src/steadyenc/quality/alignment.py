@@ -124,7 +124,7 @@ class Aligner(Generic[S, E]):
             thumbnails = np.array([self._held[index][1] for index in candidates[inside].tolist()])
             errors = mean_squared_errors(shown, thumbnails) + ERROR_FLOOR
             if are_alike(shown, thumbnails[errors.argmin()]):  # or else it tells nothing
-                costs[inside] = np.clip(np.log(errors / errors.min()) - DEAD_ZONE, 0, MOST_COST)
+                costs[inside] = (np.log(errors / errors.min()) - DEAD_ZONE).clip(0, MOST_COST)
         return costs
 
     def _move_costs(self, shown: Shown[E], candidates: NDArray[np.int64], costs: Floats) -> Floats:

@@ -73,7 +73,9 @@ class PairingCheck:
         if is_unlike:
             self._unlike.add(1, seconds, not self._was_unlike)
         self._was_unlike = is_unlike
-        self._contrasts += _products(source - source.mean(), shown - shown.mean())
+        self._contrasts += _products(
+            source - source.sum() / source.size, shown - shown.sum() / shown.size
+        )
         if self._before:
             self._add_change(seconds, source - self._before[0], shown - self._before[1])
         self._before = source, shown
@@ -174,5 +176,5 @@ class PairingCheck:
 def _products(source: Thumbnail, shown: Thumbnail) -> Thumbnail:
     """The mean products of the two with themselves and each other."""
     both = np.array([source, shown]).reshape(2, -1)
-    products: Thumbnail = np.einsum("ik,jk->ij", both, both) / source.size
+    products: Thumbnail = np.vecdot(both[:, None], both) / source.size
     return products

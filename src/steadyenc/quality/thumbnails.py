@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,19 +20,23 @@ FLAT_ERROR = 25.0  # flat pictures have no variance to go by: five levels apart 
 
 
 def thumbnail(luma: Plane, bit_depth: int) -> Thumbnail:
+    rows, columns = map(_sample_places, luma.shape)
+    strips = luma[rows].sum(axis=0, dtype=np.uint16)
+    cells = strips.T[columns].sum(axis=0, dtype=np.uint16).T
+    return np.multiply(cells, 1 / (SAMPLES_PER_CELL**2 << bit_depth - 8), dtype="f4", order="C")
+
+
+@lru_cache(maxsize=8)
+def _sample_places(size: int) -> NDArray[np.int64]:
+    """Evenly spread along one side, with a column for each cell."""
     count = SIDE * SAMPLES_PER_CELL
-    rows, columns = ((2 * np.arange(count) + 1) * size // (2 * count) for size in luma.shape)
-    samples = luma[rows].take(columns, axis=1).astype(np.float32)
-    strips = samples.reshape(SIDE, SAMPLES_PER_CELL, count).sum(axis=1)
-    weight = 1 / (SAMPLES_PER_CELL**2 << bit_depth - 8)
-    cells: Thumbnail = strips.reshape(SIDE, SIDE, -1) @ np.full(SAMPLES_PER_CELL, weight, "f4")
-    return cells
+    return ((2 * np.arange(count) + 1) * size // (2 * count)).reshape(SIDE, -1).T.copy()
 
 
 def mean_squared_errors(one: Thumbnail, many: Thumbnail) -> NDArray[np.float32]:
     """Between one thumbnail and each of a stack."""
     differences = (many - one).reshape(-1, one.size)
-    errors: NDArray[np.float32] = np.einsum("ij,ij->i", differences, differences) / one.size
+    errors: NDArray[np.float32] = np.vecdot(differences, differences) / one.size
     return errors
 
 
