@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -49,6 +50,7 @@ DEFAULTS = TrainingSettings()
     metavar="FOLDER",
     help="Keep the labels here, so that other metrics and criteria need no new encodes.",
 )
+@click.option("--cluster", metavar="ADDRESS", help="Label on this Dask scheduler's workers.")
 @click.option("--overwrite", is_flag=True, help="Replace the model if it exists.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only errors.")
 def command(
@@ -63,6 +65,7 @@ def command(
     max_height: int | None,
     workers: int | None,
     work_dir: str | None,
+    cluster: str | None,
     overwrite: bool,
     quiet: bool,
 ) -> None:
@@ -81,14 +84,20 @@ def command(
         accuracy,
         max_height,
     )
+    from steadyenc.pipeline.cluster import Cluster
     from steadyenc.training.train import train
 
-    with Display(quiet) as display:
+    with Display(quiet) as display, ExitStack() as stack:
+        executor = None
+        if cluster is not None:
+            executor = stack.enter_context(Cluster(cluster, display.notify, workers))
+            workers = executor.size
         trained = train(
             [Path(clip) for clip in clips],
             Path(output),
             settings,
             work_directory=Path(work_dir) if work_dir else None,
+            executor=executor,
             workers=workers,
             overwrite=overwrite,
             progress=display.progress,

@@ -33,6 +33,7 @@ class Checkpoints:
     def __init__(self, folder: Path, identity: str) -> None:
         self.folder = folder
         self.damaged_count = 0
+        self.has_earlier_work = False  # whether anything that was loaded is from another run
         self._key = hashlib.sha256(f"{FORMAT_VERSION} {identity}".encode()).hexdigest()
 
     def remove_others(self) -> bool:
@@ -74,9 +75,15 @@ class Checkpoints:
         except OSError:
             header = data = b""
         if header == self._header(name, data):
+            self.has_earlier_work |= self._is_from_earlier_run(self._path(name))
             return data
         self.damaged_count += 1
         return None
+
+    def _is_from_earlier_run(self, path: Path) -> bool:
+        with suppress(OSError):
+            return path.stat().st_mtime_ns <= (self.folder / LOCK_NAME).stat().st_mtime_ns
+        return True
 
     def _path(self, name: str) -> Path:
         return self.folder / f"{self._key[:KEY_DIGITS]}-{name}{SUFFIX}"
@@ -122,6 +129,8 @@ def _take_lock(folder: Path) -> BinaryIO:
                     "another run is writing this output; wait for it, or choose another name"
                 )
             if os.path.samestat(os.fstat(lock.fileno()), path.stat()):
+                with suppress(PermissionError):
+                    path.touch()  # marks the start of this run
                 return lock
 
 

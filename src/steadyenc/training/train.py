@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from steadyenc.encoders import library_builds
 from steadyenc.encoders.interface import EncoderConfig
 from steadyenc.errors import InputError
 from steadyenc.media import SourceOptions, open_source
+from steadyenc.pipeline.machine import core_count
 from steadyenc.training import fitting
 from steadyenc.training.labelling import TARGET_QPS, Sweep, SweepTask, local_executor
 from steadyenc.training.labels import Sample, samples_of
@@ -107,7 +107,7 @@ def label_clips(
         progress("labelling", LABELLING_SHARE * len(done) / total)
 
     progress("labelling", 0.0)
-    workers = workers or _core_count()
+    workers = workers or core_count()
     with contextlib.nullcontext(executor) if executor else local_executor(workers) as running:
         most_in_flight = TASKS_IN_FLIGHT_PER_WORKER * workers
         tasks = _tasks(named, settings)
@@ -159,12 +159,6 @@ def _named(clips: Sequence[Path]) -> dict[str, Path]:
         name = next(name for name in itertools.chain([path.name], numbered) if name not in named)
         named[name] = path
     return named
-
-
-def _core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _about(trained: Trained, settings: TrainingSettings) -> dict[str, object]:

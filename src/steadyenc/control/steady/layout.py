@@ -34,7 +34,7 @@ class Timeline:
     @property
     def times_seconds(self) -> Floats:
         """Each frame's start, and the last one's end."""
-        return self.start_seconds + np.concatenate([[0.0], np.cumsum(self.durations_seconds)])
+        return np.cumsum(np.concatenate([[self.start_seconds], self.durations_seconds]))
 
     def before(self, stop: int) -> Timeline:
         cuts = tuple(cut for cut in self.cuts if cut < stop)
@@ -116,7 +116,7 @@ def _fixed_keyframes(times: Floats, most_frames: int, most_seconds: float | None
 
 
 def _scene_keyframes(start: int, stop: int, reach: Sequence[int], changes: Floats) -> list[int]:
-    """As few as the rule allows, evenly spread, but moved onto a change of picture if one is near."""
+    """As few as the rule allows and evenly spread, but moved onto a nearby change of picture."""
     earliest = [stop]  # from the end: the first frame that still reaches the keyframe after it
     while (first := bisect_right(reach, earliest[-1] - 1, start, stop)) > start:
         earliest.append(first)

@@ -78,7 +78,7 @@ def _off_level(live: Mapping[int, Standing], level: float, cheap_count: int) -> 
 def _level_gaps(standing: Standing, level: float) -> Floats:
     bits = standing.gop_bits
     counts = bits >= min(LEAST_GOP_SHARE * bits.sum(), bits.mean() / 2)
-    return np.array(standing.levels)[counts] - level
+    return np.compress(counts, np.array(standing.levels, float) - level)
 
 
 def _room_bits(standing: Standing) -> float:

@@ -11,9 +11,11 @@ from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
+from steadyenc.control.steady.layout import Timeline
 from steadyenc.pipeline.job import FrameSource
 from steadyenc.pipeline.machine import core_count, memory_bytes
 from steadyenc.pipeline.steady.chunk import ChunkResult, ChunkTask, code_chunk
+from steadyenc.pipeline.steady.scan import scan
 from steadyenc.video import Frame, VideoFormat
 
 MOST_THREADS = 16  # the encoders gain little from more
@@ -29,6 +31,9 @@ class Crew(Protocol):
     @property
     def size(self) -> int:
         """How many chunks can run at once, now."""
+
+    def scan(self, on_frame: OnFrame) -> Timeline:
+        """`on_frame` is told how many frames' worth of the work is done."""
 
     def start(self, task: ChunkTask, chunks_left: int, on_frame: OnFrame) -> Future[ChunkResult]:
         """`chunks_left` counts the unfinished chunks of this pass, with this one."""
@@ -48,6 +53,9 @@ class LocalCrew:
         self.size = workers or min(self._cores, workers_in(memory_bytes(), source.format))
         self._threads: list[threading.Thread] = []
         self._is_stopping = False
+
+    def scan(self, on_frame: OnFrame) -> Timeline:
+        return scan(self._source.frames(), self._source.format, on_frame)
 
     def start(self, task: ChunkTask, chunks_left: int, on_frame: OnFrame) -> Future[ChunkResult]:
         task = with_threads(task, self._thread_count(chunks_left))

@@ -10,13 +10,14 @@ import numpy as np
 
 from steadyenc.choices import Effort
 from steadyenc.control.steady import review
-from steadyenc.control.steady.forecast import Forecast
+from steadyenc.control.steady.budget import Budget
+from steadyenc.control.steady.forecast import Forecast, level_for, total_of
 from steadyenc.control.steady.gop_planner import Brief
 from steadyenc.control.steady.lanes import next_chunk
 from steadyenc.control.steady.layout import Gop, durations_of, frame_count_of
 from steadyenc.control.steady.leveller import Terms
 from steadyenc.control.steady.scale import Scale
-from steadyenc.control.steady.sharing import Goal, Purse, Share, Standing, mean_level
+from steadyenc.control.steady.sharing import LEVEL_SPAN, Goal, Purse, Share, Standing, mean_level
 from steadyenc.control.steady.stages import STAGES
 from steadyenc.control.steady.surveyor import first_level
 from steadyenc.errors import SettingsError
@@ -152,12 +153,20 @@ class Passes:
         if self.goal is None:
             return Share(self.first_level, None, 0.0)
         if step == 0:
-            surveyed = [standing.forecast for standing in self._standings.values()]
-            return Share(mean_level(surveyed) if surveyed else self.first_level, None, 0.0)
+            return self._survey_share()
         purse = Purse(self.goal, self._standings, step)
         if step < self._final_step:
             return purse.draft_share(number, {number, *waiting, *running})
         return purse.final_share(number, waiting, running, self._crew.size)
+
+    def _survey_share(self) -> Share:
+        """The chunks surveyed so far, and their part of the budget, hint at the common level."""
+        if not (surveyed := [standing.forecast for standing in self._standings.values()]):
+            return Share(self.first_level, None, 0.0)
+        seconds = sum(gop.seconds for number in self._standings for gop in self._chunks[number])
+        bits, bits_at = (self._brief.mean_rate_bps or 0) * seconds, total_of(surveyed)
+        level = level_for(bits, bits_at, mean_level(surveyed), LEVEL_SPAN)
+        return Share(level, Budget(bits, 0.0, Forecast.of(bits_at, level)), 0.0)
 
     def _start(self, step: int, flight: _Flight, chunks_left: int) -> Future[ChunkResult]:
         def on_frame(index: int) -> None:
