@@ -22,8 +22,8 @@ FLAT_ERROR = 25.0  # flat pictures have no variance to go by: five levels apart 
 def thumbnail(luma: Plane, bit_depth: int) -> Thumbnail:
     rows, columns = map(_sample_places, luma.shape)
     strips = luma[rows].sum(axis=0, dtype=np.uint16)
-    cells = strips.T[columns].sum(axis=0, dtype=np.uint16).T
-    return np.multiply(cells, 1 / (SAMPLES_PER_CELL**2 << bit_depth - 8), dtype="f4", order="C")
+    cells: Plane = strips.T[columns].sum(axis=0, dtype=np.uint16).T
+    return cells.astype(np.float32, order="C") / np.float32(SAMPLES_PER_CELL**2 << bit_depth - 8)
 
 
 @lru_cache(maxsize=8)
