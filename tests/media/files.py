@@ -1,5 +1,6 @@
 """Makes files of many kinds, and reads facts back from them, with PyAV alone."""
 
+import struct
 from fractions import Fraction
 
 import av
@@ -152,3 +153,26 @@ def full_range(container, video):
 
 def names_in(folder):
     return sorted(path.name for path in folder.iterdir())
+
+
+def splice(path, parts):
+    """Make each track of an MP4 whose index is at its end play only these (start, end) parts."""
+    data = bytearray(path.read_bytes())
+    index = position = data.rindex(b"moov")
+    (movie_scale,) = struct.unpack_from(">I", data, data.index(b"mvhd", index) + 16)
+    while (position := data.find(b"elst", position + 1)) > 0:
+        (scale,) = struct.unpack_from(">I", data, data.index(b"mdhd", position) + 16)
+        (offset,) = struct.unpack_from(">i", data, position + 16)
+        entries = [
+            struct.pack(">IiI", round((b - a) * movie_scale), offset + round(a * scale), 1 << 16)
+            for a, b in parts
+        ]
+        data[position + 8 : position + 24] = struct.pack(">I", len(parts)) + b"".join(entries)
+        for box in (
+            position,
+            *(data.rindex(n, index, position) for n in (b"edts", b"trak")),
+            index,
+        ):
+            (size,) = struct.unpack_from(">I", data, box - 4)
+            struct.pack_into(">I", data, box - 4, size + 12 * (len(parts) - 1))
+    path.write_bytes(data)

@@ -187,3 +187,10 @@ def test_a_live_pause_is_filled_at_a_fixed_rate_and_ends_a_cut(tmp_path):
     assert [(f.index, files.number_of(f.picture)) for f in frames] == list(
         enumerate([0, 1, 2, 2, 2, 3])
     )
+
+
+@pytest.mark.parametrize("codec", ["libx264", "mpeg2video"])
+def test_a_live_transport_stream_has_its_true_rate(codec, tmp_path):
+    data = files.write(tmp_path / "in.ts", PICTURES, codec, frame_rate=30).read_bytes()
+    with pipe_of([data], tmp_path) as path, open_source(path, LIVE_SOURCE) as source:
+        assert source.format.frame_rate == 30

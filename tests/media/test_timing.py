@@ -167,3 +167,19 @@ def test_a_stream_cut_between_keyframes_starts_at_the_next(codec, tmp_path):
     beep = clips.frame_times(tmp_path / "out.mp4")[numbers.index(40)]
     assert files.beep_times(tmp_path / "out.mp4")[-1] == pytest.approx(beep, abs=0.004)
     assert not notices
+
+
+@pytest.mark.parametrize("audio", ["copy", 48_000])
+def test_an_edit_list_of_several_parts_is_followed(audio, tmp_path):
+    sounds = [("aac", files.beeps(4, [0.4, 1.6, 3.2]), 0)]
+    source = files.write(tmp_path / "in.mp4", files.numbered(100), sounds=sounds)
+    files.splice(source, [(0.2, 1), (2.6, 3.6)])
+    assert not convert(source, tmp_path / "out.mkv", audio=audio)
+    assert files.numbers_in(tmp_path / "out.mkv") == [*range(5, 25), *range(65, 90)]
+    times = clips.frame_times(tmp_path / "out.mkv")
+    assert times[-1] - times[0] == pytest.approx(44 / 25)
+    assert files.beep_times(tmp_path / "out.mkv") == pytest.approx([times[5], times[35]], abs=0.022)
+    with open_source(source) as opened:
+        whole = files.signature(opened.frames())
+        assert files.signature(opened.frames(30, 34)) == whole[30:34]
+        assert files.signature(opened.piece(18, 23).frames()) == whole[18:23]

@@ -85,6 +85,7 @@ class CopiedAudio(Track):
         copy_labels(source, self._stream)
         self._usual_length = source.codec_context.frame_size * self._sample
         self._hides_warm_up = container.is_quicktime  # by its edit list
+        self._stated_time: Fraction | None = None
         self._start: Fraction | None = None
         self._end = Fraction(0)
 
@@ -95,9 +96,10 @@ class CopiedAudio(Track):
         length = (packet.duration or 0) * tick
         if not length or abs(length - self._usual_length) < tick:
             length = self._usual_length
+        is_repeat, self._stated_time = time == self._stated_time, time
         if self._start is not None:
             is_rounded = abs(time - self._end) < 2 * tick < _DRIFT_SECONDS
-            if is_rounded or self._end - WARM_UP_SECONDS < time <= self._start:
+            if is_rounded or is_repeat:
                 time = max(self._end, self._start + self._sample)
             elif time <= self._start:
                 return  # it overlaps sound that has been written

@@ -196,7 +196,8 @@ class Carrier:
             packet = self._pipe.next_other() if self._pipe else next(self._packets, None)
             if packet is None:
                 break
-            if track := self._tracks.get(packet.stream_index):
+            track = self._tracks.get(packet.stream_index)
+            if track and not track.is_cut_out(packet):
                 time = track.time_of(packet)
                 if not self._window.is_past(time - _READ_PAST_END_SECONDS):
                     return track, packet, time

@@ -27,6 +27,8 @@ _REFUSED_DEMUXERS = {
     *("applehttp", "concat", "dash", "hls", "imf", "lavfi", "rtp", "rtsp", "sap", "sdp", "vobsub"),
     *("adf", "bin", "idf", "tty", "xbin"),
 }
+# Stop once each stream has described itself, and after a second at most.
+_BRIEF_PROBE = {"fpsprobesize": "0", "analyzeduration": "1000000"}
 _DISCONTINUOUS = 0x200  # FFmpeg's AVFMT_TS_DISCONT
 _PLAYLIST_SIGNS = (b"#EXTM3U", b"ffconcat ", b"<MPD", b"v=0\n", b"v=0\r", b"[playlist]")
 
@@ -47,7 +49,7 @@ class Location:
             "format_whitelist": ",".join(av.formats_available - _REFUSED_DEMUXERS),
             "pattern_type": "none",  # a percent sign in a picture's name is not a number
             "fflags": "-genpts",  # guessing times makes the demuxer read ahead
-            **({"fpsprobesize": "0"} if self.is_pipe and self.options.live else {}),
+            **(_BRIEF_PROBE if self.is_pipe and self.options.live else {}),
             **(_raw_settings(raw) if raw else {}),
         }
         try:

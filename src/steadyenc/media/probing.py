@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice, pairwise
-from statistics import median_low
 
 from steadyenc.errors import InputError
 from steadyenc.media.clock import Clock
@@ -103,6 +102,8 @@ def _frame_rate(
     """The nominal rate, and whether the frames carry times of their own."""
     stream, kind = feed.stream, feed.container.format.name
     rate = stream.guessed_rate or stream.average_rate or stream.codec_context.framerate
+    if rate and not stream.average_rate and rate == 2 * (stream.codec_context.framerate or 0):
+        rate /= 2  # having measured no frames, FFmpeg offers the rate of fields
     is_stated = kind in FIXED_RATE_FORMATS or rate == stream.average_rate
     if rate and (rate < _DOUBTFUL_FRAME_RATE or (is_stated and kind != "ivf")):
         check_rate(location.name, rate)
@@ -126,7 +127,8 @@ def _sampled_rate(location: Location) -> Fraction | None:
             return USUAL_FRAME_RATE
         if len(times) < 2 or not feed.stream.time_base:
             return None
-        return 1 / (median_low(b - a for a, b in pairwise(times)) * feed.stream.time_base)
+        gaps = sorted(b - a for a, b in pairwise(times))
+        return 1 / (gaps[(len(gaps) - 1) // 2] * feed.stream.time_base)
     finally:
         feed.close()
 

@@ -57,9 +57,15 @@ class Track(ABC):
     def __init__(self, window: Window) -> None:
         self.window = window
         self.is_finished = False
+        self._has_played = False
         self._shift = Fraction(0)
         self._stated: Fraction | None = None
         self._expected = Fraction(0)
+
+    def is_cut_out(self, packet: Packet) -> bool:
+        """Whether an edit list skips it. What it skips at the very start is needed to warm up."""
+        self._has_played |= not packet.is_discard
+        return packet.is_discard and self._has_played
 
     def time_of(self, packet: Packet) -> Fraction:
         """A packet's time on the output's timeline. Call it once for each, in order."""
