@@ -59,3 +59,9 @@ def assert_whole(source, output, bitrate_bps):
         video = container.streams.video[0]
         seconds = float(video.duration * video.time_base)
     assert abs(8 * sum(clips.packet_sizes(output)) / seconds / bitrate_bps - 1) < 0.01
+
+
+def sound_of(path):
+    with av.open(f"file:{path}") as container:
+        packets = [packet for packet in container.demux(audio=0) if packet.size]
+        return [(packet.pts * packet.time_base, bytes(packet)) for packet in packets]

@@ -1,7 +1,7 @@
 """Turns plain values into bytes and back. Unlike a pickle, reading them can run no code.
 
-The form is the length of an outline, the outline as compressed JSON, then the bytes of every array
-and byte string. An object in the outline has one key, which names its kind.
+The form is the length of an outline, the outline as compressed JSON, then every byte string and
+compressed array. An object in the outline has one key, which names its kind.
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ def unpack(kind: type[Value], data: bytes) -> Value:
         "tuple": lambda *items: items,
         "dict": lambda *pairs: dict(pairs),
         "bytes": lambda start, stop: data[bulk_start + start : bulk_start + stop],
-        "array": lambda sample, shape, raw: np.frombuffer(raw, sample).reshape(shape).copy(),
+        "array": _array,
     }
     try:
         bulk_start = LENGTH.size + LENGTH.unpack_from(data)[0]
@@ -51,6 +51,10 @@ def unpack(kind: type[Value], data: bytes) -> Value:
         return cast(Value, json.loads(outline, object_hook=build))
     except (ArithmeticError, KeyError, TypeError, struct.error, zlib.error) as error:
         raise ValueError(f"not a packed {kind.__name__}") from error
+
+
+def _array(sample_type: str, shape: list[int], compressed: bytes) -> object:
+    return np.frombuffer(zlib.decompress(compressed), sample_type).reshape(shape).copy()
 
 
 def _outline(value: Any, bulk: bytearray) -> object:
@@ -78,7 +82,7 @@ def _parts(value: Any) -> tuple[str, list[object]]:
     if isinstance(value, dict):
         return name, [list(pair) for pair in value.items()]
     if isinstance(value, np.ndarray):
-        return "array", [value.dtype.str, list(value.shape), value.tobytes()]
+        return "array", [value.dtype.str, list(value.shape), zlib.compress(value.tobytes(), 1)]
     return name, [getattr(value, field.name) for field in fields(value)]
 
 

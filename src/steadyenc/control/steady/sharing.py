@@ -9,7 +9,6 @@ import numpy as np
 
 from steadyenc.control.steady.budget import Budget
 from steadyenc.control.steady.forecast import Forecast, level_for, total_of
-from steadyenc.control.steady.gop_planner import Knowledge
 from steadyenc.video import Floats
 
 LEVEL_SPAN = 1.5  # the furthest that a forecast is trusted
@@ -36,7 +35,7 @@ class Standing:
     """What is remembered of a chunk's latest pass."""
 
     step: int  # the pass, counted from 0; each round of retakes is one more
-    knowledge: list[Knowledge]
+    gop_bits: Floats
     levels: list[float]  # that each GOP was held to
     forecast: Forecast  # after a final pass, its bits are the real ones
     expected: Forecast | None  # the forecast that the pass began with
@@ -44,10 +43,6 @@ class Standing:
     entry_bits: float  # the buffer's level that the chunk counted on
     exit_bits: float  # and the level that it leaves
     softened_frames: int
-
-    @property
-    def gop_bits(self) -> Floats:
-        return np.array([known.outcome.bits.sum() for known in self.knowledge])
 
 
 @dataclass(frozen=True)

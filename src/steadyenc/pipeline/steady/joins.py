@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from steadyenc.control.buffer import BufferLimit
@@ -10,9 +10,9 @@ from steadyenc.control.steady.gop_planner import Brief, GopPlanner
 from steadyenc.control.steady.layout import Gop, durations_of
 from steadyenc.control.steady.orders import Order
 from steadyenc.control.steady.relief import Passage
-from steadyenc.control.steady.sharing import Standing
 from steadyenc.pipeline.deflicker import Predecessor
 from steadyenc.pipeline.steady.chunk import RunIn
+from steadyenc.pipeline.steady.shelf import Shelf
 
 PROMISED_FULLNESS = 0.75  # what a chunk leaves for one that could not wait for it
 MOST_TRUSTED_FULLNESS = 0.95  # so that a retake of the chunk before can leave as much again
@@ -32,11 +32,12 @@ class Joins:
     def __init__(
         self,
         chunks: Sequence[Sequence[Gop]],
-        standings: Mapping[int, Standing],
+        shelf: Shelf,
         limit: BufferLimit | None,
         edges: Edges,
     ) -> None:
-        self._chunks, self._standings, self._limit, self._edges = chunks, standings, limit, edges
+        self._chunks, self._shelf, self._limit, self._edges = chunks, shelf, limit, edges
+        self._standings = shelf.standings
         self._entries_bits: dict[int, float] = {}  # of the chunks that have begun a final pass
         self.tails: dict[int, Predecessor] = {}  # of the latest few chunks to finish
 
@@ -55,7 +56,7 @@ class Joins:
             return self.tails[number - 1]
         if not self._chunks[number][0].continues_scene or number - 1 not in self._standings:
             return None
-        gop, known = self._chunks[number - 1][-1], self._standings[number - 1].knowledge[-1]
+        gop, known = self._chunks[number - 1][-1], self._shelf.knowledge(number - 1)[-1]
         outcome = known.outcome if follows_finished else GopPlanner(brief, gop, known).plan(level)
         return RunIn(gop, Order(outcome.qps, outcome.types))
 

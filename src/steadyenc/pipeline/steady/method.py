@@ -70,8 +70,8 @@ def encode_steady(job: Job, chunk_frames: int | None = None) -> Iterator[CodedFr
         remarks = Remarks(job)
         for number, gops in enumerate(chunks):
             progress.written(gops[0].start)
-            frames = shelf.frames(number)
-            remarks.look_at(shelf.standings[number], frames)
+            knowledge, frames = shelf.contents(number)
+            remarks.look_at(shelf.standings[number], knowledge, frames)
             yield from frames
         remarks.tell()
 

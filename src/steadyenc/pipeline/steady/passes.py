@@ -74,7 +74,7 @@ class Passes:
         self._at_cuts = {n for n, gops in enumerate(chunks) if not gops[0].continues_scene}
         seconds = sum(gop.seconds for gops in chunks for gop in gops)
         self.goal = goal_for(job, seconds)
-        self.joins = Joins(chunks, shelf.standings, job.buffer, edges)
+        self.joins = Joins(chunks, shelf, job.buffer, edges)
         rate_bps = self.goal.bits / seconds if self.goal else None
         samples = job.encoder.format.luma_samples
         self._brief = Brief(job.encoder.codec, Scale(job.metric), samples, rate_bps)
@@ -144,7 +144,7 @@ class Passes:
             is_final,
             self._chunks[number],
             Terms(share.level, share.budget, self._floor_level, passage),
-            self._standings[number].knowledge if step else None,
+            self._shelf.knowledge(number) if step else None,
             before,
         )
         return _Flight(number, task, share)
@@ -186,7 +186,7 @@ class Passes:
                 return
         if passage and not replace(passage, exit_bits=0).holds(standing.coded_bits, durations):
             raise self._underflow_error(number)
-        self._shelf.keep(number, standing, result.frames)
+        self._shelf.keep(number, standing, result.knowledge, result.frames)
         self.joins.keep_tail(number, result.tail, self._crew.size)
         self._progress.coded(number, range(step, step + 1), frame_count_of(task.gops))
 
@@ -202,9 +202,9 @@ def _standing(
     step: int, task: ChunkTask, result: ChunkResult, expected: Forecast | None
 ) -> Standing:
     bits = np.array([frame.record.bits for frame in result.frames], float)
+    gop_bits = np.array([known.outcome.bits.sum() for known in result.knowledge])
     forecast, entry_bits, exit_bits = result.forecast, 0.0, 0.0
     if task.is_final:
-        gop_bits = [known.outcome.bits.sum() for known in result.knowledge]
         level = float(np.average(result.levels, weights=gop_bits))
         forecast = replace(forecast, level=level, bits=float(bits.sum()))
         if passage := task.terms.passage:
@@ -212,7 +212,7 @@ def _standing(
             exit_bits = passage.level_after(bits, durations_of(task.gops))
     return Standing(
         step,
-        result.knowledge,
+        gop_bits,
         result.levels,
         forecast,
         expected,

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from steadyenc.choices import Metric
+from steadyenc.control.steady.gop_planner import Knowledge
 from steadyenc.control.steady.sharing import Standing
 from steadyenc.pipeline.job import Job
 from steadyenc.pipeline.result import QUALITY_TOLERANCES
@@ -20,7 +21,9 @@ class Remarks:
         self._job = job
         self._softened = self._short = self._capped = 0
 
-    def look_at(self, standing: Standing, frames: Sequence[CodedFrame]) -> None:
+    def look_at(
+        self, standing: Standing, knowledge: Sequence[Knowledge], frames: Sequence[CodedFrame]
+    ) -> None:
         self._softened += standing.softened_frames
         quality, metric = self._job.target.quality, self._job.metric
         if quality is None:
@@ -29,7 +32,7 @@ class Remarks:
         scores = np.array([getattr(record, SCORE_FIELDS[metric]) for record in records], float)
         ceilings = np.full(len(scores), np.inf)
         if metric is Metric.VMAF:
-            ceilings = np.concatenate([known.ceilings for known in standing.knowledge])
+            ceilings = np.concatenate([known.ceilings for known in knowledge])
         is_short = scores < np.minimum(ceilings, quality) - QUALITY_TOLERANCES[metric]
         self._short += int(is_short.sum())
         self._capped += int((ceilings < quality).sum())

@@ -1,9 +1,10 @@
-"""Keeps each chunk's standing, and its final frames until they are written."""
+"""Keeps each chunk's standing at hand, and its knowledge and frames out of memory."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from steadyenc.control.steady.gop_planner import Knowledge
 from steadyenc.control.steady.sharing import Standing
 from steadyenc.errors import OutputError
 from steadyenc.pipeline.checkpoints import Checkpoints
@@ -14,44 +15,53 @@ from steadyenc.records import CodedFrame
 @dataclass(frozen=True)
 class _StoredChunk:
     standing: Standing
+    knowledge: list[Knowledge]
     packed_frames: bytes  # unpacked only to be written
 
 
 class Shelf:
-    """Without checkpoints, the frames stay in memory."""
+    """Without checkpoints, everything stays in memory."""
 
     def __init__(self, checkpoints: Checkpoints | None = None, label: str = "chunk") -> None:
         self.standings: dict[int, Standing] = {}
         self._checkpoints, self._label = checkpoints, label
-        self._held: dict[int, list[CodedFrame]] = {}
+        self._held: dict[int, tuple[list[Knowledge], list[CodedFrame]]] = {}
 
     def restore(self, chunk_count: int) -> None:
         for number in range(chunk_count):
             if stored := self._load(number):
                 self.standings[number] = stored.standing
 
-    def keep(self, number: int, standing: Standing, frames: list[CodedFrame]) -> None:
+    def keep(
+        self, number: int, standing: Standing, knowledge: list[Knowledge], frames: list[CodedFrame]
+    ) -> None:
         if self._checkpoints:
-            stored = _StoredChunk(standing, pack(frames))
+            stored = _StoredChunk(standing, knowledge, pack(frames))
             self._checkpoints.save(self._name(number), pack(stored))
         else:
-            self._held[number] = frames
+            self._held[number] = knowledge, frames
         self.standings[number] = standing
 
     def keep_as_it_is(self, number: int, step: int) -> None:
         """Note that a retake was tried, so that it is not tried again."""
         standing = replace(self.standings[number], step=step, expected=None)
-        self.keep(number, standing, self.frames(number))
+        self.keep(number, standing, *self.contents(number))
 
-    def frames(self, number: int) -> list[CodedFrame]:
+    def knowledge(self, number: int) -> list[Knowledge]:
+        return self._stored(number).knowledge if self._checkpoints else self._held[number][0]
+
+    def contents(self, number: int) -> tuple[list[Knowledge], list[CodedFrame]]:
         if self._checkpoints is None:
             return self._held[number]
+        stored = self._stored(number)
+        return stored.knowledge, unpack(list[CodedFrame], stored.packed_frames)
+
+    def _stored(self, number: int) -> _StoredChunk:
         if (stored := self._load(number)) is None:
             raise OutputError(
-                f"a work file in {self._checkpoints.folder} was damaged or removed;"
-                " run the same command again to redo it"
+                "a work file was damaged or removed; run the same command again to redo it"
             )
-        return unpack(list[CodedFrame], stored.packed_frames)
+        return stored
 
     def _load(self, number: int) -> _StoredChunk | None:
         data = self._checkpoints.load(self._name(number)) if self._checkpoints else None

@@ -79,8 +79,9 @@ def encode_in_windows(job: Job, progress: Progress) -> Iterator[CodedFrame]:
         if passes.goal:
             debt.pay(standing.forecast)
         edges = Edges(passes.joins.tails[0], standing.exit_bits)
-        remarks.look_at(standing, shelf.frames(0))
-        yield from shelf.frames(0)
+        knowledge, frames = shelf.contents(0)
+        remarks.look_at(standing, knowledge, frames)
+        yield from frames
     remarks.tell()
 
 

@@ -1,0 +1,1 @@
+"""Benchmarks of long videos: joins, length, memory, workers, and an estimate for clusters."""
