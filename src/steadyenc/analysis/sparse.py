@@ -32,10 +32,10 @@ class MotionForecast:
         if before is None:
             return 0.0
         change = self._scale * float(np.abs(blurred - before).mean())
+        if is_cut:  # nothing is known of the new scene, so little is counted on
+            last_scene_change, self._change = self._change or 0.0, None
+            return min(change, last_scene_change) / 2
         last = change if self._change is None else self._change
-        if is_cut:
-            self._change = None
-            return min(change, last) if last != change else 0.0
         self._change = change
         # A lone jump is seldom followed by another. Of five rules this erred least on 21 clips.
         return min(change, (change + last) / 2, 2 * last + 1)
@@ -44,9 +44,9 @@ class MotionForecast:
         count = len(rows) - len(MOTION_BLUR) + 1
         if count < 1:
             return rows.astype(np.float32)
-        blurred: Plane = sum(
-            weight * rows[tap : tap + count : self._step] for tap, weight in enumerate(MOTION_BLUR)
-        )
+        blurred: Plane = MOTION_BLUR[0] * rows[: count : self._step]
+        for tap in range(1, len(MOTION_BLUR)):
+            blurred += MOTION_BLUR[tap] * rows[tap : tap + count : self._step]
         return blurred
 
 

@@ -5,14 +5,20 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from steadyenc.choices import Metric
-from steadyenc.control.live.scale import LOSSLESS_DB, TOP_LEVEL, USUAL_CEILING, level_of
+from steadyenc.control.live.scale import (
+    LOSSLESS_DB,
+    PSNR_DB_PER_STEP,
+    TOP_LEVEL,
+    USUAL_CEILING,
+    level_of,
+)
 from steadyenc.quality.psnr import psnr_db
 from steadyenc.quality.ssim import ssim
 from steadyenc.quality.vmaf import HIGHEST_VMAF, PERFECT_FIDELITY, Vmaf
 from steadyenc.video import Plane, VideoFormat
 
-_STEPS_PER_DB = 1.7
-_RISE_DOUBT = 0.5
+_STEPS_PER_DB = 1 / PSNR_DB_PER_STEP
+_RISE_DOUBT = 0.5  # motion that is counted on and then stops leaves a poor frame; an admitted guess
 _MOST_DRIFT_DB = 2.0  # past this, the last measurement is no guide; an admitted guess
 
 

@@ -33,6 +33,7 @@ _LEAST_SHARE_OF_INFLOW = 0.7
 # Below these levels of the buffer, P frames are held under the peak rate.
 _RESTING_FULLNESS, _RESTING_FULLNESS_AT_51 = 0.15, 0.45
 _SHARPENING_FULLNESS = 0.65  # softening is eased only above this
+_HOLD_SECONDS = 0.4  # and not this soon after a retake
 _FRAMES_TO_REST = 3
 _RELIEF_QP_PER_FRAME = 3.0
 _LONG_FRAME_RATIO = 2.5
@@ -91,6 +92,7 @@ class BufferGuard:
         self._reserve_bits = 0.0  # what a flat keyframe takes: the last resort must always fit
         self._least_qp = 0.0
         self._last_seconds = math.inf
+        self._sharpen_after_seconds = -math.inf
         self._attempt: tuple[FrameRequest, EncodedFrame] | None = None
         self._is_held_back = False
 
@@ -121,7 +123,7 @@ class BufferGuard:
         if request.frame_type is not None and request.frame_type.is_keyframe:
             self._is_held_back = False
             return self._take(request)
-        if self._shown and self.level_bits(frame) < self._reserve_bits:
+        if self._shown and self._buffer and self._must_repeat(self._buffer, frame):
             self._say("repeated", frame, "some pictures are repeated")
             return self._take(replace(request, picture=self._shown, qp=HIGHEST_QP))
         # A long frame has time for retakes, and must not inherit the rescue of those before it.
@@ -148,6 +150,15 @@ class BufferGuard:
         self._last_seconds = float(frame.duration_seconds)
         return coded
 
+    def _shortfall_bits(self, buffer: BufferLimit, frame: Frame) -> float:
+        """What this frame must leave in the buffer, in case the next is a keyframe."""
+        return max(self._reserve_bits - buffer.maxrate_bps * float(frame.duration_seconds), 0.0)
+
+    def _must_repeat(self, buffer: BufferLimit, frame: Frame) -> bool:
+        """Whether there would be no way out if a new picture came out too large."""
+        needed_bits = self._reserve_bits + self._shortfall_bits(buffer, frame)
+        return self.level_bits(frame) < min(needed_bits, buffer.size_bits)
+
     def _take(self, request: FrameRequest) -> EncodedFrame:
         sent = request
         if request.qp >= HIGHEST_QP:
@@ -163,10 +174,7 @@ class BufferGuard:
     ) -> tuple[FrameRequest, EncodedFrame]:
         assert self._attempt is not None
         request, coded = self._attempt
-        inflow_bits = buffer.maxrate_bps * float(frame.duration_seconds)
-        room_bits = level_bits - max(self._reserve_bits - inflow_bits, 0.0)
-        if self.bits_of(coded) <= level_bits and not coded.frame_type.is_keyframe:
-            return request, coded  # a retake would cost more than the reserve that it saves
+        room_bits = level_bits - self._shortfall_bits(buffer, frame)
         room_bits = max(room_bits, min(self._reserve_bits, level_bits), 1.0)
         while self.bits_of(coded) > room_bits and request.qp < FLAT_QP:
             excess = self.bits_of(coded) / (_RETAKE_SHARE_OF_ROOM * room_bits)
@@ -174,6 +182,7 @@ class BufferGuard:
             request = replace(request, qp=min(qp, _next_limit(request.qp)))
             coded = self._take(request)
             self._is_held_back = True
+            self._sharpen_after_seconds = float(frame.time_seconds) + _HOLD_SECONDS
         return request, coded
 
     def _plan_next(self, buffer: BufferLimit, frame: Frame, level_bits: float) -> None:
@@ -191,7 +200,9 @@ class BufferGuard:
         allowed_bits = max(allowed_bits, _LEAST_SHARE_OF_INFLOW * inflow_bits)
         allowed_bits = max(min(allowed_bits, _P_SHARE_OF_ROOM * next_bits), 1.0)
         qp = request.qp + _P_QP_PER_HALVING * math.log2(bits / allowed_bits)
-        if request.qp > HIGHEST_QP and next_bits < _SHARPENING_FULLNESS * buffer.size_bits:
+        is_full = next_bits >= _SHARPENING_FULLNESS * buffer.size_bits
+        may_sharpen = is_full and frame.time_seconds >= self._sharpen_after_seconds
+        if request.qp > HIGHEST_QP and not may_sharpen:
             qp = max(qp, request.qp)
         elif self._is_held_back:
             qp = max(qp, request.qp - _RELIEF_QP_PER_FRAME)

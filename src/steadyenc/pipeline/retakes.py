@@ -18,7 +18,7 @@ from steadyenc.errors import EncoderError
 from steadyenc.video import Plane
 
 # A GOP whose pictures are larger than this is not held for replay. An admitted guess.
-MOST_REPLAY_BYTES = 1 << 30
+MOST_REPLAY_BYTES = 1 << 29
 
 
 @runtime_checkable
@@ -34,9 +34,8 @@ class Retakes:
         self._encoder = encoder
         self._holds_gop = fixed_gop and not isinstance(encoder, CanForget)
         self._requests_made = 0
-        self._gop: list[tuple[FrameRequest, bytes]] = []
+        self._gop: list[tuple[FrameRequest, Plane]] = []  # with the luma that each one showed
         self._last_take: tuple[FrameRequest, EncodedFrame] | None = None
-        self._shown_idr: tuple[Plane, ...] = ()
         self._follows_idr = False
         self._idrs_left_out = 0
 
@@ -59,9 +58,8 @@ class Retakes:
         self._idrs_left_out = 0
         if self._follows_idr:
             self._gop.clear()
-            self._shown_idr = coded.reconstruction
         if self._holds_gop and (self._follows_idr or self._gop):
-            self._gop.append((request, coded.data))
+            self._gop.append((request, coded.reconstruction.y))
             if len(self._gop) * sum(p.nbytes for p in request.picture) > MOST_REPLAY_BYTES:
                 self._gop.clear()
 
@@ -76,14 +74,11 @@ class Retakes:
 
     def _replay_gop(self) -> bool:
         """Bring the encoder back to where it was after the last kept frame, if that can be done."""
-        for request, data in self._gop:
-            again = self._code(request)
-            if again.frame_type is FrameType.IDR:  # its bytes may differ in idr_pic_id
-                if not all(map(np.array_equal, again.reconstruction, self._shown_idr)):
-                    return False
-            elif again.data != data:
-                return False
-        return bool(self._gop)
+        # Pictures are compared, as x264 varies a padding bit with its count of frames.
+        return bool(self._gop) and all(
+            np.array_equal(self._code(request).reconstruction.y, shown)
+            for request, shown in self._gop
+        )
 
     def _code(self, request: FrameRequest) -> EncodedFrame:
         coded = self._encoder.encode(replace(request, index=self._requests_made))

@@ -9,24 +9,36 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 from steadyenc.control.live.costs import SceneCost, growth, highest_level
 from steadyenc.control.live.keyframes import KeyframeClock
 from steadyenc.control.live.scale import USUAL_CEILING, USUAL_LEVEL, own_level
 
-# Searched for, then rounded, by replaying the frame costs of 13 clips at three bitrates each.
-_SHORTEST_HORIZON_SECONDS = 6.0
-_HORIZON_PER_ELAPSED = 0.6
-_SCENE_SECONDS = 3.0  # how long a scene is expected to last
-_KEYFRAME_LOAN_REPAID = 0.2  # the share of a GOP still to run when the debt should be nil
-_FIRST_DOUBT = 0.65
-_SETTLING_SECONDS = 0.4  # of the bitrate, spent
+
+@dataclass(frozen=True)
+class Pacing:
+    """How evenness is traded against keeping to the bitrate over a few seconds."""
+
+    shortest_horizon_seconds: float
+    horizon_per_elapsed: float
+    scene_seconds: float  # how long a scene is expected to last
+    settling_seconds: float  # of the bitrate, spent before the first guess fades
+    patience_per_elapsed: float
+    credit_weight: float  # how much faster credit is spent than debt is repaid
+
+
+# These and the next three were searched for by replaying the frame costs of 18 clips at three
+# bitrates each. Equal PSNR costs far more unequal bits than equal VMAF, and so needs more time.
+PROMPT = Pacing(4.0, 0.3, 3.0, 0.15, 0.06, 3.5)
+PATIENT = Pacing(8.0, 0.9, 5.0, 0.3, 0.14, 0.6)
+_PATIENCE_SECONDS = 1.3  # of the bitrate: a debt of this size is repaid twice as fast
+_KEYFRAME_LOAN_REPAID = 0.22  # the share of a GOP still to run when the debt should be nil
+_FIRST_DOUBT = 0.55
 
 # Admitted guesses.
 _LONGEST_HORIZON_SECONDS = 30.0
 _MOST_DEBT_SECONDS = 15.0  # more than this is forgotten, and so is more credit
-_PATIENCE_SECONDS = 1.25
-_PATIENCE_PER_ELAPSED = 0.08
 _REMEMBERED_SPANS = 24
 _SPANS_PER_HORIZON = 12
 _CEILING_SECONDS = 0.5
@@ -34,16 +46,23 @@ _MOST_GUESS_STEPS = 20.0
 _EVIDENCE_PER_SECOND = 0.2
 # Shares of the bitrate.
 _LEAST_ALLOWED_SHARE = 0.5
+_PEAK_OVERBOOKING = 1.1
 _CHEAP_SHARE = 0.25  # a scene this cheap may rise above the level
-_MOST_CHEAP_STEPS = 8.0
+_MOST_CHEAP_STEPS = 8.0  # up to this far above its level at the usual QP
 _DEAR_SHARE = 1.5  # any scene is expected to get at least this much if it needs it
 _MOST_SHARE = 3.0  # one scene takes no more, so that snow does not starve what follows
 
 
 class Budget:
     def __init__(
-        self, bitrate_bps: float, peak_bps: float, scene: SceneCost, clock: KeyframeClock
+        self,
+        bitrate_bps: float,
+        peak_bps: float,
+        scene: SceneCost,
+        clock: KeyframeClock,
+        pacing: Pacing,
     ) -> None:
+        self._pacing = pacing
         self._bitrate_bps, self._peak_bps = bitrate_bps, peak_bps
         self._cheap_bps = _CHEAP_SHARE * bitrate_bps
         self._dear_bps = min(max(peak_bps, _DEAR_SHARE * bitrate_bps), _MOST_SHARE * bitrate_bps)
@@ -92,8 +111,8 @@ class Budget:
 
     @property
     def _horizon_seconds(self) -> float:
-        seconds = _HORIZON_PER_ELAPSED * self._elapsed_seconds
-        return min(max(seconds, _SHORTEST_HORIZON_SECONDS), _LONGEST_HORIZON_SECONDS)
+        seconds = self._pacing.horizon_per_elapsed * self._elapsed_seconds
+        return min(max(seconds, self._pacing.shortest_horizon_seconds), _LONGEST_HORIZON_SECONDS)
 
     def _follow_ceiling(self, ceiling: float, is_new_scene: bool) -> None:
         if is_new_scene:  # its motion is not known yet
@@ -104,7 +123,8 @@ class Budget:
         self._scene_ceiling += frame_seconds / self._scene_seconds * (ceiling - self._scene_ceiling)
 
     def _leaning(self, level: float, guess: float) -> float:
-        doubt = _FIRST_DOUBT * math.exp(-min(self._evidence_seconds / _SETTLING_SECONDS, 20))
+        evidence = self._evidence_seconds / self._pacing.settling_seconds
+        doubt = _FIRST_DOUBT * math.exp(-min(evidence, 20))
         # A cheap start, such as a fade from black, is no reason to aim for the top.
         gap = min(level - guess, _MOST_GUESS_STEPS * _FIRST_DOUBT / doubt)
         return guess + gap - doubt * max(gap, -_MOST_GUESS_STEPS)
@@ -118,15 +138,17 @@ class Budget:
             loan_bits = self._scene.keyframe_excess_bits(level)
             debt_bits -= loan_bits * (share_left - _KEYFRAME_LOAN_REPAID)
         # A small debt can wait for an easier scene; a large one cannot.
-        patience_seconds = _PATIENCE_SECONDS + _PATIENCE_PER_ELAPSED * self._elapsed_seconds
-        debt_bits *= 1 + (debt_bits / self._bitrate_bps / patience_seconds) ** 2
-        allowed_bps = self._bitrate_bps - debt_bits / self._horizon_seconds
+        pacing, horizon_seconds = self._pacing, self._horizon_seconds
+        patience_seconds = _PATIENCE_SECONDS + pacing.patience_per_elapsed * self._elapsed_seconds
+        urgency = 1 + (debt_bits / self._bitrate_bps / patience_seconds) ** 2
+        debt_bits *= urgency * (pacing.credit_weight if debt_bits < 0 else 1)
+        allowed_bps = self._bitrate_bps - debt_bits / horizon_seconds
         # Credit that the peak rate will never let out must not lift the level.
-        most_bps = min(1.1 * self._peak_bps, 0.9 * self._dear_bps)
+        most_bps = min(_PEAK_OVERBOOKING * self._peak_bps, self._dear_bps / _PEAK_OVERBOOKING)
         return min(max(allowed_bps, _LEAST_ALLOWED_SHARE * self._bitrate_bps), most_bps)
 
     def _affordable_level(self, is_new_scene: bool) -> float:
-        scenes = self._horizon_seconds / _SCENE_SECONDS
+        scenes = self._horizon_seconds / self._pacing.scene_seconds
         present = (1 - math.exp(-scenes)) / scenes if self._spans else 1.0
         cheap_bps, dear_bps = self._cheap_bps, self._dear_bps
 

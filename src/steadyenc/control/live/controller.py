@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, Metric
 from steadyenc.control.buffer import BufferLimit
-from steadyenc.control.live.budget import Budget
+from steadyenc.control.live.budget import PATIENT, PROMPT, Budget
 from steadyenc.control.live.costs import KEYFRAME_STEPS_PER_DOUBLING, SceneCost, highest_level
 from steadyenc.control.live.keyframes import KeyframeClock
 from steadyenc.control.live.leveller import USUAL_QP, Leveller
@@ -15,7 +15,7 @@ from steadyenc.control.live.scale import TOP_LEVEL, USUAL_CEILING, USUAL_LEVEL, 
 
 _KEYFRAME_LIFT = 0.5  # in steps; measured: P frames inherit it, and it damps the pulse
 # VMAF, unlike PSNR, is much alike from clip to clip, so its usual level is a guess in itself.
-_USUAL_VMAF_TRUST = 0.4
+_USUAL_VMAF_TRUST = 0.5
 
 # Admitted guesses, tried on snow, slides, scrolls and fades.
 _KEYFRAME_SHARE_OF_BUFFER = 0.92
@@ -75,7 +75,8 @@ class LiveController:
         self._leveller = Leveller()
         self._budget = None
         if goal.bitrate_bps:
-            self._budget = Budget(goal.bitrate_bps, peak_bps, self._scene, clock)
+            pacing = PATIENT if goal.metric is Metric.PSNR else PROMPT
+            self._budget = Budget(goal.bitrate_bps, peak_bps, self._scene, clock, pacing)
         self._start_seconds = 0.0
         self._last: Outcome | None = None
         self._was_lossless = False

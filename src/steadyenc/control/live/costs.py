@@ -16,9 +16,9 @@ _SLOW_SECONDS = 1.5
 _FIRST_P_OVER_KEYFRAME = 0.2
 _LEAST_P_OVER_KEYFRAME = 0.02
 _MOST_P_OVER_KEYFRAME = 0.5
-_GUESS_FRAMES = 0.4  # the weight of that guess
-_EARLY_DISCOUNT = 0.2  # a scene's first P frames live off its keyframe, and so look cheap
-_EARLY_FRAMES = 20
+_GUESS_FRAMES = 1.5  # the weight of a guess at the P frames' cost
+_EARLY_DISCOUNT = 0.25  # a scene's first P frames live off its keyframe, and so look cheap
+_EARLY_FRAMES = 12
 _FAST_SECONDS = 0.25  # an admitted guess
 _BISECTIONS = 11  # to a twentieth of a step
 

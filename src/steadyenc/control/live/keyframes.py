@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 _TIME_SLACK_SECONDS = 0.002  # containers round times to a millisecond
+# Admitted guesses.
 _PACE_MEMORY = 0.8
 _MOST_PACE_JUMP = 2.0
 
@@ -17,7 +18,7 @@ class KeyframeClock:
         self._most_frames = most_frames or math.inf
         self._most_seconds = most_seconds or math.inf
         self._frames = 0
-        self._keyframe_seconds = self._end_seconds = 0.0
+        self._keyframe_seconds = self._last_seconds = self._end_seconds = 0.0
 
     @property
     def gop_seconds(self) -> float:
@@ -44,5 +45,5 @@ class KeyframeClock:
         if restarts:
             self._frames, self._keyframe_seconds = 0, time_seconds
         self._frames += 1
-        self._last_seconds: float = time_seconds
+        self._last_seconds = time_seconds
         self._end_seconds = time_seconds + duration_seconds

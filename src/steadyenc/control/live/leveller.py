@@ -8,13 +8,16 @@ from __future__ import annotations
 
 from steadyenc.control.live.scale import USUAL_LEVEL
 
-USUAL_QP = 31.0
+USUAL_QP = 32.0  # where the live bitrates of the tuning clips landed: a first guess, and no more
+# Measured: a higher gain swings from frame to frame, and a lower one trails a pan.
 _LEARNING = 0.4
-_DOUBT = 0.1
-_RESPONSE = 1.2
+# Admitted guesses.
+_RESPONSE_PER_ROOT_RENEWAL = 1.2
 _LEAST_RESPONSE_BELOW = 0.25
+_DOUBT = 0.1  # the squared response at which a frame is half believed
 _KEYFRAME_FOLLOWS = 0.6
 _MOST_SURPRISE = 6.0
+# A blurred pan scores well at any QP. Following it all the way would spoil the frames after it.
 _MOST_EASE_RISE = 6.0
 _SLOW_MEMORY = 0.97
 
@@ -42,7 +45,7 @@ class Leveller:
         QP up until the next change arrived. One that is too poor does need a lower QP.
         """
         gap = self.ease - qp - self._last_level
-        response = min(_RESPONSE * renewal**0.5, 1.0)
+        response = min(_RESPONSE_PER_ROOT_RENEWAL * renewal**0.5, 1.0)
         if gap > 0:
             response = max(response, _LEAST_RESPONSE_BELOW)
         surprise = level - self._last_level - response * gap

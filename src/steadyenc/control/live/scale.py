@@ -28,7 +28,7 @@ BOTTOM_LEVEL = 0.0
 _VMAF_LOSS_PER_RMS_ERROR = 0.1  # carries the scale on where VMAF sees no loss at all
 _MOST_STEPS_ABOVE_PSNR = 16.0
 _LEAST_LOSS_RATIO, _MOST_LOSS_RATIO = 0.3, 3.0  # the most that motion may move a frame's loss
-_LOSS_AT_CEILING = 0.4
+_LOSS_AT_CEILING = 0.9
 
 
 def level_of(metric: Metric, score: float, psnr_db: float, ceiling: float) -> float:
