@@ -18,9 +18,9 @@ from steadyenc.pipeline.job import Job, Target
 from steadyenc.pipeline.steady import encode_steady
 from steadyenc.quality.flicker import flicker
 
-GOP_FRAMES, GOPS_PER_CHUNK, CHUNKS = 20, 3, 4
+GOP_FRAMES, GOPS_PER_CHUNK, CHUNKS = 125, 3, 6  # 90 seconds: the most blind joins for the length
 FRAME_COUNT = GOP_FRAMES * GOPS_PER_CHUNK * CHUNKS
-BITS_PER_SAMPLE = 0.06
+SIZE, BITS_PER_SAMPLE = (176, 144), 0.04
 
 
 @dataclass(frozen=True)
@@ -34,23 +34,18 @@ class Figures:
 
 def run(clips: list[Path], folder: Path) -> str:
     rows = []
-    for clip in clips:
-        with open_source(clip) as source:
-            size = source.format.width, source.format.height
-        with open_source(write_long(folder / "in.mp4", [clip], FRAME_COUNT, size, crf=0)) as source:
+    for name, played in [*((clip.stem, [clip]) for clip in clips), ("all in turn", clips)]:
+        with open_source(write_long(folder / "in.mp4", played, FRAME_COUNT, SIZE, 0)) as source:
             whole = judge(source, FRAME_COUNT, workers=1)
-            for workers in (1, CHUNKS):
-                cut = judge(source, FRAME_COUNT // CHUNKS, workers)
-                rows.append(_row(clip.stem, workers, whole, cut))
-                print(rows[-1], flush=True)
-    header = ["clip", "workers", "bitrate miss (one piece)", "worst 5%, VMAF", "pulse"]
+            rows.append(_row(name, whole, judge(source, FRAME_COUNT // CHUNKS, CHUNKS)))
+            print(rows[-1], flush=True)
+    header = ["clip", "bitrate miss (one piece)", "worst 5%, VMAF", "pulse"]
     return table([*header, "joins ÷ other keyframes (one piece)"], rows)
 
 
-def _row(name: str, workers: int, whole: Figures, cut: Figures) -> list[str]:
+def _row(name: str, whole: Figures, cut: Figures) -> list[str]:
     return [
         name,
-        str(workers),
         f"{cut.miss_percent:.2f}% ({whole.miss_percent:.2f}%)",
         f"{cut.floor - whole.floor:+.2f}",
         f"{cut.pulse / whole.pulse - 1:+.0%}",
@@ -58,13 +53,13 @@ def _row(name: str, workers: int, whole: Figures, cut: Figures) -> list[str]:
     ]
 
 
-def judge(source: Source, chunk_frames: int, workers: int, codec: Codec = Codec.H264) -> Figures:
+def judge(source: Source, chunk_frames: int, workers: int) -> Figures:
     video = source.format
     rate_bps = BITS_PER_SAMPLE * video.luma_samples * float(video.frame_rate)
-    config, target = EncoderConfig(codec, video), Target(bitrate_bps=rate_bps)
+    config, target = EncoderConfig(Codec.H264, video), Target(bitrate_bps=rate_bps)
     job = Job(source, config, target, Metric.VMAF, GOP_FRAMES, fixed_gop=True, workers=workers)
     coded = list(encode_steady(job, chunk_frames))
-    decoder = av.CodecContext.create(codec.value, "r")
+    decoder = av.CodecContext.create("h264", "r")
     packets = [*(av.Packet(frame.data) for frame in coded), None]
     shown = [f.to_ndarray()[: video.height] for packet in packets for f in decoder.decode(packet)]
     wanted = [frame.picture.y for frame in source.frames()]

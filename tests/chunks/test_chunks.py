@@ -2,7 +2,6 @@
 
 import re
 from fractions import Fraction
-from itertools import pairwise
 
 import clips
 import long_clips
@@ -14,7 +13,7 @@ from hypothesis import strategies as st
 import steadyenc
 from steadyenc.choices import Codec, Effort, Metric
 from steadyenc.control.buffer import BufferLimit
-from steadyenc.control.steady.lanes import next_chunk
+from steadyenc.control.steady.lanes import Lanes
 from steadyenc.control.steady.layout import (
     KeyframeRule,
     Timeline,
@@ -25,6 +24,7 @@ from steadyenc.encoders.interface import EncoderConfig
 from steadyenc.media import SourceOptions, indexing, open_source
 from steadyenc.pipeline.job import Job, Target
 from steadyenc.pipeline.steady import crew, encode_steady, method, windows
+from steadyenc.quality.flicker import flicker
 
 PICTURES = long_clips.scenes()
 SECONDS = len(PICTURES) / 25
@@ -96,7 +96,7 @@ def test_a_buffer_that_nothing_fits_is_an_error():
 
 
 def test_softening_is_told():
-    notes, limit = [], BufferLimit(12_000, 3000)
+    notes, limit = [], BufferLimit(10_000, 1500)
     frames = encode(Target(quality=30), clips.snow(6), buffer=limit, notify=notes.append)
     assert lowest_level(frames, limit) >= 0
     assert re.match(r"softened \d frames?", notes[0]) and "PSNR 30 was not reached" in notes[1]
@@ -210,13 +210,34 @@ def test_the_number_of_chunks(seconds, count):
     assert len(split_into_chunks(lay_out_gops(timeline, KeyframeRule(125)), chunk_frames)) == count
 
 
-def test_workers_go_on_with_the_chunk_after_their_last():
-    waiting, running, finished, order = set(range(12)), [], set(), []
+def waves_of(is_free_start, workers, is_final=True):
+    """The chunks that run together, if all take equally long."""
+    lanes, waiting, waves = Lanes(is_free_start), set(range(len(is_free_start))), [[]]
     while waiting:
-        if len(running) == 3:
-            finished.add(running.pop(0))
-        running.append(next_chunk(waiting, running, 3 - len(running), finished, set()))
-        waiting.remove(running[-1])
-        order.append(running[-1])
-    assert order[:3] == [0, 4, 8]
-    assert all(b == a + 1 for lane in range(3) for a, b in pairwise(order[lane::3]))
+        waves.append(sorted(lanes.pick(waiting, (), workers, waves[-1], is_final)))
+        waiting -= set(waves[-1])
+    return waves[1:]
+
+
+def test_workers_go_on_with_the_chunk_after_their_last():
+    assert waves_of([True] + [False] * 11, 3) == [[0, 4, 8], [1, 5, 9], [2, 6, 10], [3, 7, 11]]
+
+
+def test_few_chunks_of_a_scene_start_blind_in_the_final_pass():
+    scene = [True, False, False, False]
+    assert waves_of(scene, 9, is_final=False) == [[0, 1, 2, 3]]
+    assert waves_of(scene, 9) == [[0], [1], [2], [3]]
+    assert waves_of([*scene, True, True], 9)[0] == [0, 4, 5]
+    assert waves_of([*scene, False, False], 9) == [[0, 3], [1, 4], [2, 5]]
+    assert Lanes([*scene, True]).with_followers({1}) == {1, 2, 3}
+
+
+def test_joins_on_a_fixed_camera_flicker_no_more_than_other_keyframes():
+    pictures = clips.still_detail(80, 128, 96)
+    frames = encode(Target(bitrate_bps=70_000), pictures, workers=4)
+    shown = clips.decode_annex_b(b"".join(frame.data for frame in frames))
+    steps = [
+        flicker(pictures[n - 1].y, pictures[n].y, shown[n - 1].y, shown[n].y).mean
+        for n in keyframes_of(frames)[1:]
+    ]
+    assert len(steps) == 7 and np.mean(steps[1::2]) <= 1.5 * np.mean(steps[::2])

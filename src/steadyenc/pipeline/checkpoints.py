@@ -80,6 +80,10 @@ class Checkpoints:
         self.damaged_count += 1
         return None
 
+    def remove(self, name: str) -> None:
+        with suppress(OSError):
+            self._path(name).unlink()
+
     def _is_from_earlier_run(self, path: Path) -> bool:
         with suppress(OSError):
             return path.stat().st_mtime_ns <= (self.folder / LOCK_NAME).stat().st_mtime_ns

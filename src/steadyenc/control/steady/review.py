@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 
@@ -30,10 +30,15 @@ def missed_bits(goal: Goal, standings: Mapping[int, Standing]) -> float:
     return 0.0 if will_do else bits - goal.aimed_bits
 
 
-def chunks_to_retake(goal: Goal, standings: Mapping[int, Standing], minds_levels: bool) -> set[int]:
+def chunks_to_retake(
+    goal: Goal, standings: Mapping[int, Standing], minds_levels: bool, alone: Container[int]
+) -> set[int]:
+    """`alone` holds the chunks that can be coded again with no effect on a join."""
     live = {n: each for n, each in standings.items() if each.forecast.slope > LEAST_LIVE_SLOPE}
     level = common_level(goal, standings.values())
-    chosen = _off_level(live, level, int(CHEAP_SHARE * len(standings))) if minds_levels else set()
+    chosen = (
+        _off_level(live, level, alone, int(CHEAP_SHARE * len(standings))) if minds_levels else set()
+    )
     miss_bits = missed_bits(goal, standings)
     if not chosen and not miss_bits:
         return chosen
@@ -52,12 +57,13 @@ def chunks_to_retake(goal: Goal, standings: Mapping[int, Standing], minds_levels
     return chosen
 
 
-def is_better(retaken: Standing, kept: Standing, share: Share) -> bool:
+def is_better(retaken: Standing, kept: Standing, share: Share, mends_join: bool) -> bool:
     """Whether the new take is nearer to what was asked of it."""
 
     def rank(standing: Standing) -> tuple[float, float]:
         bits, budget = standing.forecast.bits, share.budget
         distance = float(np.abs(_level_gaps(standing, share.level)).max())
+        distance -= FAR_LEVEL * (mends_join and standing is retaken)
         if budget is None:
             return 0.0, distance
         over_bits = max(bits - budget.bits, 0.0) * (budget.is_ceiling and not budget.elsewhere)
@@ -67,9 +73,11 @@ def is_better(retaken: Standing, kept: Standing, share: Share) -> bool:
     return rank(retaken) < rank(kept)
 
 
-def _off_level(live: Mapping[int, Standing], level: float, cheap_count: int) -> set[int]:
+def _off_level(
+    live: Mapping[int, Standing], level: float, alone: Container[int], cheap_count: int
+) -> set[int]:
     gaps = {number: _level_gaps(standing, level) for number, standing in live.items()}
-    lowest = sorted(gaps, key=lambda number: gaps[number].min())[:cheap_count]
+    lowest = sorted((n for n in gaps if n in alone), key=lambda n: gaps[n].min())[:cheap_count]
     return {number for number in gaps if np.abs(gaps[number]).max() > FAR_LEVEL} | {
         number for number in lowest if gaps[number].min() < -NEAR_LEVEL
     }

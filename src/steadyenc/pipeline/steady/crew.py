@@ -35,8 +35,10 @@ class Crew(Protocol):
     def scan(self, on_frame: OnFrame) -> Timeline:
         """`on_frame` is told how many frames' worth of the work is done."""
 
-    def start(self, task: ChunkTask, chunks_left: int, on_frame: OnFrame) -> Future[ChunkResult]:
-        """`chunks_left` counts the unfinished chunks of this pass, with this one."""
+    def start(
+        self, task: ChunkTask, abreast: int, is_last: bool, on_frame: OnFrame
+    ) -> Future[ChunkResult]:
+        """`abreast` chunks run at once, with this one. `is_last`: no others wait in this pass."""
 
     def close(self) -> None:
         """Stop whatever is running."""
@@ -57,10 +59,12 @@ class LocalCrew:
     def scan(self, on_frame: OnFrame) -> Timeline:
         return scan(self._source.frames(), self._source.format, on_frame)
 
-    def start(self, task: ChunkTask, chunks_left: int, on_frame: OnFrame) -> Future[ChunkResult]:
-        task = with_threads(task, self._thread_count(chunks_left))
+    def start(
+        self, task: ChunkTask, abreast: int, is_last: bool, on_frame: OnFrame
+    ) -> Future[ChunkResult]:
+        task = with_threads(task, self._thread_count(abreast, is_last))
         future: Future[ChunkResult] = Future()
-        if min(self.size, chunks_left) == 1:
+        if abreast == 1:
             future.set_result(code_in_order(task, self._source, on_frame))
             return future
 
@@ -87,11 +91,10 @@ class LocalCrew:
         for thread in self._threads:
             thread.join(max(deadline_seconds - time.monotonic(), 0))
 
-    def _thread_count(self, chunks_left: int) -> int:
-        threads = max(self._cores // min(self.size, chunks_left), 1)
+    def _thread_count(self, abreast: int, is_last: bool) -> int:
         # A pass's last chunks end at different times, and the slower ones can use the idle cores.
-        is_among_last = chunks_left <= self.size and self._cores >= core_count()
-        return min(threads * (1 + is_among_last), self._cores, MOST_THREADS)
+        may_double = is_last and self._cores >= core_count()
+        return min(max(self._cores // abreast, 1) * (1 + may_double), self._cores, MOST_THREADS)
 
 
 def workers_in(available_bytes: int, video: VideoFormat) -> int:

@@ -52,10 +52,11 @@ class Joins:
     ) -> Predecessor | RunIn | None:
         if number == 0:
             return self._edges.tail
-        if follows_finished and number - 1 in self.tails:
-            return self.tails[number - 1]
         if not self._chunks[number][0].continues_scene or number - 1 not in self._standings:
             return None
+        # Even a tail of the pass before is a better likeness than a run-in gives.
+        if tail := self.tails.get(number - 1) or self._shelf.tail(number - 1):
+            return tail
         gop, known = self._chunks[number - 1][-1], self._shelf.knowledge(number - 1)[-1]
         outcome = known.outcome if follows_finished else GopPlanner(brief, gop, known).plan(level)
         return RunIn(gop, Order(outcome.qps, outcome.types))

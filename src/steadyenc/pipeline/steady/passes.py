@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from steadyenc.control.steady import review
 from steadyenc.control.steady.budget import Budget
 from steadyenc.control.steady.forecast import Forecast, level_for, total_of
 from steadyenc.control.steady.gop_planner import Brief
-from steadyenc.control.steady.lanes import next_chunk
+from steadyenc.control.steady.lanes import Lanes
 from steadyenc.control.steady.layout import Gop, durations_of, frame_count_of
 from steadyenc.control.steady.leveller import Terms
 from steadyenc.control.steady.scale import Scale
@@ -71,7 +72,8 @@ class Passes:
         self._stages = STAGES[job.effort]
         self._final_step = len(self._stages) - 1
         self._setup = Setup(job.encoder, job.metric, job.deflicker, job.counted_bytes)
-        self._at_cuts = {n for n, gops in enumerate(chunks) if not gops[0].continues_scene}
+        self._lanes = Lanes([not (job.deflicker and gops[0].continues_scene) for gops in chunks])
+        self._retaken: set[int] = set()  # in this round, and kept
         seconds = sum(gop.seconds for gops in chunks for gop in gops)
         self.goal = goal_for(job, seconds)
         self.joins = Joins(chunks, shelf, job.buffer, edges)
@@ -104,7 +106,9 @@ class Passes:
         for step in range(resumed, first_round + MOST_RETAKE_ROUNDS):
             minds_levels = step == first_round and self._job.effort is not Effort.FAST
             miss_bits = abs(review.missed_bits(goal, self._standings))
-            chosen = review.chunks_to_retake(goal, self._standings, minds_levels)
+            alone = set(filter(self._lanes.stands_alone, self._standings))
+            chosen = review.chunks_to_retake(goal, self._standings, minds_levels, alone)
+            chosen = self._lanes.with_followers(chosen)
             if not (due := chosen & self._short_of(step)):
                 continue
             self._run(step, due)
@@ -114,30 +118,42 @@ class Passes:
 
     def _run(self, step: int, waiting: set[int]) -> None:
         flights: dict[Future[ChunkResult], _Flight] = {}
+        self._retaken = set()
         is_retake = step > self._final_step
         self._progress.stage_name = "adjusting" if is_retake else self._stages[step].name
         while waiting or flights:
-            while waiting and (free := self._crew.size - len(flights)) > 0:
-                running = {flight.number: flight.share.bits for flight in flights.values()}
-                number = next_chunk(waiting, running, free, self.joins.tails, self._at_cuts)
-                waiting.remove(number)
-                flight = self._prepare(step, number, waiting, running)
-                flights[self._start(step, flight, len(waiting) + len(flights) + 1)] = flight
+            flights |= self._launch(step, waiting, flights.values())
             for future in wait(flights, PROGRESS_SECONDS, FIRST_COMPLETED).done:
-                self._land(step, flights.pop(future), future.result())
+                flight = flights.pop(future)
+                self._land(step, flight, future.result(), flight.number + 1 in waiting)
             self._progress.show()
 
-    def _prepare(
-        self, step: int, number: int, waiting: set[int], running: dict[int, float]
-    ) -> _Flight:
+    def _launch(
+        self, step: int, waiting: set[int], flights: Iterable[_Flight]
+    ) -> dict[Future[ChunkResult], _Flight]:
+        """Takes the chunks that it starts out of `waiting`."""
+        running = {flight.number: flight.share.bits for flight in flights}
+        free_workers, is_final = self._crew.size - len(running), step >= self._final_step
+        picked = self._lanes.pick(waiting, running, free_workers, self.joins.tails, is_final)
+        abreast, launched = len(running) + len(picked), {}
+        is_last = len(waiting) == len(picked)
+        for number in picked:
+            waiting.remove(number)
+            share = self._share(step, number, waiting, running, abreast)
+            follows_finished = number - 1 not in waiting and number - 1 not in running
+            task = self._task(step, number, share, follows_finished)
+            on_frame = partial(self._report, number, step)
+            future = self._crew.start(task, abreast, is_last, on_frame)
+            launched[future], running[number] = _Flight(number, task, share), share.bits
+        return launched
+
+    def _task(self, step: int, number: int, share: Share, follows_finished: bool) -> ChunkTask:
         is_final = step >= self._final_step
-        share = self._share(step, number, waiting, running)
-        follows_finished = number - 1 not in waiting and number - 1 not in running
         passage = self.joins.passage(number, follows_finished, is_final)
         before = None
         if self._job.deflicker:
             before = self.joins.before(number, follows_finished, self._brief, share.level)
-        task = ChunkTask(
+        return ChunkTask(
             self._setup,
             self._brief,
             self._stages[min(step, self._final_step)],
@@ -147,9 +163,10 @@ class Passes:
             self._shelf.knowledge(number) if step else None,
             before,
         )
-        return _Flight(number, task, share)
 
-    def _share(self, step: int, number: int, waiting: set[int], running: dict[int, float]) -> Share:
+    def _share(
+        self, step: int, number: int, waiting: set[int], running: dict[int, float], abreast: int
+    ) -> Share:
         if self.goal is None:
             return Share(self.first_level, None, 0.0)
         if step == 0:
@@ -157,7 +174,7 @@ class Passes:
         purse = Purse(self.goal, self._standings, step)
         if step < self._final_step:
             return purse.draft_share(number, {number, *waiting, *running})
-        return purse.final_share(number, waiting, running, self._crew.size)
+        return purse.final_share(number, waiting, running, abreast)
 
     def _survey_share(self) -> Share:
         """The chunks surveyed so far, and their part of the budget, hint at the common level."""
@@ -168,24 +185,25 @@ class Passes:
         level = level_for(bits, bits_at, mean_level(surveyed), LEVEL_SPAN)
         return Share(level, Budget(bits, 0.0, Forecast.of(bits_at, level)), 0.0)
 
-    def _start(self, step: int, flight: _Flight, chunks_left: int) -> Future[ChunkResult]:
-        def on_frame(index: int) -> None:
-            self._progress.coding(flight.number, step, max(index - flight.task.gops[0].start, 0))
+    def _report(self, number: int, step: int, index: int) -> None:
+        self._progress.coding(number, step, max(index - self._chunks[number][0].start, 0))
 
-        return self._crew.start(flight.task, chunks_left, on_frame)
-
-    def _land(self, step: int, flight: _Flight, result: ChunkResult) -> None:
+    def _land(self, step: int, flight: _Flight, result: ChunkResult, is_awaited: bool) -> None:
         number, task = flight.number, flight.task
         kept = self._standings.get(number)
         standing = _standing(step, task, result, kept.forecast if kept else None)
         passage, durations = task.terms.passage if task.is_final else None, durations_of(task.gops)
         if kept and step > self._final_step:
             holds = passage is None or passage.holds(standing.coded_bits, durations)
-            if not (holds and review.is_better(standing, kept, flight.share)):
+            mends_join = task.gops[0].continues_scene and number - 1 in self._retaken
+            if not (holds and review.is_better(standing, kept, flight.share, mends_join)):
                 self._shelf.keep_as_it_is(number, step)
                 return
+            self._retaken.add(number)
         if passage and not replace(passage, exit_bits=0).holds(standing.coded_bits, durations):
             raise self._underflow_error(number)
+        if task.is_final and is_awaited and self._chunks[number + 1][0].continues_scene:
+            self._shelf.keep_tail(number, step, result.tail)
         self._shelf.keep(number, standing, result.knowledge, result.frames)
         self.joins.keep_tail(number, result.tail, self._crew.size)
         self._progress.coded(number, range(step, step + 1), frame_count_of(task.gops))

@@ -8,6 +8,7 @@ from steadyenc.control.steady.gop_planner import Knowledge
 from steadyenc.control.steady.sharing import Standing
 from steadyenc.errors import OutputError
 from steadyenc.pipeline.checkpoints import Checkpoints
+from steadyenc.pipeline.deflicker import Predecessor
 from steadyenc.pipeline.packing import pack, unpack
 from steadyenc.records import CodedFrame
 
@@ -38,6 +39,7 @@ class Shelf:
         if self._checkpoints:
             stored = _StoredChunk(standing, knowledge, pack(frames))
             self._checkpoints.save(self._name(number), pack(stored))
+            self._checkpoints.remove(f"{self._name(number - 1)}-tail-{standing.step}")
         else:
             self._held[number] = knowledge, frames
         self.standings[number] = standing
@@ -46,6 +48,16 @@ class Shelf:
         """Note that a retake was tried, so that it is not tried again."""
         standing = replace(self.standings[number], step=step, expected=None)
         self.keep(number, standing, *self.contents(number))
+
+    def keep_tail(self, number: int, step: int, tail: Predecessor) -> None:
+        """Lets a resumed run steer the next chunk exactly. It goes once that chunk is kept."""
+        if self._checkpoints:
+            self._checkpoints.save(f"{self._name(number)}-tail-{step}", pack(tail))
+
+    def tail(self, number: int) -> Predecessor | None:
+        name = f"{self._name(number)}-tail-{self.standings[number].step}"
+        data = self._checkpoints.load(name) if self._checkpoints else None
+        return None if data is None else unpack(Predecessor, data)
 
     def knowledge(self, number: int) -> list[Knowledge]:
         return self._stored(number).knowledge if self._checkpoints else self._held[number][0]
