@@ -32,9 +32,9 @@ class MotionForecast:
         if before is None:
             return 0.0
         change = self._scale * float(np.abs(blurred - before).mean())
-        if is_cut:  # nothing is known of the new scene, so little is counted on
+        if is_cut:  # the jump says nothing of the new scene
             last_scene_change, self._change = self._change or 0.0, None
-            return min(change, last_scene_change) / 2
+            return min(change, last_scene_change)
         last = change if self._change is None else self._change
         self._change = change
         # A lone jump is seldom followed by another. Of five rules this erred least on 21 clips.

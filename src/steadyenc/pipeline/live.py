@@ -38,10 +38,16 @@ _FRAMES_PER_RETAKE = 15
 _RETAKE_QP_ERROR = 2
 
 # Luma samples a frame that may be scored, by preset: a tenth to a half of x264's own time.
-_SCORED_SAMPLES = (4e4, 6e4, 8e4, 2e5, 3e5, 5e5, 1e6, 3e6, 1e7, 1e7)
+_SCORED_SAMPLES = (3e4, 4e4, 5e4, 2e5, 3e5, 5e5, 1e6, 3e6, 1e7, 1e7)
 _HEVC_SLOWNESS = 2.5
 _EFFORT_FACTORS = {Effort.FAST: 0.3, Effort.NORMAL: 1.0, Effort.THOROUGH: math.inf}
 _LONGEST_SCORING_INTERVAL_FRAMES = 30
+
+# The early skip smears slow motion; without it the same VMAF takes 2% fewer bits.
+_X264_CAREFUL = (("fast-pskip", "0"),)
+# Constant-QP mode spares the cost analysis of x264's own rate control: a sixth of the time at
+# veryfast, for 1% more bits. It clips forced QPs to its I and B ratios, so these span all QPs.
+_X264_HURRIED = (("qp", "26"), ("ipratio", "0.01"), ("pbratio", "0.01"))
 _LEAST_ROWS_PER_THREAD = 160  # each of x264's threads writes a slice, which costs bits
 
 
@@ -69,8 +75,9 @@ def _low_delay(job: Job) -> EncoderConfig:
     if config.codec is Codec.H264:
         threads = min(threads, max(config.format.height // _LEAST_ROWS_PER_THREAD, 1))
         if PRESETS.index(config.preset) >= PRESETS.index("medium"):
-            # The early skip smears slow motion; without it the same VMAF takes 2% fewer bits.
-            options = (("fast-pskip", "0"), *options)
+            options = _X264_CAREFUL + options
+        elif PRESETS.index(config.preset) <= PRESETS.index("veryfast"):
+            options = _X264_HURRIED + options
     return replace(
         config, structure=Structure.LOW_DELAY, threads=threads, block_offsets=False, options=options
     )

@@ -11,7 +11,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from steadyenc.control.live.costs import SceneCost, growth, highest_level
+from steadyenc.control.live.costs import SceneCost, growth, highest_level, highest_level_near
 from steadyenc.control.live.keyframes import KeyframeClock
 from steadyenc.control.live.scale import USUAL_CEILING, USUAL_LEVEL, own_level
 
@@ -25,15 +25,15 @@ class Pacing:
     scene_seconds: float  # how long a scene is expected to last
     settling_seconds: float  # of the bitrate, spent before the first guess fades
     patience_per_elapsed: float
+    loan_share: float  # of a GOP, still to run when the keyframe's loan should be repaid
     credit_weight: float  # how much faster credit is spent than debt is repaid
 
 
-# These and the next three were searched for by replaying the frame costs of 18 clips at three
+# These and the next two were searched for by replaying the frame costs of 18 clips at three
 # bitrates each. Equal PSNR costs far more unequal bits than equal VMAF, and so needs more time.
-PROMPT = Pacing(4.0, 0.3, 3.0, 0.15, 0.06, 3.5)
-PATIENT = Pacing(8.0, 0.9, 5.0, 0.3, 0.14, 0.6)
+PROMPT = Pacing(4.0, 0.3, 3.0, 0.15, 0.06, 0.38, 3.0)
+PATIENT = Pacing(8.0, 1.3, 3.0, 0.5, 0.14, 0.22, 0.6)
 _PATIENCE_SECONDS = 1.3  # of the bitrate: a debt of this size is repaid twice as fast
-_KEYFRAME_LOAN_REPAID = 0.22  # the share of a GOP still to run when the debt should be nil
 _FIRST_DOUBT = 0.55
 
 # Admitted guesses.
@@ -42,7 +42,7 @@ _MOST_DEBT_SECONDS = 15.0  # more than this is forgotten, and so is more credit
 _REMEMBERED_SPANS = 24
 _SPANS_PER_HORIZON = 12
 _CEILING_SECONDS = 0.5
-_MOST_GUESS_STEPS = 20.0
+_MOST_STEPS_BELOW_GUESS, _MOST_STEPS_ABOVE_GUESS = 20.0, 8.0  # at first
 _EVIDENCE_PER_SECOND = 0.2
 # Shares of the bitrate.
 _LEAST_ALLOWED_SHARE = 0.5
@@ -98,12 +98,9 @@ class Budget:
         most_bits = _MOST_DEBT_SECONDS * self._bitrate_bps
         debt_bits = self._debt_bits + bits - self._bitrate_bps * seconds
         self._debt_bits = min(max(debt_bits, -most_bits), most_bits)
-        if is_first:
+        if is_first or is_lossless:  # black says nothing of what pictures will cost
             return
-        self._evidence_seconds += bits / self._bitrate_bps
-        if is_lossless:  # black says nothing of what pictures will cost
-            return
-        self._evidence_seconds += _EVIDENCE_PER_SECOND * seconds
+        self._evidence_seconds += bits / self._bitrate_bps + _EVIDENCE_PER_SECOND * seconds
         self._span_seconds += seconds
         if self._span_seconds >= self._horizon_seconds / _SPANS_PER_HORIZON:
             self._spans.append((self._scene.bps(level) / growth(level), self._scene_ceiling))
@@ -126,8 +123,8 @@ class Budget:
         evidence = self._evidence_seconds / self._pacing.settling_seconds
         doubt = _FIRST_DOUBT * math.exp(-min(evidence, 20))
         # A cheap start, such as a fade from black, is no reason to aim for the top.
-        gap = min(level - guess, _MOST_GUESS_STEPS * _FIRST_DOUBT / doubt)
-        return guess + gap - doubt * max(gap, -_MOST_GUESS_STEPS)
+        gap = min(level - guess, _MOST_STEPS_ABOVE_GUESS * _FIRST_DOUBT / doubt)
+        return guess + gap - doubt * max(gap, -_MOST_STEPS_BELOW_GUESS)
 
     def _allowed_bps(self, is_new_scene: bool) -> float:
         debt_bits, clock = self._debt_bits, self._clock
@@ -136,7 +133,7 @@ class Budget:
             share_left = 0.0 if is_new_scene else clock.seconds_to_keyframe / clock.gop_seconds
             level = own_level(self._level, self._scene_ceiling)
             loan_bits = self._scene.keyframe_excess_bits(level)
-            debt_bits -= loan_bits * (share_left - _KEYFRAME_LOAN_REPAID)
+            debt_bits -= loan_bits * (share_left - self._pacing.loan_share)
         # A small debt can wait for an easier scene; a large one cannot.
         pacing, horizon_seconds = self._pacing, self._horizon_seconds
         patience_seconds = _PATIENCE_SECONDS + pacing.patience_per_elapsed * self._elapsed_seconds
@@ -161,4 +158,4 @@ class Budget:
             past_bps /= max(len(self._spans), 1)
             return present * min(scene_bps, _MOST_SHARE * dear_bps) + (1 - present) * past_bps
 
-        return highest_level(expected_bps, self._allowed_bps(is_new_scene))
+        return highest_level_near(expected_bps, self._allowed_bps(is_new_scene), self._level)

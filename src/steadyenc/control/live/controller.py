@@ -15,6 +15,7 @@ from steadyenc.control.live.scale import TOP_LEVEL, USUAL_CEILING, USUAL_LEVEL, 
 
 _KEYFRAME_LIFT = 0.5  # in steps; measured: P frames inherit it, and it damps the pulse
 # VMAF, unlike PSNR, is much alike from clip to clip, so its usual level is a guess in itself.
+_USUAL_VMAF_LEVEL = 58.5  # a score of 88
 _USUAL_VMAF_TRUST = 0.5
 
 # Admitted guesses, tried on snow, slides, scrolls and fades.
@@ -90,6 +91,8 @@ class LiveController:
         if slot.is_keyframe:
             return self._keyframe_qp(slot)
         qp = self._leveller.ease - self._level_for(slot)
+        if self._was_lossless:  # a lower QP has nothing to gain
+            qp = max(qp, self._last.qp)
         return _whole(max(qp, self._least_safe_qp(slot, self._last)))
 
     def is_another_scene(self, take: Outcome) -> bool:
@@ -105,7 +108,8 @@ class LiveController:
         self._learn_keyframe(self._believed(take), slot.is_new_scene)
         if slot.is_new_scene:
             self.aim = self._aim_for(slot, is_scene_known=False)
-        return self._keyframe_qp(slot)
+        qp = self._keyframe_qp(slot)
+        return max(qp, _whole(take.qp)) if take.level >= TOP_LEVEL else qp
 
     def learn(self, slot: Slot, outcome: Outcome, renewal: float) -> None:
         """`renewal` is the share of the frame's coding error that the frame before did not have."""
@@ -141,7 +145,7 @@ class LiveController:
             return min(level + margin, TOP_LEVEL)
         guess = fair = self._leveller.ease - USUAL_QP
         if self._goal.metric is Metric.VMAF:
-            guess += _USUAL_VMAF_TRUST * (USUAL_LEVEL - guess)
+            guess += _USUAL_VMAF_TRUST * (_USUAL_VMAF_LEVEL - guess)
         return self._budget.level(slot.ceiling, guess, fair, is_new_scene=not is_scene_known)
 
     def _level_for(self, slot: Slot) -> float:

@@ -20,6 +20,7 @@ _GUESS_FRAMES = 1.5  # the weight of a guess at the P frames' cost
 _EARLY_DISCOUNT = 0.25  # a scene's first P frames live off its keyframe, and so look cheap
 _EARLY_FRAMES = 12
 _FAST_SECONDS = 0.25  # an admitted guess
+_NEAR_STEPS = 0.5
 _BISECTIONS = 11  # to a twentieth of a step
 
 
@@ -35,6 +36,14 @@ def highest_level(cost: Callable[[float], float], allowed: float) -> float:
         middle = (low + high) / 2
         low, high = (middle, high) if cost(middle) < allowed else (low, middle)
     return (low + high) / 2
+
+
+def highest_level_near(cost: Callable[[float], float], allowed: float, guess: float) -> float:
+    """The same, at a fifth of the work when the guess is good."""
+    low, high = cost(guess - _NEAR_STEPS), cost(guess + _NEAR_STEPS)
+    if not low < allowed < high:
+        return highest_level(cost, allowed)
+    return guess + _NEAR_STEPS * (2 * (allowed - low) / (high - low) - 1)
 
 
 class SceneCost:

@@ -10,7 +10,7 @@ from steadyenc.control.live.scale import USUAL_LEVEL
 
 USUAL_QP = 32.0  # where the live bitrates of the tuning clips landed: a first guess, and no more
 # Measured: a higher gain swings from frame to frame, and a lower one trails a pan.
-_LEARNING = 0.4
+_LEARNING = 0.3
 # Admitted guesses.
 _RESPONSE_PER_ROOT_RENEWAL = 1.2
 _LEAST_RESPONSE_BELOW = 0.25
