@@ -53,7 +53,6 @@ for name in sys.argv[1:]:
 class Cost(NamedTuple):
     cpu_seconds: float
     wall_seconds: float
-    peak_megabytes: float
 
 
 def run(arguments: list[str]) -> Cost:
@@ -65,7 +64,7 @@ def run(arguments: list[str]) -> Cost:
     if process.returncode:
         sys.exit(f"{' '.join(arguments[-4:])} failed")
     wall_seconds = time.perf_counter() - started
-    return Cost(usage.ru_utime + usage.ru_stime, wall_seconds, usage.ru_maxrss / 1024)
+    return Cost(usage.ru_utime + usage.ru_stime, wall_seconds)
 
 
 def main() -> None:
@@ -73,8 +72,8 @@ def main() -> None:
     parser.add_argument("clips", type=Path, nargs="+")
     parser.add_argument("--repeats", type=int, default=3, help="the least of each figure counts")
     options = parser.parse_args()
-    print("| clip | run | CPU, s | against the filter | wall, s | against the filter | peak MB |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    print("| clip | run | CPU, s | against the filter | wall, s | against the filter |")
+    print("| --- | --- | --- | --- | --- | --- |")
     for clip in options.clips:
         with tempfile.TemporaryDirectory() as folder:
             encoded = Path(folder, "encode.mp4")
@@ -93,8 +92,7 @@ def main() -> None:
             print(
                 f"| {clip.stem} | {name} "
                 f"| {cost.cpu_seconds:.2f} | {cost.cpu_seconds / costs[0].cpu_seconds:.2f} "
-                f"| {cost.wall_seconds:.2f} | {cost.wall_seconds / costs[0].wall_seconds:.2f} "
-                f"| {cost.peak_megabytes:.0f} |",
+                f"| {cost.wall_seconds:.2f} | {cost.wall_seconds / costs[0].wall_seconds:.2f} |",
                 flush=True,
             )
 

@@ -9,7 +9,9 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 import steadyenc
+from steadyenc.analysis.static_blocks import block_energy
 from steadyenc.choices import FrameType
+from steadyenc.quality.flicker import flicker
 from steadyenc.quality.psnr import PSNR_CAP_DB
 from steadyenc.quality.ssim import ssim
 
@@ -69,6 +71,16 @@ def test_ssim_follows_its_definition(width, bit_depth):
     luminance = (2 * mean_a * mean_b + small) / (mean_a**2 + mean_b**2 + small)
     expected = (luminance * (2 * covariance + 0.03**2) / (variances + 0.03**2)).mean()
     assert ssim(wanted, got, bit_depth) == pytest.approx(expected, abs=2e-6)
+
+
+@pytest.mark.parametrize("shape", [(8, 40), (40, 8), (410, 900)])
+@pytest.mark.parametrize(("bit_depth", "levels"), [(8, 4), (8, 256), (10, 14), (10, 1024)])
+def test_flicker_in_stripes_equals_the_plain_sums(shape, bit_depth, levels):
+    planes = np.random.default_rng(0).integers(0, levels, (4, *shape))
+    wanted, got = np.abs(planes[1::2] - planes[::2])
+    result = flicker(*planes.astype(np.uint8 if bit_depth == 8 else np.uint16), bit_depth)
+    assert np.array_equal(result.sums, block_energy(wanted - got, bit_depth))
+    assert np.array_equal(result.is_static, block_energy(wanted, bit_depth) < 500)
 
 
 def test_flicker_is_the_mean_over_all_still_macroblocks(source, pictures, make_encode):
