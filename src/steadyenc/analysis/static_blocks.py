@@ -35,3 +35,16 @@ def block_energy(differences: Plane, bit_depth: int = 8) -> Floats:
 def block_change(before: Plane, after: Plane, bit_depth: int = 8) -> Floats:
     """The left side of Chun et al.'s equation 2, for each whole macroblock."""
     return block_energy(absolute_change(before, after), bit_depth)
+
+
+def padded_to_blocks(luma: Plane) -> Plane:
+    """With partial macroblocks filled out, so that block figures lie on the grid of QP offsets."""
+    padding = [(0, -side % BLOCK_SIZE) for side in luma.shape]
+    return np.pad(luma, padding, "symmetric") if np.any(padding) else luma
+
+
+def block_deviation(luma: Plane, bit_depth: int = 8) -> Floats:
+    """Each whole macroblock's standard deviation on the 8-bit scale, from a quarter of it."""
+    samples, side = luma[::2, ::2].astype(np.float32), BLOCK_SIZE // 2
+    means, squares = (block_sums(values, side) / side**2 for values in (samples, samples**2))
+    return np.asarray(np.sqrt(np.maximum(squares - means**2, 0)) / 2 ** (bit_depth - 8), np.float64)

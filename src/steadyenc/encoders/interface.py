@@ -1,4 +1,4 @@
-"""The one interface of all encoders: a picture, a type and a QP in; a packet and its picture out."""
+"""The one interface of all encoders: picture, type and QP in; packet and reconstruction out."""
 
 from __future__ import annotations
 

@@ -55,7 +55,7 @@ X264_COLOUR_NAMES = {
 
 def x264_parameters(config: EncoderConfig) -> Parameters:
     colour = config.format.colour
-    parameters = _parsed(f"{X264_COMMON} {X264_STRUCTURES[config.structure]}") + _shared(config)
+    parameters = parsed(f"{X264_COMMON} {X264_STRUCTURES[config.structure]}") + _shared(config)
     parameters.append(("threads", str(config.threads)))
     if config.preset in ("veryslow", "placebo"):
         parameters.append(("subme", "9"))  # from 10 up, x264 picks macroblock QPs of its own
@@ -70,8 +70,8 @@ def x264_parameters(config: EncoderConfig) -> Parameters:
 
 def x265_parameters(config: EncoderConfig) -> Parameters:
     video = config.format
-    parameters = _parsed(f"{X265_COMMON} {X265_STRUCTURES[config.structure]}") + _shared(config)
-    parameters += _parsed(f"pools={config.threads} input-res={video.width}x{video.height}")
+    parameters = parsed(f"{X265_COMMON} {X265_STRUCTURES[config.structure]}") + _shared(config)
+    parameters += parsed(f"pools={config.threads} input-res={video.width}x{video.height}")
     parameters += _x265_small_picture(video)
     if config.level:
         # A level turns VBV on in CRF mode, and VBV overrides forced QPs. ABR mode is spared.
@@ -93,17 +93,18 @@ def _x265_small_picture(video: VideoFormat) -> Parameters:
     return parameters
 
 
-def _parsed(text: str) -> Parameters:
+def parsed(text: str) -> Parameters:
+    """From words of the form name=value."""
     return [(name, value) for name, _, value in (word.partition("=") for word in text.split())]
 
 
 def _shared(config: EncoderConfig) -> Parameters:
     video = config.format
-    parameters = _parsed(OFFSETS_ONLY if config.block_offsets else "aq-mode=0")
+    parameters = parsed(OFFSETS_ONLY if config.block_offsets else "aq-mode=0")
     parameters.append(("fps", f"{video.frame_rate.numerator}/{video.frame_rate.denominator}"))
     parameters.append(("open-gop", str(int(config.open_gop))))
     if video.pixel_aspect != 1:
-        most = int(LARGEST_ASPECT_TERM / max(video.pixel_aspect, 1))
+        most = int(LARGEST_ASPECT_TERM / max(float(video.pixel_aspect), 1.0))
         aspect = video.pixel_aspect.limit_denominator(max(most, 1))
         parameters.append(("sar", f"{aspect.numerator}:{aspect.denominator}"))
     if video.colour.chroma_location:

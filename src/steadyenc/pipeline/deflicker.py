@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadyenc.analysis.static_blocks import STATIC_CHANGE, block_change
+from steadyenc.analysis.static_blocks import STATIC_CHANGE, block_change, padded_to_blocks
 from steadyenc.video import BLOCK_SIZE, Floats, Picture, Plane
 
 # Steering fades out above Chun's ε, so that grain near it does not switch blocks on and off.
@@ -24,6 +24,7 @@ class Predecessor(NamedTuple):
 
     source: Plane
     shown: Plane
+    keyframe_qps: Floats | None = None  # of each block, in the last keyframe
 
 
 def carried_share(weight: float) -> float:
@@ -33,9 +34,7 @@ def carried_share(weight: float) -> float:
 
 def stillness(source_before: Plane, source: Plane, bit_depth: int = 8) -> Floats:
     """From 1 for a static block to 0 for a moving one, on the grid of block offsets."""
-    padding = [(0, -side % BLOCK_SIZE) for side in source.shape]
-    before, after = (np.pad(plane, padding, "symmetric") for plane in (source_before, source))
-    change = block_change(before, after, bit_depth)
+    change = block_change(padded_to_blocks(source_before), padded_to_blocks(source), bit_depth)
     return np.clip((MOVING_CHANGE - change) / (MOVING_CHANGE - STATIC_CHANGE), 0.0, 1.0)
 
 

@@ -78,7 +78,7 @@ class Context:
         self._library, self._handle, self._index = _library(), c_void_p(), -1
         _check(self._library.vmaf_init(byref(self._handle), _Configuration()))
         # At exit another thread may still be inside the library.
-        weakref.finalize(self, self._library.vmaf_close, self._handle).atexit = False  # type: ignore[misc]
+        weakref.finalize(self, self._library.vmaf_close, self._handle).atexit = False
         for name in extractors:
             _check(self._library.vmaf_use_feature(self._handle, name.encode(), None))
 

@@ -15,7 +15,7 @@ from steadyenc.video import Floats
 PLANNED_BUFFER_MARGIN = 0.04  # a little over the usual error in a GOP's predicted bits
 # Against the evidence of finished GOPs, the belief that forecasts are right counts for this
 # share of the newest GOP's bits. A guess.
-TRUST_IN_FORECASTS = 0.15
+TRUST_IN_FORECASTS = 1.0
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,14 @@ class Account:
     """Outlooks are those of the GOPs not yet kept, starting with the one in hand."""
 
     def __init__(
-        self, outlooks: Sequence[Outlook], budget: Budget | None, passage: Passage | None
+        self,
+        outlooks: Sequence[Outlook],
+        budget: Budget | None,
+        passage: Passage | None,
+        is_final: bool,
     ) -> None:
+        self._is_final = is_final
+        self._rehearsed: list[Outlook] = []
         self.budget, self.passage = budget, passage
         self._later = list(outlooks)
         self._earlier_view: Outlook | None = None  # of the GOP in hand, before its first take
@@ -56,6 +62,11 @@ class Account:
         found, forecast = self._evidence()
         self._found_bits += found
         self._forecast_bits += forecast
+        if not self._is_final:
+            # It will be coded again, so it shares the level that is found in the end.
+            assert self._current is not None
+            self._rehearsed.append(self._current)
+            return
         if self.budget:
             self.budget = replace(self.budget, bits=self.budget.bits - float(frame_bits.sum()))
         if self.passage:
@@ -66,7 +77,7 @@ class Account:
         if self.budget is None:
             return near
         assert self._current is not None
-        outlooks = [self._current, *map(self._corrected, self._later)]
+        outlooks = [*self._rehearsed, self._current, *map(self._corrected, self._later)]
         own = chunk_bits(outlooks, self.passage)
         aimed_bits = self.budget.bits - self.budget.is_ceiling * self.budget.tolerance_bits
         return level_for(aimed_bits, lambda at: own(at) + self._bits_elsewhere(at), near, span)

@@ -9,6 +9,7 @@ import numpy as np
 from steadyenc.choices import LOWEST_QP, Codec, Metric
 from steadyenc.control.steady.forecast import LEVEL_STEP, Forecast
 from steadyenc.control.steady.layout import Gop
+from steadyenc.control.steady.orders import Tree
 from steadyenc.control.steady.planner import HIGHEST_PLANNED_QP, Aim, plan
 from steadyenc.control.steady.relief import Passage
 from steadyenc.control.steady.response import COEFFICIENTS, Outcome, Response, coding_order
@@ -20,6 +21,10 @@ LEAST_USUAL_BITS_PER_SAMPLE = 0.01
 BITS_SLOPE_PER_QP = 0.11  # about half the bits for six steps; only a first guess in a search
 BUFFER_PLANS, BUFFER_PUSHES = 2, 12
 FLOOR_PLANS = 3
+# The price of a costly frame's standing above the level: as high as each encoder can pay and stay
+# near the stock encoder's mean. With a quality target, only the fewest bits count.
+EVENNESS = {Codec.H264: 2.0, Codec.HEVC: 9.0}
+EVENNESS_FOR_QUALITY = 0.3
 
 
 @dataclass(frozen=True)
@@ -34,10 +39,11 @@ class Brief:
 
 @dataclass(frozen=True)
 class Knowledge:
-    """The latest encode of a GOP, and the best that each of its frames could score."""
+    """The latest take of a GOP, the best that each of its frames could score, and its tree."""
 
     outcome: Outcome
     ceilings: Floats
+    tree: Tree
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,7 @@ class GopPlanner:
             gop.durations_seconds,
             brief.mean_rate_bps or own_rate_bps,
             np.zeros(len(gop)) if lifts is None else lifts,
+            EVENNESS[brief.codec] if brief.mean_rate_bps else EVENNESS_FOR_QUALITY,
         )
         planned = plan(self.response, aim, self._last_qps, least_qps)
         self._last_qps = planned.qps
@@ -81,9 +88,16 @@ class GopPlanner:
 
     def outlook(self, level: float) -> Outlook:
         higher_bits = float(self.plan(level + LEVEL_STEP).bits.sum())
-        bits = self.plan(level).bits
-        forecast = Forecast.through(level, float(bits.sum()), higher_bits)
-        return Outlook(forecast, bits[self.order], self.durations_seconds)
+        planned = self.plan(level)
+        forecast = Forecast.through(level, float(planned.bits.sum()), higher_bits)
+        # A plan exploits the model's errors, so it promises more than a take will give. The
+        # known take, with all its QPs moved alike to the same mean quality, promises nothing.
+        known, response = self.known.outcome, self.response
+        step = np.mean(planned.distortions - known.distortions) / response.distortion_slope
+        sober_bits = float(response.predict(known.qps + step).bits.sum())
+        doubt = max(sober_bits / forecast.bits, 1.0)
+        frame_bits = planned.bits[self.order] * doubt
+        return Outlook(forecast.scaled(doubt), frame_bits, self.durations_seconds)
 
     def shortfalls(self, outcome: Outcome, level: float) -> Floats:
         """How far each frame is below the level; negative above it."""

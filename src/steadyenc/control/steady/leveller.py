@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from steadyenc.control.steady.budget import PLANNED_BUFFER_MARGIN, Account, Budget
 from steadyenc.control.steady.gop_planner import (
@@ -25,8 +26,9 @@ from steadyenc.video import Floats
 
 LEVEL_SPAN = 0.6  # the furthest that one GOP's news may move the level
 ABSORBED_LEVEL_CHANGE = 0.04  # later GOPs make up for an error if it moves them less than this
-LESSON_GAIN = 0.6  # how much of one GOP's surprise is expected of the next
+LESSON_GAIN = 0.25  # how much of one GOP's surprise is expected of the next, in the long run
 FLOOR_MARGIN = 0.025  # frames are aimed this far above a quality target: about their scatter
+HELD_DOWN_SHORTFALL = 0.3  # only the buffer makes a plan leave its keyframe this far below
 MOST_TAKES_FOR_BITS = 3
 MOST_TAKES_TO_CLOSE = 5
 MOST_TAKES_FOR_FLOOR = 5
@@ -73,7 +75,7 @@ class Leveller:
             GopPlanner(brief, gop, known).outlook(self.level)
             for gop, known in zip(gops, knowledge, strict=True)
         ]
-        self.account = Account(outlooks, terms.budget, terms.passage)
+        self.account = Account(outlooks, terms.budget, terms.passage, is_final)
         self._lesson = np.zeros((3, KIND_COUNT))  # the surprise in each figure, by kind of frame
         self.outlooks: list[Outlook] = []
         self.levels: list[float] = []
@@ -89,9 +91,10 @@ class Leveller:
         planner = GopPlanner(self._brief, gop, replace(known, outcome=expected))
         self.level = self.account.level(self.level, LEVEL_SPAN)
         pressure = _Pressure(len(gop))
-        planned, takes = self._plan(planner, pressure), []
+        planned = self._plan(planner, pressure)
+        takes: list[Outcome] = []
         while True:
-            taken = take(Order(planned.qps, planned.types, pressure.softening))
+            taken = take(self._order(planner, planned, pressure))
             if not takes:
                 self._learn(planned, taken.outcome)
             takes.append(taken.outcome)
@@ -107,6 +110,11 @@ class Leveller:
         self.outlooks.append(outlook)
         self.levels.append(self.level)
         return best, verdicts[best]
+
+    def _order(self, planner: GopPlanner, planned: Outcome, pressure: _Pressure) -> Order:
+        is_held_down = planner.shortfalls(planned, self.level)[0] > HELD_DOWN_SHORTFALL
+        tree = planner.known.tree
+        return Order(planned.qps, planned.types, tree, pressure.softening, bool(is_held_down))
 
     def _revise_level(self, planner: GopPlanner) -> Outlook:
         outlook = planner.outlook(self.level)
@@ -128,7 +136,9 @@ class Leveller:
             chosen = kinds == kind
             surprise = (taken.figures - planned.figures)[:, chosen].mean(axis=1)
             surprise[0] = np.log(taken.bits[chosen].sum() / planned.bits[chosen].sum())
-            self._lesson[:, kind] += LESSON_GAIN * np.clip(surprise, -0.5, 0.5)
+            self._lesson[:, kind] += max(LESSON_GAIN, 0.8 / (1 + len(self.levels))) * np.clip(
+                surprise, -0.5, 0.5
+            )
 
     def _wanted_bits(self, ideal: Outcome) -> float:
         budget = self.account.budget
@@ -208,9 +218,9 @@ class _Pressure:
     def __init__(self, frame_count: int) -> None:
         self.floor_margins = np.full(frame_count, FLOOR_MARGIN)
         self.buffer_margin = PLANNED_BUFFER_MARGIN
-        self.softening = np.zeros(frame_count, np.int_)
+        self.softening: NDArray[np.int_] = np.zeros(frame_count, np.int_)
 
-    def press_buffer(self, taken: Outcome, is_too_large: Floats) -> None:
+    def press_buffer(self, taken: Outcome, is_too_large: NDArray[np.bool_]) -> None:
         is_at_limit = taken.qps > HIGHEST_PLANNED_QP - 3
         if np.any(is_too_large & is_at_limit):
             self.softening = self.softening + is_too_large
@@ -225,4 +235,4 @@ def _shifted_qps(planner: GopPlanner, takes: Sequence[Outcome], wanted_bits: flo
         measured = np.log(takes[-2].bits.sum() / last.bits.sum()) / step[0]
         slope = float(np.clip(measured, 0.6 * slope, 2.5 * slope))
     shift = np.log(last.bits.sum() / wanted_bits) / max(slope, BITS_SLOPE_PER_QP / 4)
-    return np.clip(last.qps + np.clip(shift, -6, 6), 0, HIGHEST_PLANNED_QP)
+    return np.clip(last.qps + float(np.clip(shift, -6, 6)), 0, HIGHEST_PLANNED_QP)

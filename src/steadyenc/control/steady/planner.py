@@ -19,13 +19,14 @@ from steadyenc.video import Floats
 # that back, so that even those blocks can be coarse.
 HIGHEST_PLANNED_QP = 63.0
 
-# These were tuned on the odd-numbered development clips and checked on the rest.
+# Tuned on about half of the development clips; docs/benchmarks.md names them.
 STEEPNESS = 16.0  # a frame that costs e times the usual bits settles 1/16 below the level
-EVENNESS = 1.0  # price of a costly frame's standing above the level, which viewers see as a pulse
 FREE_SHARE = 0.1  # every frame may use this share of the mean rate, whatever the metric says
 FREE_UNTIL_DB = 50.0  # but past this PSNR there is nothing left to see
 PATTERN_PULL = 0.002  # keeps QPs near the GOP's mean where they make little difference
-KIND_OFFSETS = (0.0, 0.0, 0.0, 1.0)  # from that mean: keyframe, P, reference B, B
+COSTLY_PULL = 0.003  # and more so in large frames, where the model's errors cost most
+KIND_OFFSETS = (0.0, 0.0, 0.0, 0.5)  # from that mean: keyframe, P, reference B, B
+END_DROP_QP, END_FRAMES = 3.0, 2.0  # the tree fades out at a GOP's end, and the QP makes up for it
 
 LARGEST_EXPONENT = 8.0  # past this the penalty grows linearly, which keeps Newton's steps long
 LARGEST_STEP_QP = 6.0
@@ -41,6 +42,7 @@ class Aim:
     durations_seconds: Floats
     usual_rate_bps: float  # sets the price of a bit
     lifts: Floats  # how far above the level each frame should stand
+    evenness: float  # the price of a costly frame's standing above the level
 
 
 def _steep(excess: Floats, steepness: Floats | float) -> Floats:
@@ -65,9 +67,11 @@ class _Cost:
         self._unseen_error = float(log_error(np.array(FREE_UNTIL_DB)))
         # Quality that costs nothing is left alone.
         costliness = np.minimum(known.bits * self._bit_price, 1)
-        self._evenness = EVENNESS * costliness * np.minimum(self._stakes, 1) ** 2
+        self._evenness = aim.evenness * costliness * np.minimum(self._stakes, 1) ** 2
         self._pattern = np.array(KIND_OFFSETS)[known.kinds]
-        self._centring = np.eye(len(durations)) - 1 / len(durations)
+        self._pattern -= END_DROP_QP * np.exp(-np.arange(len(durations))[::-1] / END_FRAMES)
+        pulls = PATTERN_PULL + COSTLY_PULL * known.bits / known.bits.mean()
+        self._pull = np.diag(pulls) - np.outer(pulls, pulls) / pulls.sum()
 
     def _quality_terms(self, outcome: Outcome) -> Floats:
         """Each frame's value, slope and curvature, by the QP change that it feels."""
@@ -92,10 +96,10 @@ class _Cost:
 
     def value(self, qps: Floats) -> float:
         outcome = self._response.predict(qps)
-        stray = self._centring @ (qps - self._pattern)
+        stray = qps - self._pattern
         quality = self._quality_terms(outcome)[0].sum()
         return float(
-            quality + self._bit_price * outcome.bits.sum() + PATTERN_PULL * stray @ stray / 2
+            quality + self._bit_price * outcome.bits.sum() + stray @ self._pull @ stray / 2
         )
 
     def gradient_and_hessian(self, qps: Floats) -> tuple[Floats, Floats]:
@@ -103,7 +107,7 @@ class _Cost:
         felt, by_qp = self._response.felt_by_qp, self._response.bits_by_qp
         _, slopes, curvatures = self._quality_terms(outcome)
         prices = self._bit_price * outcome.bits
-        pull = PATTERN_PULL * self._centring
+        pull = self._pull
         gradient = slopes @ felt + prices @ by_qp + pull @ (qps - self._pattern)
         return gradient, (felt.T * curvatures) @ felt + (by_qp.T * prices) @ by_qp + pull
 

@@ -22,7 +22,7 @@ class Passage:
     exit_bits: float = 0.0
 
     def shortfalls(self, bits: Floats, durations_seconds: Floats) -> tuple[Floats, Floats]:
-        """For each frame in coding order, the bits that come too late, and those spilt before it."""
+        """By frame in coding order: the bits that come too late, and those spilt before it."""
         inflow = self.limit.maxrate_bps * durations_seconds
         unbounded = self.entry_bits + np.concatenate([[0.0], np.cumsum(inflow - bits)[:-1]])
         spilt = np.maximum.accumulate(np.maximum(unbounded - self.limit.size_bits, 0))
@@ -38,7 +38,7 @@ class Passage:
         return self.limit.after_frame(left, 0.0, float(durations_seconds[-1]))
 
     def kept_shares(self, bits: Floats, durations_seconds: Floats) -> Floats:
-        """The share of its bits that each frame may keep, with the least share as large as can be."""
+        """The share of its bits that each frame may keep, with the least as large as can be."""
         shares = np.ones(len(bits))
         for _ in range(MOST_STRETCHES):
             late, spilt = self.shortfalls(bits * shares, durations_seconds)
@@ -60,7 +60,7 @@ def _cap_to_fit(shares: Floats, bits: Floats, room_bits: float) -> Floats:
     order = np.argsort(shares)
     kept_below = np.concatenate([[0.0], np.cumsum((shares * bits)[order])[:-1]])
     bits_above = np.cumsum(bits[order][::-1])[::-1]
-    return np.minimum(shares, np.max((room_bits - kept_below) / bits_above))
+    return np.minimum(shares, float(np.max((room_bits - kept_below) / bits_above)))
 
 
 def needed_entry_bits(passage: Passage, bits: Floats, durations_seconds: Floats) -> float:

@@ -23,7 +23,8 @@ KINDS = {
     FrameType.B: 3,
 }
 KIND_COUNT = 4
-STEEPEST_BITS_SLOPE = 0.3  # of log bits per QP; bounds the logistic curve below
+# Bounds of the logistic curves, in log bits per QP: with the references, and against them.
+STEEPEST_BITS_SLOPE, STEEPEST_CONTRAST_SLOPE = 0.25, 0.6
 FEATURE_COUNT = KIND_COUNT + 3
 
 
@@ -59,7 +60,7 @@ class Coefficients:
 
     inheritance: Sequence[float]
     bits_slope: Sequence[float]
-    reference_share: Sequence[float]
+    contrast_slope: Sequence[float]
     vmaf_slope: float
     error_slope: float
 
@@ -67,18 +68,18 @@ class Coefficients:
 # Fitted by benchmarks/fit_response.py.
 COEFFICIENTS = {
     Codec.H264: Coefficients(
-        (0.0, 1.139, 0.472, 0.44, -0.628, -0.324, -0.129),
-        (-1.054, 0.323, 0.223, 0.032, -0.095, 0.136, -0.064),
-        (0.0, -0.72, -1.069, -1.511, -0.156, -0.013, -0.142),
-        0.136,
-        0.152,
+        (0.0, -0.596, 0.126, 0.37, -0.098, -0.551, -0.019),
+        (-0.981, 0.178, 0.242, 0.087, -0.198, 0.261, 0.02),
+        (0.0, 0.159, -2.093, -1.942, -1.879, 1.165, -0.458),
+        0.143,
+        0.166,
     ),
     Codec.HEVC: Coefficients(
-        (0.0, 1.06, -0.271, -0.248, -0.68, -0.454, -0.151),
-        (-1.272, 0.003, 0.463, 0.397, 0.025, 0.106, -0.069),
-        (0.0, -1.135, -1.15, -1.143, -0.015, -0.139, -0.099),
-        0.118,
-        0.141,
+        (0.0, -1.038, -0.761, -0.682, 0.097, -0.927, -0.029),
+        (-0.902, 0.337, 0.478, 0.409, -0.023, 0.077, 0.074),
+        (0.0, 0.662, -0.964, -0.524, -2.058, 1.404, -0.385),
+        0.139,
+        0.167,
     ),
 }
 
@@ -140,8 +141,10 @@ class Response:
             return np.asarray(1 / (1 + np.exp(-described @ np.array(weights))))
 
         inherited = share(coefficients.inheritance) * is_predicted
-        own_slopes = STEEPEST_BITS_SLOPE * share(coefficients.bits_slope)
-        reference_slopes = own_slopes * share(coefficients.reference_share)
+        reference_slopes = (
+            STEEPEST_CONTRAST_SLOPE * share(coefficients.contrast_slope) * is_predicted
+        )
+        own_slopes = STEEPEST_BITS_SLOPE * share(coefficients.bits_slope) + reference_slopes
         # Row i: how much of each frame's QP change ends up in frame i's quality.
         chain = np.eye(len(inherited)) - inherited[:, None] * self.references
         felt = np.linalg.inv(chain) * (1 - inherited)

@@ -63,7 +63,7 @@ class Scale:
         return np.log(allowed + UNSEEN_LOSS[self.metric])
 
     def stakes(self, level: float, ceilings: Floats) -> Floats:
-        """How far each frame's score moves with its distortion, against a frame that may reach 100."""
+        """How far each score moves with its distortion, against a frame whose ceiling is 100."""
         usual = self.allowed_distortions(level, np.array([100.0]))
         return np.exp(self.allowed_distortions(level, ceilings) - usual)
 

@@ -3,28 +3,50 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 from steadyenc.choices import Effort
+
+
+class Search(StrEnum):
+    """How hard the encoder looks for the best way to code each block."""
+
+    FULL = "full"  # as the preset says
+    LIGHT = "light"  # cheaper, where sizes and qualities come out nearly the same
+    QUICK = "quick"  # cheaper still, at some loss
 
 
 @dataclass(frozen=True)
 class Stage:
     name: str
-    is_draft: bool  # coded with cheap encoder settings
-    vmaf_stride: int  # VMAF is measured on every so many frames, and bridged by PSNR between
-    most_takes: int  # of one GOP, for quality's sake; a hard limit may ask for more
-    tolerance: float  # the distance from its plan at which a take is kept, in units of level
+    search: Search
     cost: float  # against one plain encode, for progress alone
+    most_takes: int = 1  # of one GOP, for quality's sake; a hard limit may ask for more
+    tolerance: float = 0.0  # the distance from its plan at which a take is kept, in units of level
+    scoring_stride: int = 1  # VMAF and SSIM are measured this many frames apart; PSNR bridges them
+    bitrate_tolerance: float = 0.003
+
+    def scores(self, place: int) -> bool:
+        """The keyframe says little of the frames after it, so the stride starts again there."""
+        return place == 0 or (place - 1) % self.scoring_stride == 0
 
 
-SURVEY = Stage("surveying", True, 3, 2, 0.8, 0.5)
-REHEARSAL = Stage("rehearsing", True, 1, 1, 0.0, 0.7)
+# Strides share no factor with the usual run of four frames, so that every type gets scored.
+SURVEY = Stage("surveying", Search.LIGHT, 0.5, most_takes=2, tolerance=1.1, scoring_stride=3)
 STAGES = {
-    Effort.FAST: (SURVEY, Stage("encoding", False, 1, 1, 0.0, 1.2)),
-    Effort.NORMAL: (SURVEY, REHEARSAL, Stage("encoding", False, 1, 2, 0.06, 1.6)),
+    Effort.FAST: (
+        Stage("surveying", Search.QUICK, 0.3, most_takes=2, tolerance=1.1, scoring_stride=7),
+        Stage("encoding", Search.QUICK, 0.7, scoring_stride=5, bitrate_tolerance=0.02),
+    ),
+    Effort.NORMAL: (
+        SURVEY,
+        Stage("rehearsing", Search.LIGHT, 1.1, most_takes=2, tolerance=0.25),
+        Stage("encoding", Search.FULL, 1.4, most_takes=2, tolerance=0.075),
+    ),
     Effort.THOROUGH: (
         SURVEY,
-        Stage("rehearsing", False, 1, 2, 0.06, 2.2),
-        Stage("encoding", False, 1, 4, 0.03, 3.0),
+        Stage("rehearsing", Search.LIGHT, 1.3, most_takes=2, tolerance=0.15),
+        Stage("refining", Search.FULL, 1.5, most_takes=2, tolerance=0.06),
+        Stage("encoding", Search.FULL, 2.5, most_takes=3, tolerance=0.035, bitrate_tolerance=0.002),
     ),
 }

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from steadyenc.control.steady.budget import Budget
 from steadyenc.control.steady.forecast import level_for, total_of
 from steadyenc.control.steady.gop_planner import Brief, GopPlanner, Knowledge, Outlook
 from steadyenc.control.steady.layout import Gop
@@ -30,10 +31,12 @@ def first_level(brief: Brief) -> float:
 class Surveyor:
     """Codes each GOP at the QP that the one before turned out to need."""
 
-    def __init__(self, brief: Brief, stage: Stage, level: float) -> None:
+    def __init__(self, brief: Brief, stage: Stage, level: float, others: Budget | None) -> None:
+        """`others` holds the forecast of the chunks surveyed before, and their bits."""
         self._brief, self._stage, self.level = brief, stage, level
+        self._other_bits = others.bits if others else 0.0
+        self._others = [others.elsewhere] if others and others.elsewhere else []
         self._qp: float | None = None
-        self._keyframe_offset = 0.0
         self._seconds = 0.0
         self.outlooks: list[Outlook] = []
 
@@ -41,7 +44,6 @@ class Surveyor:
         self._seconds += gop.seconds
         for _ in range(self._stage.most_takes):
             qps = np.full(len(gop), self._qp or self._guess_qp(gop))
-            qps[0] += self._keyframe_offset
             known = take(Order(qps))
             planner = GopPlanner(self._brief, gop, known)
             outlook = self._settle_level(planner)
@@ -55,7 +57,7 @@ class Surveyor:
 
     def _guess_qp(self, gop: Gop) -> float:
         brief = self._brief
-        if brief.mean_rate_bps is None:
+        if brief.mean_rate_bps is None or self._others:
             offset = -QP_PER_LEVEL * (self.level - first_level(brief))
         else:
             density = brief.mean_rate_bps * gop.seconds / len(gop) / brief.luma_samples
@@ -68,8 +70,8 @@ class Surveyor:
         if self._brief.mean_rate_bps is None:
             return outlook
         for _ in range(4):
-            bits_at = total_of([each.forecast for each in (*self.outlooks, outlook)])
-            budget_bits = self._brief.mean_rate_bps * self._seconds
+            bits_at = total_of(self._others + [each.forecast for each in (*self.outlooks, outlook)])
+            budget_bits = self._other_bits + self._brief.mean_rate_bps * self._seconds
             self.level = level_for(budget_bits, bits_at, self.level, LEVEL_SPAN)
             if abs(self.level - outlook.forecast.level) < 0.3:
                 break

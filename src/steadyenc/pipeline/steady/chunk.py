@@ -68,10 +68,10 @@ def code_chunk(
     task: ChunkTask, source: FrameSource, on_frame: Callable[[int], None] = lambda index: None
 ) -> ChunkResult:
     """`on_frame` is told the index that coding has reached. It may raise to stop the work."""
-    with closing(GopCoder(task.setup, task.stage, source, on_frame)) as coder:
+    with closing(GopCoder(task.setup, task.stage, task.is_final, source, on_frame)) as coder:
         before = task.before
         if isinstance(before, RunIn):
-            before = coder.run_in(before.gop, before.order)
+            before = coder.take(before.gop, before.order, None).tail
         reel = _Reel(coder, before)
         return _survey(task, reel) if task.knowledge is None else _level(task, task.knowledge, reel)
 
@@ -103,7 +103,7 @@ class _Reel:
 
 
 def _survey(task: ChunkTask, reel: _Reel) -> ChunkResult:
-    surveyor = Surveyor(task.brief, task.stage, task.terms.level)
+    surveyor = Surveyor(task.brief, task.stage, task.terms.level, task.terms.budget)
     for gop in task.gops:
         surveyor.survey(gop, reel.taker(gop))
         reel.keep(-1, with_frames=False)

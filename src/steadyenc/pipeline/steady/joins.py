@@ -59,7 +59,7 @@ class Joins:
             return tail
         gop, known = self._chunks[number - 1][-1], self._shelf.knowledge(number - 1)[-1]
         outcome = known.outcome if follows_finished else GopPlanner(brief, gop, known).plan(level)
-        return RunIn(gop, Order(outcome.qps, outcome.types))
+        return RunIn(gop, Order(outcome.qps, outcome.types, known.tree))
 
     def passage(self, number: int, follows_finished: bool, is_final: bool) -> Passage | None:
         if (limit := self._limit) is None:

@@ -30,7 +30,6 @@ from steadyenc.pipeline.steady.progress import Progress
 from steadyenc.pipeline.steady.setup import Setup
 from steadyenc.pipeline.steady.shelf import Shelf
 
-BITRATE_TOLERANCE = 0.003
 SIZE_TOLERANCE = 0.005
 FLOOR_TOLERANCES = {"vmaf": 0.6, "psnr": 0.12, "ssim": 0.001}
 MOST_RETAKE_ROUNDS = 3
@@ -42,7 +41,7 @@ def goal_for(job: Job, seconds: float) -> Goal | None:
     """None for a quality target."""
     if job.target.bitrate_bps:
         bits = job.target.bitrate_bps * seconds
-        return Goal(bits, BITRATE_TOLERANCE * bits)
+        return Goal(bits, STAGES[job.effort][-1].bitrate_tolerance * bits)
     if bits := job.target.most_bits or 0:
         return Goal(bits, SIZE_TOLERANCE * bits, is_ceiling=True)
     return None

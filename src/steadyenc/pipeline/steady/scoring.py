@@ -5,6 +5,7 @@ from __future__ import annotations
 import zlib
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from steadyenc.choices import Metric
 from steadyenc.control.steady.scale import Scale, log_error
 from steadyenc.quality.psnr import psnr_db
 from steadyenc.quality.ssim import ssim
-from steadyenc.quality.vmaf import PERFECT_FIDELITY, Vmaf
+from steadyenc.quality.vmaf import HIGHEST_VMAF, PERFECT_FIDELITY, Vmaf
+from steadyenc.records import FrameRecord
 from steadyenc.video import Floats, Picture, Plane, VideoFormat
 
 MOST_WAITING_FRAMES = 12  # bounds memory when scoring is slower than encoding
@@ -25,7 +27,8 @@ class FrameScore(NamedTuple):
 
 
 class GopScorer:
-    def __init__(self, video: VideoFormat, metric: Metric, threads: int) -> None:
+    def __init__(self, video: VideoFormat, metric: Metric, threads: int, is_final: bool) -> None:
+        self._planes = 3 if is_final else 1
         self._bit_depth, self._metric = video.bit_depth, metric
         self._vmaf = Vmaf(video.bit_depth)
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
@@ -36,29 +39,39 @@ class GopScorer:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
 
-    def submit(
-        self, source: Picture, shown: Picture, motion: float | None, planes: int
-    ) -> Future[FrameScore]:
+    def submit(self, source: Picture, shown: Picture, motion: float | None) -> Future[FrameScore]:
         """Without a motion, only PSNR is measured."""
         if self._pool is None:
             done: Future[FrameScore] = Future()
-            done.set_result(self._score(source, shown, motion, planes))
+            done.set_result(self._score(source, shown, motion))
             return done
-        self._waiting.append(self._pool.submit(self._score, source, shown, motion, planes))
+        self._waiting.append(self._pool.submit(self._score, source, shown, motion))
         if len(self._waiting) > MOST_WAITING_FRAMES:
             self._waiting.popleft().result()
         return self._waiting[-1]
+
+    def noted(self, record: FrameRecord, measured: FrameScore) -> FrameRecord:
+        """The record with what was really measured."""
+        if self._planes == 1:
+            return record
+        luma, blue, red = measured.psnr_db
+        record = replace(record, psnr_y=luma, psnr_u=blue, psnr_v=red)
+        if np.isnan(measured.score) or self._metric is Metric.PSNR:
+            return record
+        if self._metric is Metric.SSIM:
+            return replace(record, ssim=measured.score)
+        return replace(record, vmaf=min(max(measured.score, 0.0), HIGHEST_VMAF))
 
     def ceilings(self, motions: Floats) -> Floats:
         if self._metric is not Metric.VMAF:
             return np.zeros(len(motions))
         return np.array([self._vmaf.unclipped(PERFECT_FIDELITY, motion) for motion in motions])
 
-    def _score(
-        self, source: Picture, shown: Picture, motion: float | None, planes: int
-    ) -> FrameScore:
+    def _score(self, source: Picture, shown: Picture, motion: float | None) -> FrameScore:
         depth = self._bit_depth
-        psnrs = tuple(psnr_db(source[number], shown[number], depth) for number in range(planes))
+        psnrs = tuple(
+            psnr_db(source[number], shown[number], depth) for number in range(self._planes)
+        )
         if self._metric is Metric.PSNR:
             return FrameScore(psnrs, psnrs[0])
         if motion is None:

@@ -6,37 +6,32 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from steadyenc.choices import PRESETS, Codec, Metric
-from steadyenc.encoders.interface import EncoderConfig, EncoderOptions
+from steadyenc.control.steady.stages import Search
+from steadyenc.encoders.interface import EncoderConfig
+from steadyenc.encoders.parameters import parsed
 
-OWN_OPTIONS: dict[Codec, dict[str, str]] = {
-    Codec.H264: {},
-    # x265 drops most of cutree when frame types are forced. A fixed pattern repeats without that.
-    Codec.HEVC: {"b-adapt": "0", "wpp": "0"},
+Options = dict[str, str]
+
+# Chun's w at `--deflicker 1`: the most that the worst frames bore on the development clips.
+FLICKER_WEIGHTS = {Codec.H264: 1.5, Codec.HEVC: 2.2}
+
+# Options that shape the frame types and the tree. Only the survey's x264 acts on them.
+SURVEY_OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree", "cutree")
+MORE_B_FRAMES = "b-bias=20"  # x264 gives up on them too soon in quiet scenes
+SURVEY_SEARCH = "me=dia ref=1 mixed-refs=0 trellis=0 partitions=none weightp=0"
+SURVEY_SEARCHES = {Search.LIGHT: "subme=2", Search.QUICK: "subme=1 weightb=0"}
+
+# x265 runs of four B frames level less well. Wavefronts cost 2% of the bits, and frame threads do
+# their work. Rate-distortion quantisation saves 4% at equal PSNR, and 10% at equal VMAF.
+HEVC_OPTIONS = "bframes=3 wpp=0"
+HEVC_SLOWER_OPTIONS = "rdoq-level=2"
+MOST_FRAME_THREADS = 6
+SEARCHES = {
+    (Codec.H264, Search.QUICK): "subme=6 me=dia ref=1 mixed-refs=0 partitions=i8x8,i4x4",
+    (Codec.HEVC, Search.LIGHT): "rd=2 ref=2 max-merge=2 b-intra=0 rect=0 amp=0",
+    (Codec.HEVC, Search.QUICK): "rd=2 ref=2 max-merge=2 b-intra=0 rect=0 amp=0",
 }
-# Cheaper searches for the early passes. They keep the frame types and the tree of the preset.
-DRAFT_OPTIONS: dict[Codec, dict[str, str]] = {
-    Codec.H264: {
-        "subme": "2",
-        "me": "dia",
-        "ref": "1",
-        "mixed-refs": "0",
-        "partitions": "i8x8,i4x4",
-    },
-    Codec.HEVC: {
-        "rd": "2",
-        "subme": "1",
-        "me": "dia",
-        "ref": "1",
-        "max-merge": "2",
-        "rect": "0",
-        "amp": "0",
-        "fast-intra": "1",
-        "early-skip": "1",
-        "b-intra": "0",
-        "min-cu-size": "16",
-    },
-}
-FASTEST_DRAFTED_PRESET = "faster"  # the ones before it are as cheap as a draft already
+FASTEST_THOROUGH_PRESET = "fast"  # those before it are left to be as quick as they are
 
 
 @dataclass(frozen=True)
@@ -46,12 +41,48 @@ class Setup:
     deflicker: float
     counted_bytes: Callable[[bytes], int]
 
-    def config(self, is_draft: bool) -> EncoderConfig:
-        asked = self.encoder
-        own = dict(OWN_OPTIONS[asked.codec])
-        if asked.codec is Codec.HEVC:
-            own["frame-threads"] = str(min(asked.threads, 4))
-        options: EncoderOptions = (*own.items(), *asked.options)
-        if is_draft and PRESETS.index(asked.preset) >= PRESETS.index(FASTEST_DRAFTED_PRESET):
-            options += tuple(DRAFT_OPTIONS[asked.codec].items())
-        return replace(asked, block_offsets=True, options=options)
+    @property
+    def flicker_weight(self) -> float:
+        return self.deflicker * FLICKER_WEIGHTS[self.encoder.codec]
+
+    def survey_config(self, search: Search) -> EncoderConfig:
+        """x264 surveys for both codecs. It chooses the frame types and builds the tree."""
+        asked, options = self.encoder, self._own_and_asked_options()
+        cheaper = dict(parsed(f"{SURVEY_SEARCH} {SURVEY_SEARCHES[search]}"))
+        if asked.codec is Codec.H264:
+            return _with_options(asked, options | (cheaper if self._is_thorough else {}))
+        shared = {
+            name.replace("cutree", "mbtree"): value
+            for name, value in options.items()
+            if name.removeprefix("no-") in SURVEY_OPTION_NAMES
+        }
+        preset = "medium" if self._is_thorough else "veryfast"
+        x264 = replace(asked, codec=Codec.H264, preset=preset, profile=None, level=None)
+        return _with_options(x264, cheaper | shared)
+
+    def config(self, search: Search) -> EncoderConfig:
+        """Types and tree come with each request, so the encoder's own lookahead is left idle."""
+        asked, options = self.encoder, self._own_and_asked_options()
+        if self._is_thorough:
+            options |= parsed(SEARCHES.get((asked.codec, search), ""))
+        if asked.codec is Codec.H264:
+            idle = "mbtree=0 b-adapt=0 rc-lookahead=0 sync-lookahead=0"
+        else:
+            idle = f"cutree=0 b-adapt=0 rc-lookahead={int(options['bframes']) + 1}"
+            options["frame-threads"] = str(min(asked.threads, MOST_FRAME_THREADS))
+        return _with_options(asked, options | dict(parsed(idle)))
+
+    @property
+    def _is_thorough(self) -> bool:
+        return PRESETS.index(self.encoder.preset) >= PRESETS.index(FASTEST_THOROUGH_PRESET)
+
+    def _own_and_asked_options(self) -> Options:
+        own = MORE_B_FRAMES
+        if self.encoder.codec is Codec.HEVC:
+            own += f" {HEVC_OPTIONS} {HEVC_SLOWER_OPTIONS * self._is_thorough}"
+        asked = {name.replace("_", "-"): value for name, value in self.encoder.options}
+        return dict(parsed(own)) | asked
+
+
+def _with_options(config: EncoderConfig, options: Options) -> EncoderConfig:
+    return replace(config, block_offsets=True, options=tuple(options.items()))

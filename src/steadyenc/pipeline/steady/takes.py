@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from steadyenc.choices import HIGHEST_QP, Codec, FrameType, Metric
+from steadyenc.choices import HIGHEST_QP, Codec, FrameType
 from steadyenc.control.steady.gop_planner import Knowledge
 from steadyenc.control.steady.layout import Gop
-from steadyenc.control.steady.orders import Order
+from steadyenc.control.steady.orders import Order, Tree
 from steadyenc.control.steady.response import Outcome
 from steadyenc.control.steady.scale import Scale
 from steadyenc.control.steady.stages import Stage
 from steadyenc.encoders import open_encoder
 from steadyenc.encoders.interface import EncodedFrame, FrameRequest
+from steadyenc.encoders.tree import TreeRecorder
 from steadyenc.errors import InputError
-from steadyenc.pipeline.deflicker import Predecessor, carried_share, steer, stillness
+from steadyenc.pipeline.deflicker import Predecessor
 from steadyenc.pipeline.job import FrameSource
-from steadyenc.pipeline.rescue import soften
 from steadyenc.pipeline.steady.scoring import FrameScore, GopScorer, distortions_and_errors
 from steadyenc.pipeline.steady.setup import Setup
-from steadyenc.quality.vmaf import HIGHEST_VMAF
+from steadyenc.pipeline.steady.shaping import Shaper
 from steadyenc.records import CodedFrame, FrameRecord
-from steadyenc.video import Frame, Picture
+from steadyenc.video import Frame
 
 MOST_HELD_BYTES = 400 << 20  # a larger GOP is decoded again for each take
-FLICKER_WEIGHT = 1.0
 
 
 @dataclass(frozen=True)
@@ -39,82 +39,64 @@ class Take:
 
 class GopCoder:
     def __init__(
-        self, setup: Setup, stage: Stage, source: FrameSource, on_frame: Callable[[int], None]
+        self,
+        setup: Setup,
+        stage: Stage,
+        is_final: bool,
+        source: FrameSource,
+        on_frame: Callable[[int], None],
     ) -> None:
         self._setup, self._stage, self._source, self._on_frame = setup, stage, source, on_frame
-        self._config = setup.config(stage.is_draft)
-        self._scorer = GopScorer(self._config.format, setup.metric, self._config.threads)
+        self._video = setup.encoder.format
+        self._scorer = GopScorer(self._video, setup.metric, setup.encoder.threads, is_final)
         self._held: list[Frame] = []
 
     def close(self) -> None:
         self._scorer.close()
 
     def take(self, gop: Gop, order: Order, before: Predecessor | None) -> Take:
-        coded, scores = [], {}
-        for source, frame in self._encode(gop, order, before):
-            place = frame.index - gop.start
-            is_scored = place % self._stage.vmaf_stride == 1 % self._stage.vmaf_stride or not place
-            motion = float(gop.motions[place]) if is_scored else None
-            planes = 1 if self._stage.is_draft else 3
-            scores[place] = self._scorer.submit(
-                source.picture, frame.reconstruction, motion, planes
-            )
-            coded.append(
-                (source.time_seconds, source.duration_seconds, frame.data, frame.frame_type, place)
-            )
-            if frame.index == gop.stop - 1:
-                tail = Predecessor(source.picture.y, frame.reconstruction.y)
-            self._on_frame(gop.start + len(coded))
-        measured = [scores[place].result() for place in range(len(gop))]
-        frames = []
-        for time, duration, data, frame_type, place in coded:
-            record = FrameRecord(
-                gop.start + place,
-                float(time),
-                float(duration),
-                frame_type,
-                8 * self._setup.counted_bytes(data),
-                round(min(float(order.qps[place]), HIGHEST_QP), 2),
-                is_cut=gop.start + place in gop.cuts,
-            )
-            frames.append(CodedFrame(data, time, duration, self._scored(record, measured[place])))
-        return Take(self._knowledge(gop, order, frames, measured), frames, tail)
-
-    def run_in(self, gop: Gop, order: Order) -> Predecessor:
-        """The last picture of a take that is not kept."""
-        for source, frame in self._encode(gop, order, None):
-            if frame.index == gop.stop - 1:
-                tail = Predecessor(source.picture.y, frame.reconstruction.y)
-        return tail
-
-    def _encode(
-        self, gop: Gop, order: Order, before: Predecessor | None
-    ) -> Iterator[tuple[Frame, EncodedFrame]]:
+        """An order without frame types is a survey, which finds them and the tree."""
+        if order.tree is None:
+            return self._survey(gop, order)
+        before = before if gop.continues_scene else None
+        shaper = Shaper(self._video, order, before, self._setup.flicker_weight)
         inside: dict[int, Frame] = {}
+        requests = (
+            shaper.request(frame.index - gop.start, frame) for frame in self._frames(gop, inside)
+        )
+        with open_encoder(self._setup.config(self._stage.search)) as encoder:
+            coded = encoder.encode_all(self._with_idr_numbered(gop, requests))
+            frames, scores, tail = self._gather(
+                gop, order, coded, inside, self._setup.counted_bytes
+            )
+        known = self._knowledge(gop, order, frames, scores, order.tree)
+        return Take(known, frames, tail._replace(keyframe_qps=shaper.keyframe_qps))
 
-        def requests() -> Iterator[FrameRequest]:
-            for frame in self._frames(gop):
-                inside[frame.index] = frame
-                request = self._request(gop, order, frame, before)
-                if frame.index == gop.start and self._needs_odd_idr(gop):
-                    yield replace(request, index=gop.start - 1)
-                yield request
+    def _survey(self, gop: Gop, order: Order) -> Take:
+        forced = {gop.start: FrameType.IDR} | dict.fromkeys(gop.open_keyframes, FrameType.INTRA)
+        inside: dict[int, Frame] = {}
+        requests = (
+            FrameRequest(frame.index, frame.picture, qp, forced.get(frame.index))
+            for frame, qp in zip(self._frames(gop, inside), order.qps, strict=True)
+        )
+        recorder = TreeRecorder(self._setup.survey_config(self._stage.search))
+        # The survey's packets are H.264, whatever the container expects.
+        counted = self._setup.counted_bytes if self._setup.encoder.codec is Codec.H264 else len
+        coded = recorder.encode_all(requests)
+        frames, scores, tail = self._gather(gop, order, coded, inside, counted)
+        return Take(self._knowledge(gop, order, frames, scores, recorder.tree), frames, tail)
 
-        with open_encoder(self._config) as encoder:
-            for coded in encoder.encode_all(requests()):
-                if coded.index >= gop.start:
-                    yield inside.pop(coded.index), coded
+    def _frames(self, gop: Gop, inside: dict[int, Frame]) -> Iterator[Frame]:
+        """Each frame stays in `inside` until it comes out of the encoder."""
+        for frame in (
+            self._held if self._held and self._held[0].index == gop.start else self._read(gop)
+        ):
+            inside[frame.index] = frame
+            yield frame
 
-    def _needs_odd_idr(self, gop: Gop) -> bool:
-        """H.264 wants neighbouring IDRs numbered apart. One that is left out moves the number on."""
-        return self._config.codec is Codec.H264 and gop.borders_lone_keyframe and gop.start % 2 == 1
-
-    def _frames(self, gop: Gop) -> Iterable[Frame]:
-        if self._held and self._held[0].index == gop.start:
-            yield from self._held
-            return
+    def _read(self, gop: Gop) -> Iterator[Frame]:
         self._held, held, count = [], [], 0
-        may_hold = len(gop) * self._config.format.picture_bytes <= MOST_HELD_BYTES
+        may_hold = len(gop) * self._video.picture_bytes <= MOST_HELD_BYTES
         for frame in self._source.frames(gop.start, gop.stop):
             count += 1
             held += [frame] if may_hold else []
@@ -123,45 +105,56 @@ class GopCoder:
             raise InputError("The input changed while it was read; run again once it is whole.")
         self._held = held
 
-    def _request(
-        self, gop: Gop, order: Order, frame: Frame, before: Predecessor | None
-    ) -> FrameRequest:
-        place, picture = frame.index - gop.start, frame.picture
-        frame_type = (
-            order.types[place] if order.types and self._config.codec is Codec.H264 else None
-        )
-        if place == 0:
-            frame_type = FrameType.IDR
-            picture = self._steered(picture, before) if before and gop.continues_scene else picture
-        elif frame.index in gop.open_keyframes:
-            frame_type = FrameType.INTRA
-        if order.softening is not None:
-            picture = soften(picture, int(order.softening[place]))
-        qp, offsets = float(order.qps[place]), None
-        if qp > HIGHEST_QP:
-            offsets = np.full(self._config.format.block_grid, qp - HIGHEST_QP, np.float32)
-        return FrameRequest(frame.index, picture, qp, frame_type, offsets)
+    def _with_idr_numbered(
+        self, gop: Gop, requests: Iterator[FrameRequest]
+    ) -> Iterator[FrameRequest]:
+        """H.264 wants neighbouring IDRs numbered apart. One that is left out moves the count."""
+        if self._setup.encoder.codec is Codec.H264 and gop.borders_lone_keyframe and gop.start % 2:
+            keyframe = next(requests)
+            yield from (replace(keyframe, index=gop.start - 1), keyframe)
+        yield from requests
 
-    def _steered(self, picture: Picture, before: Predecessor) -> Picture:
-        if not self._setup.deflicker:
-            return picture
-        depth = self._config.format.bit_depth
-        share = carried_share(FLICKER_WEIGHT * self._setup.deflicker)
-        return steer(picture, before, share * stillness(before.source, picture.y, depth), depth)
-
-    def _scored(self, record: FrameRecord, measured: FrameScore) -> FrameRecord:
-        if self._stage.is_draft:
-            return record
-        luma, blue, red = measured.psnr_db
-        record = replace(record, psnr_y=luma, psnr_u=blue, psnr_v=red)
-        if np.isnan(measured.score) or self._setup.metric is Metric.PSNR:
-            return record
-        if self._setup.metric is Metric.SSIM:
-            return replace(record, ssim=measured.score)
-        return replace(record, vmaf=min(max(measured.score, 0.0), HIGHEST_VMAF))
+    def _gather(
+        self,
+        gop: Gop,
+        order: Order,
+        encoded: Iterable[EncodedFrame],
+        inside: dict[int, Frame],
+        counted_bytes: Callable[[bytes], int],
+    ) -> tuple[list[CodedFrame], list[FrameScore], Predecessor]:
+        """The frames in coding order, their scores in display order, and the last picture."""
+        frames: list[CodedFrame] = []
+        scoring: dict[int, Future[FrameScore]] = {}
+        for frame in (frame for frame in encoded if frame.index >= gop.start):
+            source, place = inside.pop(frame.index), frame.index - gop.start
+            motion = float(gop.motions[place]) if self._stage.scores(place) else None
+            scoring[place] = self._scorer.submit(source.picture, frame.reconstruction, motion)
+            record = FrameRecord(
+                frame.index,
+                float(source.time_seconds),
+                float(source.duration_seconds),
+                frame.frame_type,
+                8 * counted_bytes(frame.data),
+                round(min(float(order.qps[place]), HIGHEST_QP), 2),
+                is_cut=frame.index in gop.cuts,
+            )
+            frames.append(
+                CodedFrame(frame.data, source.time_seconds, source.duration_seconds, record)
+            )
+            if frame.index == gop.stop - 1:
+                tail = Predecessor(source.picture.y, frame.reconstruction.y)
+            self._on_frame(gop.start + len(frames))
+        scores = [scoring[place].result() for place in range(len(gop))]
+        scored = [
+            replace(
+                each, record=self._scorer.noted(each.record, scores[each.record.index - gop.start])
+            )
+            for each in frames
+        ]
+        return scored, scores, tail
 
     def _knowledge(
-        self, gop: Gop, order: Order, frames: list[CodedFrame], measured: list[FrameScore]
+        self, gop: Gop, order: Order, frames: list[CodedFrame], scores: list[FrameScore], tree: Tree
     ) -> Knowledge:
         records = sorted((frame.record for frame in frames), key=lambda record: record.index)
         ceilings = self._scorer.ceilings(gop.motions)
@@ -169,6 +162,6 @@ class GopCoder:
             tuple(record.frame_type for record in records),
             order.qps,
             np.log([record.bits for record in records]),
-            *distortions_and_errors(measured, ceilings, Scale(self._setup.metric)),
+            *distortions_and_errors(scores, ceilings, Scale(self._setup.metric)),
         )
-        return Knowledge(outcome, ceilings)
+        return Knowledge(outcome, ceilings, tree)

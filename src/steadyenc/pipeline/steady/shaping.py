@@ -1,0 +1,68 @@
+"""Turns an order for a GOP into a request for each frame: its picture and its blocks' QPs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from steadyenc.analysis.static_blocks import block_change, block_deviation, padded_to_blocks
+from steadyenc.choices import HIGHEST_QP, LOWEST_QP, FrameType
+from steadyenc.control.steady import block_qps
+from steadyenc.control.steady.orders import Order
+from steadyenc.encoders.interface import FrameRequest
+from steadyenc.encoders.tree import STEPS_PER_QP
+from steadyenc.pipeline.deflicker import Predecessor, carried_share, steer, stillness
+from steadyenc.pipeline.rescue import soften
+from steadyenc.video import Floats, Frame, Picture, Plane, VideoFormat
+
+FROZEN_CHANGE = 50.0  # a macroblock's sum of squared changes: under half a level a sample
+# A flat block comes out alike at any QP, and past some contrast all blocks answer alike.
+DETAIL_RANGE = (0.2, 20.0)
+
+
+class Shaper:
+    """Serves one take. Frames come in display order."""
+
+    def __init__(
+        self, video: VideoFormat, order: Order, before: Predecessor | None, flicker_weight: float
+    ) -> None:
+        """`before` is the frame before the keyframe, if it belongs to the same scene."""
+        self._bit_depth, self._order = video.bit_depth, order
+        self._before = before if flicker_weight else None
+        self._share = carried_share(flicker_weight)
+        self._dither = block_qps.dither(video.block_grid[0])
+        self._is_frozen = np.full(video.block_grid, bool(flicker_weight) and not order.may_refine)
+        self._keyframe_luma: Plane = np.zeros(0)
+        self.keyframe_qps: Floats = np.zeros(video.block_grid)
+
+    def request(self, place: int, frame: Frame) -> FrameRequest:
+        order, picture = self._order, frame.picture
+        assert order.types is not None and order.tree is not None
+        frame_type, qps = order.types[place], order.qps[place] + order.tree[place] / STEPS_PER_QP
+        if frame_type.is_keyframe:
+            picture, qps = self._keyframe(picture, qps, self._before if place == 0 else None)
+        else:
+            qps = qps + self._dither
+            # Nothing refers to a plain B frame, so the tree leaves it far too coarse to refine.
+            if frame_type is not FrameType.B and self._is_frozen.any():
+                qps = self._unrefined(picture.y, qps)
+        if order.softening is not None:
+            picture = soften(picture, int(order.softening[place]))
+        qp = float(np.clip(np.rint(qps.mean()), LOWEST_QP, HIGHEST_QP))
+        return FrameRequest(frame.index, picture, qp, frame_type, (qps - qp).astype(np.float32))
+
+    def _keyframe(
+        self, picture: Picture, wanted: Floats, before: Predecessor | None
+    ) -> tuple[Picture, Floats]:
+        self._keyframe_luma = padded_to_blocks(picture.y)
+        detail = np.clip(block_deviation(self._keyframe_luma, self._bit_depth), *DETAIL_RANGE)
+        if before is None or before.keyframe_qps is None:
+            self.keyframe_qps = block_qps.fresh_keyframe_qps(wanted, detail)
+            return picture, self.keyframe_qps
+        still = stillness(before.source, picture.y, self._bit_depth)
+        self.keyframe_qps = block_qps.held_keyframe_qps(wanted, detail, still, before.keyframe_qps)
+        return steer(picture, before, self._share * still, self._bit_depth), self.keyframe_qps
+
+    def _unrefined(self, luma: Plane, wanted: Floats) -> Floats:
+        change = block_change(self._keyframe_luma, padded_to_blocks(luma), self._bit_depth)
+        self._is_frozen &= change < FROZEN_CHANGE
+        return block_qps.unrefined_qps(wanted, self.keyframe_qps, self._is_frozen)
