@@ -57,6 +57,6 @@ def flicker(
 def _column_energies(differences: Plane) -> Plane:
     """Sums of squares down each block, in 16 bits where they fit, which is twice as fast."""
     squares = differences.astype(np.uint16 if differences.max() <= MOST_IN_16_BITS else np.uint32)
-    squares *= squares
+    np.square(squares, out=squares)
     sums: Plane = squares.reshape(-1, BLOCK_SIZE, squares.shape[1]).sum(1, squares.dtype)
     return sums

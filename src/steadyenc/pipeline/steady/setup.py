@@ -47,7 +47,7 @@ class Setup:
 
     def survey_config(self, search: Search) -> EncoderConfig:
         """x264 surveys for both codecs. It chooses the frame types and builds the tree."""
-        asked, options = self.encoder, self._own_and_asked_options()
+        asked, options = self.encoder, dict(parsed(MORE_B_FRAMES)) | self._own_and_asked_options()
         cheaper = dict(parsed(f"{SURVEY_SEARCH} {SURVEY_SEARCHES[search]}"))
         if asked.codec is Codec.H264:
             return _with_options(asked, options | (cheaper if self._is_thorough else {}))
@@ -77,9 +77,9 @@ class Setup:
         return PRESETS.index(self.encoder.preset) >= PRESETS.index(FASTEST_THOROUGH_PRESET)
 
     def _own_and_asked_options(self) -> Options:
-        own = MORE_B_FRAMES
+        own = ""
         if self.encoder.codec is Codec.HEVC:
-            own += f" {HEVC_OPTIONS} {HEVC_SLOWER_OPTIONS * self._is_thorough}"
+            own = f"{HEVC_OPTIONS} {HEVC_SLOWER_OPTIONS * self._is_thorough}"
         asked = {name.replace("_", "-"): value for name, value in self.encoder.options}
         return dict(parsed(own)) | asked
 
