@@ -9,13 +9,6 @@ import numpy as np
 from steadyenc.quality.psnr import psnr_db
 
 WIDTH, HEIGHT = 64, 48
-# The command line with chunks of 20 frames, so that a few seconds of video have many.
-SHORT_CHUNKS = """
-from steadyenc.cli import main
-from steadyenc.pipeline.steady import method
-method.CHUNK_FRAME_RANGE = (20, 20)
-main()
-"""
 QUICK = ["--preset", "superfast", "--metric", "psnr", "--keyint", "10"]
 
 

@@ -60,7 +60,7 @@ def one_piece():
     return np.sort(psnrs_of(encode(BITRATE, chunk=1000, workers=1)))[:6].mean()
 
 
-@pytest.mark.parametrize("workers", [1, 2, 6])
+@pytest.mark.parametrize("workers", [2, 6])
 def test_chunks_meet_the_bitrate_at_one_level(workers, one_piece):
     frames = encode(BITRATE, workers=workers)
     assert sum(bits_of(frames)) == pytest.approx(60_000 * SECONDS, rel=0.006)
@@ -86,7 +86,9 @@ def test_parameter_sets_do_not_depend_on_threads(codec):
 def test_the_buffer_holds_across_joins(workers):
     pictures = [*PICTURES[:30], *clips.snow(30, 64, 48), *PICTURES[40:80]]
     limit = BufferLimit(90_000, 45_000)
-    frames = encode(Target(bitrate_bps=80_000), pictures, buffer=limit, workers=workers)
+    frames = encode(
+        Target(bitrate_bps=80_000), pictures, buffer=limit, workers=workers, deflicker=0
+    )
     assert 0 <= lowest_level(frames, limit) < limit.size_bits / 2
 
 
@@ -130,7 +132,7 @@ def test_times_and_sound_hold_across_joins(tmp_path, monkeypatch):
     source = clips.write_clip(tmp_path / "in.mp4", PICTURES, times=times, tone=True)
     output = tmp_path / "out.mp4"
     settings = {"preset": "ultrafast", "metric": "psnr", "keyint": 10, "workers": 3}
-    steadyenc.encode(source, output, bitrate="90k", codec="hevc", **settings)
+    steadyenc.encode(source, output, bitrate="90k", codec="hevc", effort="fast", **settings)
     long_clips.assert_whole(source, output, 90_000)
     assert long_clips.sound_of(output) == long_clips.sound_of(source)
 

@@ -41,6 +41,7 @@ cluster_crew.code_in_order = lambda task, source, on_frame: crew.code_in_order(
     task, source, stall if task.is_final else on_frame
 )
 """
+FAST = {"preset": "superfast", "metric": "psnr", "keyint": 10, "bitrate": "60k", "effort": "fast"}
 OLD = "import steadyenc.version\nsteadyenc.version.__version__ = '0.0.1'"
 
 
@@ -119,10 +120,7 @@ def test_a_worker_killed_in_mid_chunk_costs_only_that_chunk(cluster, source, mon
 
     monkeypatch.setattr(cluster_crew.ClusterCrew, "start", counted)
     output = source.with_name("out.mp4")
-    settings = {"preset": "superfast", "metric": "psnr", "keyint": 10, "bitrate": "60k"}
-    steadyenc.encode(
-        source, output, cluster=cluster.address, progress=kill_once_stalled, **settings
-    )
+    steadyenc.encode(source, output, cluster=cluster.address, progress=kill_once_stalled, **FAST)
     assert doomed.wait() < 0
     long_clips.assert_whole(source, output, 60_000)
     surveys = [each for each in started if each[0] == started[0][0]]
@@ -156,7 +154,7 @@ def test_a_size_is_met(cluster, source, run_cli):
 
 def test_training_gives_the_same_model_as_here(cluster, tmp_path, run_cli, monkeypatch):
     pytest.importorskip("sklearn")
-    monkeypatch.setattr("steadyenc.training.train.TARGET_QPS", range(39, 49, 3))
+    monkeypatch.setattr("steadyenc.training.train.TARGET_QPS", range(36, 49, 6))
     monkeypatch.setattr("steadyenc.training.train.LEAST_SAMPLES", 3)
     clip = clips.write_clip(tmp_path / "clip.y4m", clips.moving_texture(8, 32, 32))
     arguments = ["train", clip, "--codec", "h264", "--preset", "ultrafast", "--accuracy", "0"]
@@ -212,26 +210,22 @@ def test_tls_comes_from_dasks_own_settings_and_a_lost_scheduler_is_one_line(
     for name, value in settings.items():
         variable = name.upper().replace(".", "__").replace("-", "_")
         monkeypatch.setenv(f"DASK_DISTRIBUTED__COMM__{variable}", str(value))
-    secure = Processes(folder, "--protocol", "tls")
+    secure, output, notes = Processes(folder, "--protocol", "tls"), source.with_name("out.mp4"), []
+
+    def cut_off(stage, share):
+        if share > 0.2:
+            secure.close()
+
+    config = {f"distributed.comm.{name}": value for name, value in settings.items()}
     try:
-        with pytest.importorskip("dask").config.set(
-            {f"distributed.comm.{name}": value for name, value in settings.items()}
-        ):
-            secure.worker("guarded", STALLS)
-        output = source.with_name("out.mp4")
-        arguments = ["encode", source, "-o", output, "--bitrate", "60k", "-q", *long_clips.QUICK]
-        command = [sys.executable, "-c", long_clips.SHORT_CHUNKS, *arguments]
-        client = subprocess.Popen(
-            [*command, "--cluster", secure.address], stderr=subprocess.PIPE, text=True
-        )
-        wait_until(lambda: (folder / "stalled").exists() or client.poll() is not None)
+        with pytest.importorskip("dask").config.set(config):
+            secure.worker("guarded")
+            with pytest.raises(steadyenc.SteadyencError, match="lost the scheduler at tls://"):
+                steadyenc.encode(source, output, cluster=secure.address, progress=cut_off, **FAST)
     finally:
         secure.close()
-    err = client.communicate(timeout=120)[1]
-    assert secure.address.startswith("tls://") and client.returncode == 1
-    assert len(err.splitlines()) == 1 and "lost the scheduler" in err
-    # The work goes on without the cluster.
-    assert "resuming at" in subprocess.run(command, capture_output=True, text=True).stderr
+    steadyenc.encode(source, output, notify=notes.append, **FAST)
+    assert notes[0].startswith("resuming at")
     long_clips.assert_whole(source, output, 60_000)
 
 

@@ -87,6 +87,8 @@ def staged_output(path: Path, overwrite: bool) -> Iterator[Path]:
                 if sys.platform == "win32":
                     claim.close()  # an open file cannot be renamed there
                 _publish(temporary, target, overwrite)
+        # A run that was killed just before this one began left a file too young to judge then.
+        _remove_abandoned(target.parent.glob(f"{prefix}*{_ENDING}"))
     finally:
         with suppress(OSError):
             temporary.unlink()

@@ -23,7 +23,13 @@ from steadyenc.pipeline.steady.crew import Crew, LocalCrew
 from steadyenc.pipeline.steady.passes import Passes
 from steadyenc.pipeline.steady.progress import Progress
 from steadyenc.pipeline.steady.remarks import Remarks
-from steadyenc.pipeline.steady.resume import checkpoints_for, load_scan, save_scan, tell_of_resuming
+from steadyenc.pipeline.steady.resume import (
+    checkpoints_for,
+    chunk_label,
+    load_scan,
+    save_scan,
+    tell_of_resuming,
+)
 from steadyenc.pipeline.steady.scan import keyframe_rule, no_frames_error
 from steadyenc.pipeline.steady.shelf import Shelf
 from steadyenc.pipeline.steady.windows import encode_in_windows
@@ -42,7 +48,7 @@ def encode_steady(job: Job, chunk_frames: int | None = None) -> Iterator[CodedFr
         return
     with ExitStack() as stack:
         crew = stack.enter_context(closing(_crew_for(job)))
-        checkpoints = checkpoints_for(job, chunk_frames or CHUNK_SECONDS)
+        checkpoints = checkpoints_for(job)
         stored = load_scan(job, checkpoints)
         timeline = stored or _scan(job, crew, progress)
         gops = lay_out_gops(timeline, keyframe_rule(job))
@@ -55,8 +61,7 @@ def encode_steady(job: Job, chunk_frames: int | None = None) -> Iterator[CodedFr
             checkpoints = Checkpoints(Path(folder), identity="")
         elif checkpoints and not stored:
             save_scan(job, checkpoints, timeline)
-        # --size may try several budgets, and each keeps its own chunks.
-        shelf = Shelf(checkpoints, f"chunk-{job.target.most_bits or 0}")
+        shelf = Shelf(checkpoints, chunk_label(job, chunks))
         shelf.restore(len(chunks))
         progress.frame_count = len(timeline)
         for number, standing in shelf.standings.items():

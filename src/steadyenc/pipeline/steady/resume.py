@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from steadyenc.control.steady.layout import Timeline
+from steadyenc.control.steady.layout import Gop, Timeline
 from steadyenc.control.steady.stages import STAGES
 from steadyenc.encoders import library_builds
 from steadyenc.media import Source, indexing
@@ -23,19 +25,25 @@ class _StoredScan:
     index: indexing.Snapshot  # with it, the reader can seek without decoding everything again
 
 
-def checkpoints_for(job: Job, chunk_length: float) -> Checkpoints | None:
+def checkpoints_for(job: Job) -> Checkpoints | None:
     """Neither the workers nor a cluster are part of the identity, so a run may change them."""
     if job.work_directory is None or not isinstance(job.source, Source):
         return None
     identity = (
         (__version__, library_builds(), STAGES[job.effort], job.source.fingerprint()),
         (replace(job.encoder, threads=1), job.target.bitrate_bps, job.target.quality, job.metric),
-        (keyframe_rule(job), job.buffer, job.deflicker, chunk_length),
+        (keyframe_rule(job), job.buffer, job.deflicker),
     )
     checkpoints = Checkpoints(job.work_directory, repr(identity))
     if checkpoints.remove_others():
         job.notify("the input or the settings have changed since the last run; starting afresh")
     return checkpoints
+
+
+def chunk_label(job: Job, chunks: Sequence[Sequence[Gop]]) -> str:
+    """Each budget that --size tries keeps its own chunks, and so does each layout."""
+    layout = [[(gop.start, *gop.open_keyframes) for gop in gops] for gops in chunks]
+    return hashlib.sha256(repr((job.target.most_bits, layout)).encode()).hexdigest()[:12]
 
 
 def save_scan(job: Job, checkpoints: Checkpoints, timeline: Timeline) -> None:
