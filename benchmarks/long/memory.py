@@ -15,7 +15,7 @@ def run(clips: list[Path], folder: Path) -> str:
     rows = []
     for codec, width, height, frame_count in CASES:
         source = write_long(folder / "in.mp4", clips, frame_count, (width, height))
-        options = f"--bitrate {2 * width * height} --codec {codec} --workers 1 --effort fast"
+        options = f"--bitrate {2 * width * height} --codec {codec} --workers 1"
         peak = f"{watch_encode(source, options).peak_bytes / 1e9:.2f} GB"
         rows.append([f"{width}×{height}", codec, str(frame_count), peak])
         print(rows[-1], flush=True)

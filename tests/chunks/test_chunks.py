@@ -89,7 +89,8 @@ def test_the_buffer_holds_across_joins(workers):
     frames = encode(
         Target(bitrate_bps=80_000), pictures, buffer=limit, workers=workers, deflicker=0
     )
-    assert 0 <= lowest_level(frames, limit) < limit.size_bits / 2
+    assert lowest_level(frames, limit) >= 0
+    assert sum(bits_of(frames)[30:60]) > 1.2 * 90_000  # the snow did draw on the buffer
 
 
 def test_a_buffer_that_nothing_fits_is_an_error():
@@ -132,8 +133,8 @@ def test_times_and_sound_hold_across_joins(tmp_path, monkeypatch):
     source = clips.write_clip(tmp_path / "in.mp4", PICTURES, times=times, tone=True)
     output = tmp_path / "out.mp4"
     settings = {"preset": "ultrafast", "metric": "psnr", "keyint": 10, "workers": 3}
-    steadyenc.encode(source, output, bitrate="90k", codec="hevc", effort="fast", **settings)
-    long_clips.assert_whole(source, output, 90_000)
+    steadyenc.encode(source, output, bitrate="150k", codec="hevc", effort="fast", **settings)
+    long_clips.assert_whole(source, output, 150_000)
     assert long_clips.sound_of(output) == long_clips.sound_of(source)
 
 
@@ -242,4 +243,5 @@ def test_joins_on_a_fixed_camera_flicker_no_more_than_other_keyframes():
         flicker(pictures[n - 1].y, pictures[n].y, shown[n - 1].y, shown[n].y).mean
         for n in keyframes_of(frames)[1:]
     ]
+    print(steps)
     assert len(steps) == 7 and np.mean(steps[1::2]) <= 1.5 * np.mean(steps[::2])

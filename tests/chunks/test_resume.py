@@ -155,7 +155,7 @@ def test_finished_chunks_are_not_coded_again_and_progress_is_true(source, monkey
 @pytest.mark.parametrize("damage", ["flip", "cut", "swap", "remove"])
 def test_damaged_work_is_redone(source, damage):
     buffer = {"maxrate": "90k", "bufsize": "60k"}
-    encode(source, stop_at=0.99, **buffer)
+    encode(source, stop_at=0.992, **buffer)
     _, other, victim, *_, scan = work_files(source)
     for path in (victim, scan):
         data = bytearray(path.read_bytes())

@@ -56,12 +56,7 @@ class ChunkResult:
     levels: list[float]  # that each GOP was held to
     frames: list[CodedFrame]  # in coding order; empty unless the pass is final
     tail: Predecessor
-    breaks_limit: bool = False  # the buffer or a size could not be held, even with flat pictures
     softened_frames: int = 0
-
-    @property
-    def bits(self) -> int:
-        return sum(int(np.rint(known.outcome.bits).sum()) for known in self.knowledge)
 
 
 def code_chunk(
@@ -114,11 +109,9 @@ def _survey(task: ChunkTask, reel: _Reel) -> ChunkResult:
 
 def _level(task: ChunkTask, knowledge: list[Knowledge], reel: _Reel) -> ChunkResult:
     leveller = Leveller(task.brief, task.stage, task.terms, task.gops, knowledge, task.is_final)
-    breaks_limit = False
     for gop, known in zip(task.gops, knowledge, strict=True):
-        best, verdict = leveller.level_gop(gop, known, reel.taker(gop))
+        best, _ = leveller.level_gop(gop, known, reel.taker(gop))
         reel.keep(best, with_frames=task.is_final)
-        breaks_limit |= verdict.breaks_limit
     assert reel.tail is not None
     level = float(np.median(leveller.levels))
     forecast = Forecast.of(chunk_bits(leveller.outlooks, task.terms.passage), level)
@@ -128,6 +121,5 @@ def _level(task: ChunkTask, knowledge: list[Knowledge], reel: _Reel) -> ChunkRes
         leveller.levels,
         reel.frames,
         reel.tail,
-        breaks_limit,
         reel.softened_frames,
     )

@@ -54,8 +54,10 @@ class Joins:
             return self._edges.tail
         if not self._chunks[number][0].continues_scene or number - 1 not in self._standings:
             return None
-        # Even a tail of the pass before is a better likeness than a run-in gives.
-        if tail := self.tails.get(number - 1) or self._shelf.tail(number - 1):
+        # Even a tail of the pass before is a better likeness than a run-in gives, but a survey's
+        # has no QPs to hold.
+        tail = self.tails.get(number - 1) or self._shelf.tail(number - 1)
+        if tail and tail.keyframe_qps is not None:
             return tail
         gop, known = self._chunks[number - 1][-1], self._shelf.knowledge(number - 1)[-1]
         outcome = known.outcome if follows_finished else GopPlanner(brief, gop, known).plan(level)

@@ -150,7 +150,7 @@ class Passes:
         is_final = step >= self._final_step
         passage = self.joins.passage(number, follows_finished, is_final)
         before = None
-        if self._job.deflicker:
+        if self._job.deflicker and step:
             before = self.joins.before(number, follows_finished, self._brief, share.level)
         return ChunkTask(
             self._setup,
