@@ -29,7 +29,7 @@ from steadyenc.quality.psnr import psnr_db
 from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.video import Frame, Picture
 
-_FLICKER_WEIGHT = 0.7  # Chun's w on keyframes at --deflicker 1; measured against the pulse
+_FLICKER_WEIGHT = 1.3  # Chun's w on keyframes at --deflicker 1; measured against the pulse
 
 # Retakes are rationed, so that a run of cuts cannot hold the stream up. Admitted guesses.
 _MOST_TAKES = 3

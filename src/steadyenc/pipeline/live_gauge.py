@@ -18,7 +18,8 @@ from steadyenc.quality.vmaf import HIGHEST_VMAF, PERFECT_FIDELITY, Vmaf
 from steadyenc.video import Plane, VideoFormat
 
 _STEPS_PER_DB = 1 / PSNR_DB_PER_STEP
-_RISE_DOUBT = 0.5  # motion that is counted on and then stops leaves a poor frame; an admitted guess
+# Motion that is counted on and then stops leaves a poor frame. Admitted guesses, in VMAF.
+_RISE_TRUST, _MOST_RISE = 0.6, 2.5
 _MOST_DRIFT_DB = 2.0  # past this, the last measurement is no guide; an admitted guess
 
 
@@ -36,7 +37,8 @@ class Gauge:
         self._vmaf = Vmaf(video.bit_depth) if metric is Metric.VMAF else None
         self._frames_unmeasured = 0
         self._motion = 0.0
-        self._ceiling = USUAL_CEILING
+        self._ceiling = self._planned_ceiling = USUAL_CEILING
+        self._follows_cut = False
         self._measured_db, self._measured_level = LOSSLESS_DB, TOP_LEVEL
 
     def advance(self, motion: float, *, is_new_scene: bool) -> float:
@@ -45,8 +47,13 @@ class Gauge:
         if self._vmaf is None:
             return USUAL_CEILING
         self._motion = motion
-        before, self._ceiling = self._ceiling, self._vmaf.unclipped(PERFECT_FIDELITY, motion)
-        return self._ceiling - _RISE_DOUBT * max(self._ceiling - before, 0.0)
+        self._ceiling = self._vmaf.unclipped(PERFECT_FIDELITY, motion)
+        rise = self._ceiling - self._planned_ceiling
+        if rise > 0:
+            rise = _RISE_TRUST * rise if self._follows_cut else min(_RISE_TRUST * rise, _MOST_RISE)
+        self._planned_ceiling += rise
+        self._follows_cut = is_new_scene
+        return self._planned_ceiling
 
     def read(self, source: Plane, shown: Plane) -> Reading:
         psnr = psnr_db(source, shown, self._bit_depth)

@@ -31,7 +31,7 @@ class Pacing:
 
 # These and the next two were searched for by replaying the frame costs of 18 clips at three
 # bitrates each. Equal PSNR costs far more unequal bits than equal VMAF, and so needs more time.
-PROMPT = Pacing(4.0, 0.3, 3.0, 0.15, 0.06, 0.38, 3.0)
+PROMPT = Pacing(3.2, 0.3, 3.0, 0.15, 0.06, 0.4, 3.0)
 PATIENT = Pacing(8.0, 1.3, 3.0, 0.5, 0.14, 0.22, 0.6)
 _PATIENCE_SECONDS = 1.3  # of the bitrate: a debt of this size is repaid twice as fast
 _FIRST_DOUBT = 0.55

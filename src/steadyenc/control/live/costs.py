@@ -19,7 +19,9 @@ _MOST_P_OVER_KEYFRAME = 0.5
 _GUESS_FRAMES = 1.5  # the weight of a guess at the P frames' cost
 _EARLY_DISCOUNT = 0.25  # a scene's first P frames live off its keyframe, and so look cheap
 _EARLY_FRAMES = 12
-_FAST_SECONDS = 0.25  # an admitted guess
+# Admitted guesses.
+_FAST_SECONDS = 0.25
+_LONE_JUMP = 5.0
 _NEAR_STEPS = 0.5
 _BISECTIONS = 11  # to a twentieth of a step
 
@@ -53,7 +55,7 @@ class SceneCost:
         self._keyframe_bits, self._keyframe_level = 1.0, USUAL_LEVEL
         # Sums that forget: P frames' bits brought to the usual level, and their count.
         self._p_bits, self._p_frames = _FIRST_P_OVER_KEYFRAME, 1.0
-        self._latest_p_bits = 0.0
+        self._fast_p_bits = self._last_p_bits = 0.0
         self._scene_frames = 0
 
     def intra_bits(self, level: float) -> float:
@@ -65,7 +67,7 @@ class SceneCost:
 
     def wary_p_bits(self, level: float) -> float:
         """For the buffer, which cannot wait for the mean to notice that a scene grew harder."""
-        return max(self.p_bits(level), self._latest_p_bits * growth(level))
+        return max(self.p_bits(level), self._fast_p_bits * growth(level))
 
     def keyframe_excess_bits(self, level: float) -> float:
         """What a keyframe takes beyond a P frame, once the buffer has had its say."""
@@ -80,7 +82,7 @@ class SceneCost:
         ratio = self.p_bits(self._keyframe_level) / self._keyframe_bits
         self._keyframe_bits, self._keyframe_level = bits, level
         if is_new_scene or self._clock.gop_seconds < 1.5 * self._clock.frame_seconds:
-            self._p_frames, self._scene_frames, self._latest_p_bits = _GUESS_FRAMES, 0, 0.0
+            self._p_frames, self._scene_frames, self._fast_p_bits = _GUESS_FRAMES, 0, 0.0
             self._p_bits = _GUESS_FRAMES * min(ratio, _FIRST_P_OVER_KEYFRAME) * bits / growth(level)
 
     def assume(self, bps: float, level: float) -> None:
@@ -92,11 +94,15 @@ class SceneCost:
 
     def learn_p_frame(self, bits: int, level: float) -> None:
         usual_bits, seconds = bits / growth(level), self._clock.frame_seconds
-        self._latest_p_bits += -math.expm1(-seconds / _FAST_SECONDS) * (
-            usual_bits - self._latest_p_bits
+        self._fast_p_bits += -math.expm1(-seconds / _FAST_SECONDS) * (
+            usual_bits - self._fast_p_bits
         )
         discount = _EARLY_DISCOUNT * math.exp(-self._scene_frames / _EARLY_FRAMES)
         kept = math.exp(-seconds / _SLOW_SECONDS)
+        # A lone jump, such as a page turned, weighs no more in a young scene than in an old one.
+        steady_bits = _LONE_JUMP * max(self._p_bits / self._p_frames, self._last_p_bits)
+        jump_bits, self._last_p_bits = max(usual_bits - steady_bits, 0.0), usual_bits
+        usual_bits -= jump_bits * max(1 - self._p_frames * (1 - kept), 0.0)
         self._p_bits = kept * self._p_bits + usual_bits / (1 - discount)
         self._p_frames = kept * self._p_frames + 1
         self._scene_frames += 1
