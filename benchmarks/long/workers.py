@@ -5,23 +5,19 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from benchmarks.long.runs import watch_encode, write_long
+from benchmarks.long.runs import FRAME_RATE, watch_encode, write_long
 from benchmarks.marked import table
 
 
 def run(clips: list[Path], folder: Path) -> str:
-    source = write_long(folder / "in.mp4", clips, 60 * 25, (640, 360))
-    cores = sorted(os.sched_getaffinity(0))
-    one, two = (
-        watch_encode(source, f"--bitrate 500k --workers {count}", cores[:count]) for count in (1, 2)
-    )
-    rows = [
-        [
-            name,
-            f"{used.wall_seconds:.1f} s",
-            f"{used.cpu_seconds:.1f} s",
-            f"{one.wall_seconds / used.wall_seconds:.2f}",
-        ]
-        for name, used in (("1", one), ("2", two))
-    ]
-    return table(["workers", "time", "CPU time", "speed"], rows)
+    """The first clip should be from a fixed camera."""
+    cores, rows = sorted(os.sched_getaffinity(0)), []
+    for name, played, seconds in (("with cuts", clips, 60), ("one scene", clips[:1], 30)):
+        source = write_long(folder / "in.mp4", played, seconds * FRAME_RATE, (640, 360), crf=18)
+        one, two = (
+            watch_encode(source, f"--bitrate 500k --workers {n}", cores[:n]) for n in (1, 2)
+        )
+        times = (f"{used.wall_seconds:.1f} s" for used in (one, two))
+        rows.append([f"{seconds} s, {name}", *times, f"{one.wall_seconds / two.wall_seconds:.2f}"])
+        print(rows[-1], f"CPU: {one.cpu_seconds:.1f} s and {two.cpu_seconds:.1f} s", flush=True)
+    return table(["video", "one worker", "two workers", "speed"], rows)

@@ -84,13 +84,10 @@ def test_parameter_sets_do_not_depend_on_threads(codec):
 
 @pytest.mark.parametrize("workers", [1, 6])
 def test_the_buffer_holds_across_joins(workers):
-    pictures = [*PICTURES[:30], *clips.snow(30, 64, 48), *PICTURES[40:80]]
-    limit = BufferLimit(90_000, 45_000)
-    frames = encode(
-        Target(bitrate_bps=80_000), pictures, buffer=limit, workers=workers, deflicker=0
-    )
-    assert lowest_level(frames, limit) >= 0
-    assert sum(bits_of(frames)[30:60]) > 1.2 * 90_000  # the snow did draw on the buffer
+    limit, pictures = BufferLimit(80_000, 20_000), PICTURES[:80]
+    target = Target(bitrate_bps=limit.maxrate_bps)
+    frames = encode(target, pictures, buffer=limit, workers=workers, deflicker=0)
+    assert 0 <= lowest_level(frames, limit) < limit.size_bits / 2
 
 
 def test_a_buffer_that_nothing_fits_is_an_error():
@@ -236,12 +233,11 @@ def test_few_chunks_of_a_scene_start_blind_in_the_final_pass():
 
 
 def test_joins_on_a_fixed_camera_flicker_no_more_than_other_keyframes():
-    pictures = clips.still_detail(80, 128, 96)
+    pictures = clips.still_detail(80, 128, 96, grain=0.5)
     frames = encode(Target(bitrate_bps=70_000), pictures, workers=4)
     shown = clips.decode_annex_b(b"".join(frame.data for frame in frames))
     steps = [
         flicker(pictures[n - 1].y, pictures[n].y, shown[n - 1].y, shown[n].y).mean
         for n in keyframes_of(frames)[1:]
     ]
-    print(steps)
     assert len(steps) == 7 and np.mean(steps[1::2]) <= 1.5 * np.mean(steps[::2])

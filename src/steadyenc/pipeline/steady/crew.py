@@ -15,7 +15,7 @@ from steadyenc.control.steady.layout import Timeline
 from steadyenc.pipeline.job import FrameSource
 from steadyenc.pipeline.machine import core_count, memory_bytes
 from steadyenc.pipeline.steady.chunk import ChunkResult, ChunkTask, code_chunk
-from steadyenc.pipeline.steady.scan import scan
+from steadyenc.pipeline.steady.scan import scan, scan_beside_decoding
 from steadyenc.video import Frame, VideoFormat
 
 MOST_THREADS = 16  # the encoders gain little from more
@@ -57,7 +57,8 @@ class LocalCrew:
         self._is_stopping = False
 
     def scan(self, on_frame: OnFrame) -> Timeline:
-        return scan(self._source.frames(), self._source.format, on_frame)
+        scan_with = scan_beside_decoding if self._cores > 1 else scan
+        return scan_with(self._source.frames(), self._source.format, on_frame)
 
     def start(
         self, task: ChunkTask, abreast: int, is_last: bool, on_frame: OnFrame

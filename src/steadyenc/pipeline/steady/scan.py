@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from array import array
+from collections import deque
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from steadyenc.errors import InputError
 from steadyenc.pipeline.job import Job
 from steadyenc.quality.vmaf import ChangeMeter
 from steadyenc.video import Frame, VideoFormat
+
+MOST_WAITING_FRAMES = 8
 
 
 class Scanner:
@@ -48,6 +52,22 @@ def scan(frames: Iterable[Frame], video: VideoFormat, on_frame: Callable[[int], 
     for frame in frames:
         scanner.push(frame)
         on_frame(frame.index + 1)
+    return scanner.timeline()
+
+
+def scan_beside_decoding(
+    frames: Iterable[Frame], video: VideoFormat, on_frame: Callable[[int], None]
+) -> Timeline:
+    """As `scan`, with the measuring on a second thread."""
+    scanner, waiting = Scanner(video), deque[Future[None]]()
+    with ThreadPoolExecutor(1) as pool:
+        for frame in frames:
+            waiting.append(pool.submit(scanner.push, frame))
+            if len(waiting) > MOST_WAITING_FRAMES:
+                waiting.popleft().result()
+            on_frame(frame.index + 1)
+        for future in waiting:
+            future.result()
     return scanner.timeline()
 
 
