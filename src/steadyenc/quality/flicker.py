@@ -56,7 +56,8 @@ def flicker(
 
 def _column_energies(differences: Plane) -> Plane:
     """Sums of squares down each block, in 16 bits where they fit, which is twice as fast."""
-    squares = differences.astype(np.uint16 if differences.max() <= MOST_IN_16_BITS else np.uint32)
+    is_small = differences.max() <= MOST_IN_16_BITS
+    squares: Plane = differences.astype(np.uint16 if is_small else np.uint32)
     np.square(squares, out=squares)
     sums: Plane = squares.reshape(-1, BLOCK_SIZE, squares.shape[1]).sum(1, squares.dtype)
     return sums
