@@ -144,6 +144,12 @@ def test_flicker_removal_calms_keyframes(codec):
     assert keyframe_change(1.0) < 0.7 * keyframe_change(0.0)
 
 
+def test_steering_builds_up_no_error_over_hundreds_of_keyframes():
+    source = clips.MemorySource(clips.still_detail(400))
+    scores = run(source, 200e3, keyint_frames=2, metric=Metric.PSNR).scores()
+    assert scores[-50:].mean() > scores[20:70].mean() - 0.5
+
+
 def test_only_measured_scores_are_reported():
     stream = run(clips.MemorySource(clips.moving_texture(30, 480, 320)), 500e3, preset="ultrafast")
     reported = {f.record.index: f.record.vmaf for f in stream.coded if f.record.vmaf is not None}

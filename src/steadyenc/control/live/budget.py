@@ -91,14 +91,21 @@ class Budget:
             return highest_level(self._scene.bps, most_bps)
         return level
 
-    def spend(self, bits: int, elapsed_seconds: float, level: float, *, is_lossless: bool) -> None:
-        """`elapsed_seconds` runs from the start of the stream to the end of this frame."""
+    def spend(self, bits: int, elapsed_seconds: float, level: float, *, is_extreme: bool) -> None:
+        """`elapsed_seconds` runs from the start of the stream to the end of this frame.
+
+        An extreme frame is lossless, as black is, or at QP 51, as snow is. Neither tells what
+        pictures will cost, and what could not be avoided is not taken from the scenes that follow.
+        """
         is_first, seconds = not self._elapsed_seconds, elapsed_seconds - self._elapsed_seconds
         self._elapsed_seconds = elapsed_seconds
         most_bits = _MOST_DEBT_SECONDS * self._bitrate_bps
         debt_bits = self._debt_bits + bits - self._bitrate_bps * seconds
+        if is_extreme:
+            forgiven_above_bits = _PATIENCE_SECONDS * self._bitrate_bps
+            debt_bits = min(debt_bits, max(self._debt_bits, forgiven_above_bits))
         self._debt_bits = min(max(debt_bits, -most_bits), most_bits)
-        if is_first or is_lossless:  # black says nothing of what pictures will cost
+        if is_first or is_extreme:
             return
         self._evidence_seconds += bits / self._bitrate_bps + _EVIDENCE_PER_SECOND * seconds
         self._span_seconds += seconds

@@ -81,6 +81,7 @@ class LiveController:
         self._start_seconds = 0.0
         self._last: Outcome | None = None
         self._was_lossless = False
+        self._finest_qp: float = HIGHEST_QP  # since the last keyframe
         self._squared_miss = 0.25
 
     def plan(self, slot: Slot) -> int:
@@ -123,7 +124,9 @@ class LiveController:
             self._scene.learn_p_frame(outcome.bits, self._leveller.ease - outcome.qp)
         if self._budget:
             elapsed_seconds = slot.time_seconds + slot.duration_seconds - self._start_seconds
-            self._budget.spend(outcome.bits, elapsed_seconds, self.aim, is_lossless=is_lossless)
+            is_extreme = is_lossless or outcome.qp >= HIGHEST_QP
+            self._budget.spend(outcome.bits, elapsed_seconds, self.aim, is_extreme=is_extreme)
+        self._finest_qp = outcome.qp if outcome.is_keyframe else min(self._finest_qp, outcome.qp)
         self._last, self._was_lossless = outcome, is_lossless
 
     def _believed(self, outcome: Outcome) -> Outcome:
@@ -191,7 +194,13 @@ class LiveController:
         share = _REFINEMENT_SHARE_OF_BUFFER * slot.buffer_bits / intra_bits(last.level)
         by_refining = last.qp - KEYFRAME_STEPS_PER_DOUBLING * math.log2(1 + share)
         whole_level = highest_level(intra_bits, _WHOLE_PICTURE_SHARE_OF_BUFFER * slot.buffer_bits)
-        return min(by_refining, self._leveller.keyframe_ease - whole_level)
+        least_qp = min(by_refining, self._leveller.keyframe_ease - whole_level)
+        is_short = self._buffer.size_bits < self._buffer.maxrate_bps * _BUFFER_HORIZON_SECONDS
+        if is_short and slot.buffer_bits < intra_bits(last.level):
+            # Even one step can take most of such a buffer, so each waits until it is full.
+            is_full = slot.buffer_bits >= _KEYFRAME_SHARE_OF_BUFFER * self._buffer.size_bits
+            return max(least_qp, self._finest_qp - is_full)
+        return least_qp
 
 
 def _whole(qp: float) -> int:
