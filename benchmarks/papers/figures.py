@@ -55,7 +55,9 @@ def _mean_delta(
 
 
 def number(value: float | None, form: str, unit: str = "") -> str:
-    return MISSING if value is None else f"{value:{form}}{unit}".replace("-", "−")
+    return (
+        MISSING if value is None else f"{value:{form.replace('.', 'z.')}}{unit}".replace("-", "−")
+    )
 
 
 def change(value: float, anchor: float) -> str:

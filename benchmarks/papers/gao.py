@@ -17,7 +17,7 @@ from .clips import NATURAL, NATURAL_FEW, SPLICED, Clip
 from .figures import Curves, number, with_change
 from .learning import Learning
 from .published import GaoRow
-from .runs import STEADY, STOCK, TARGET_QPS, Run, Runner, Spec
+from .runs import STEADY, STOCK, TARGET_QPS, Run, Runner, Spec, if_run
 from .xu import ANCHOR, LIBRARIES
 
 SCORES = ("psnr_y", "ssim", "vmaf")
@@ -87,37 +87,42 @@ class Gao:
     def _rows(self, clips: Sequence[Clip], names: list[str], paper: Mapping[str, GaoRow]) -> Rows:
         rows: Rows = {}
         for name in dict.fromkeys([*names, *paper]):
-            if name in names and ROWS[name][0] not in self.runner.skip:
+            if name in names:
                 for codec, library in LIBRARIES.items():
-                    anchor, curves = (self.curves(clips, codec, row) for row in (ANCHOR, name))
-                    rows[name, library] = _measured_row(anchor, curves)
+                    with if_run():
+                        anchor, curves = (self.curves(clips, codec, row) for row in (ANCHOR, name))
+                        rows[name, library] = _measured_row(anchor, curves)
             if name in paper:
                 rows[name, "*paper*"] = paper[name]
         return rows
 
     def _clip_rows(self) -> Iterator[list[str]]:
         for clip in NATURAL:
-            pairs = [
-                [self.curves([clip], codec, row) for row in (ANCHOR, "lirc-qc, PSNR")]
-                for codec in LIBRARIES
-            ]
-            yield [clip.name, *(cell for pair in pairs for cell in _comparison(*pair))]
+            with if_run():
+                pairs = [
+                    [self.curves([clip], codec, row) for row in (ANCHOR, "lirc-qc, PSNR")]
+                    for codec in LIBRARIES
+                ]
+                yield [clip.name, *(cell for pair in pairs for cell in _comparison(*pair))]
 
     def _random_access_rows(self) -> Iterator[list[str]]:
         for codec, library in LIBRARIES.items():
-            rows = ANCHOR, "lirc-qc, PSNR"
-            pair = (
-                self.curves(NATURAL_FEW, codec, r, structure=Structure.RANDOM_ACCESS) for r in rows
-            )
-            yield [library, *_comparison(*pair)]
+            with if_run():
+                rows = ANCHOR, "lirc-qc, PSNR"
+                pair = (
+                    self.curves(NATURAL_FEW, codec, r, structure=Structure.RANDOM_ACCESS)
+                    for r in rows
+                )
+                yield [library, *_comparison(*pair)]
 
     def _borrowed_rows(self) -> Iterator[list[str]]:
         for metric in METRICS:
             for codec, library in LIBRARIES.items():
-                runs = figures.every(self.curves(NATURAL, codec, f"lirc-qc, {metric.name}"))
-                by_feature = [_borrowing(runs, feature) for feature in ("avg_qp", "svar_qp")]
-                values = itertools.chain(*zip(*by_feature, strict=True))
-                yield [metric.name, library, *(f"{value:.2f}" for value in values)]
+                with if_run():
+                    runs = figures.every(self.curves(NATURAL, codec, f"lirc-qc, {metric.name}"))
+                    by_feature = [_borrowing(runs, feature) for feature in ("avg_qp", "svar_qp")]
+                    values = itertools.chain(*zip(*by_feature, strict=True))
+                    yield [metric.name, library, *(f"{value:.2f}" for value in values)]
             quoted = published.GAO_FEATURE_ACCURACY[metric]
             yield [metric.name, "*paper*", *(f"{value:.2f}" for value in quoted)]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -25,9 +26,9 @@ from steadyenc.training.train import first_period, label_clips, train
 from ..marked import table
 from . import published
 from .clips import NATURAL
-from .figures import MISSING
+from .figures import MISSING, number
 from .models import shipped_settings, training_paths
-from .runs import Runner
+from .runs import Runner, if_run
 from .xu import LIBRARIES
 
 # The paper's text names only its winners, so texture and motion stand in for its other candidates.
@@ -49,13 +50,21 @@ class Learning:
         return {"gao-features": table(header, self._feature_rows())}
 
     def _rd_model(self, codec: Codec) -> Path:
-        path = self.runner.cache / f"{codec}-rd.json"
+        path = self._derived_path("rd", codec, Metric.PSNR)
+        if path.exists():
+            return path
+        self.runner.allow(codec)
         settings = replace(_settings(codec, Metric.PSNR), criterion=Criterion.RATE_DISTORTION)
         clips = training_paths(self.runner.folder)
         train(
             clips, path, settings, work_directory=self.labels, workers=self.workers, overwrite=True
         )
         return path
+
+    def _derived_path(self, name: str, codec: Codec, metric: Metric) -> Path:
+        """For what comes from the same labels as a shipped model, and goes stale with it."""
+        model = json.loads(shipped_path(codec, Structure.LOW_DELAY, metric).read_text())
+        return self.runner.cache / f"{name}-{model['checksum'][:16]}.json"
 
     def _test_paths(self) -> list[Path]:
         return [self.runner.source(clip) for clip in NATURAL]
@@ -72,12 +81,20 @@ class Learning:
         return [replace(s, features=s.features + content[s.clip]) for s in samples]
 
     def _feature_rows(self) -> Iterator[list[str]]:
-        columns = [self._errors(codec, metric) for codec, metric in COLUMNS]
+        columns = [self._cached_errors(codec, metric) for codec, metric in COLUMNS]
         quoted = ", ".join(f"{published.GAO_RMSE[metric]:.2f}" for metric in METRICS)
         for chosen, *errors in zip(CANDIDATES, *columns, strict=True):
-            name = ", ".join(FEATURES[number] for number in chosen)
+            name = ", ".join(FEATURES[column] for column in chosen)
             name += {LM0: " (LM0)", LM1: " (LM1)"}.get(chosen, "")
-            yield [name, *(f"{e:.2f}" for e in errors), quoted if chosen == LM1 else MISSING]
+            yield [name, *(number(e, ".2f") for e in errors), quoted if chosen == LM1 else MISSING]
+
+    def _cached_errors(self, codec: Codec, metric: Metric) -> list[float | None]:
+        path = self._derived_path("errors", codec, metric)
+        if not path.exists():
+            with if_run():
+                self.runner.allow(codec, "labels")
+                path.write_text(json.dumps(self._errors(codec, metric)))
+        return json.loads(path.read_text()) if path.exists() else [None] * len(CANDIDATES)
 
     def _errors(self, codec: Codec, metric: Metric) -> list[float]:
         settings, trained_for = _settings(codec, metric), (codec, Structure.LOW_DELAY, metric)

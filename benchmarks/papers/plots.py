@@ -1,4 +1,4 @@
-"""The papers' figures, from the runs on x265."""
+"""The papers' figures, from the runs on x264."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from .gao import Gao
 from .runs import Run
 from .xu import ANCHOR, Xu
 
-CODEC = Codec.HEVC
+CODEC = Codec.H264
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#555555")  # Okabe and Ito's, colour-safe
 GAO_ROWS = (ANCHOR, "lirc-qc, PSNR", "fixed-qp")
 GOP = 4

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
 import sys
@@ -9,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -73,20 +75,33 @@ class Run:
         return [details[name] for details in self.details if name in details]
 
 
+class NotRun(Exception):
+    """A result is not in the cache, and --skip forbids making it."""
+
+
+# Leaves out a row whose results are not all there.
+if_run = partial(contextlib.suppress, NotRun)
+
+
 class Runner:
     def __init__(self, folder: Path, cache: Path, redo: Collection[str], skip: Collection[str]):
         self.folder, self.cache = folder, cache
-        self._redo, self.skip = redo, skip
+        self._redo, self._skip = redo, skip
         self._done: dict[Path, Run] = {}
         (cache / "runs").mkdir(parents=True, exist_ok=True)
 
     def source(self, clip: Clip) -> Path:
         return clip.prepare(self.folder, self.cache)
 
+    def allow(self, *names: str) -> None:
+        if any(name in self._skip for name in names):
+            raise NotRun
+
     def run(self, spec: Spec) -> Run:
         path = self.cache / "runs" / f"{spec.method}-{_digest(spec)}.json"
         if path not in self._done:
             if spec.method in self._redo or not path.exists():
+                self.allow(spec.method, spec.codec)
                 print(spec.clip.name, spec.codec, spec.method, spec.options, file=sys.stderr)
                 text = json.dumps(asdict(self._encode(spec)))
                 with staged(path) as temporary:
@@ -104,8 +119,11 @@ class Runner:
                     result = encode_two_pass(opened, output, settings, spec.options["bitrate"])
                 cpu_seconds = result.cpu_seconds
             else:
+                options = dict(spec.options)
+                if "bitrate" in options:  # a small bare number would be questioned
+                    options["bitrate"] = f"{options['bitrate'] / 1000}k"
                 frames = steadyenc.encode(
-                    source, output, codec=spec.codec, method=spec.method, workers=1, **spec.options
+                    source, output, codec=spec.codec, method=spec.method, workers=1, **options
                 ).frames
                 cpu_seconds = time.process_time() - started_seconds
                 details = [frame.details for frame in frames]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 
@@ -12,7 +13,7 @@ from ..marked import table
 from . import figures, published
 from .clips import NATURAL_FEW, SCREEN, SKIPPED, Clip
 from .figures import MISSING, Curves, change, number
-from .runs import STEADY, STOCK, TARGET_QPS, Run, Runner, Spec
+from .runs import STEADY, STOCK, TARGET_QPS, Run, Runner, Spec, if_run
 
 LIBRARIES = {Codec.HEVC: "x265", Codec.H264: "x264"}
 NO_KEYFRAMES = 1000  # longer than any clip
@@ -76,11 +77,12 @@ class Xu:
     def _bd_rate_rows(self) -> Iterator[list[str]]:
         for name, clips in GROUPS.items():
             for codec, library in LIBRARIES.items():
-                cells = []
-                for structure in STRUCTURES:
-                    pair = [self.curves(clips, codec, m, structure) for m in (ANCHOR, "svf")]
-                    cells += [number(figures.bd_rate(*pair, p), "+.1f", "%") for p in PLANES]
-                yield [name, library, *cells]
+                with if_run():
+                    cells = []
+                    for structure in STRUCTURES:
+                        pair = [self.curves(clips, codec, m, structure) for m in (ANCHOR, "svf")]
+                        cells += [number(figures.bd_rate(*pair, p), "+.1f", "%") for p in PLANES]
+                    yield [name, library, *cells]
         for name, by_structure in published.XU_BD_RATE.items():
             values = [v for s in STRUCTURES for v in by_structure.get(s, (None,) * 3)]
             yield [f"*{name}*", "*paper*", *(number(value, "+.1f", "%") for value in values)]
@@ -88,51 +90,56 @@ class Xu:
     def _detail_rows(self) -> Iterator[list[str]]:
         for name, clips in GROUPS.items():
             for codec, library in LIBRARIES.items():
-                before, after = (self.curves(clips, codec, method) for method in (ANCHOR, "svf"))
-                time_change = 100 * (figures.cpu_seconds(after) / figures.cpu_seconds(before) - 1)
-                measured = published.XuDetail(
-                    _spreads_by_target(before),
-                    _spreads_by_target(after),
-                    figures.bd_score(before, after, "psnr_y"),
-                    (time_change,),
-                    tuple(run.miss_percent for run in figures.every(before)),
-                    tuple(run.miss_percent for run in figures.every(after)),
-                )
-                yield [name, library, *_detail_cells(measured)]
+                with if_run():
+                    before, after = (
+                        self.curves(clips, codec, method) for method in (ANCHOR, "svf")
+                    )
+                    time_change = 100 * (
+                        figures.cpu_seconds(after) / figures.cpu_seconds(before) - 1
+                    )
+                    measured = published.XuDetail(
+                        _spreads_by_target(before),
+                        _spreads_by_target(after),
+                        figures.bd_score(before, after, "psnr_y"),
+                        (time_change,),
+                        tuple(run.miss_percent for run in figures.every(before)),
+                        tuple(run.miss_percent for run in figures.every(after)),
+                    )
+                    yield [name, library, *_detail_cells(measured)]
         for name, detail in published.XU_DETAIL.items():
             yield [f"*{name}*", "*paper*", *_detail_cells(detail)]
 
     def _other_rows(self) -> Iterator[list[str]]:
-        methods = [
-            m for m in (ANCHOR, "svf", "svf-window", STEADY, STOCK) if m not in self.runner.skip
-        ]
-        for name, clips in (("screen", SCREEN), ("frame-skipped", SKIPPED)):
-            for codec, library in LIBRARIES.items():
-                anchor = self.curves(clips, codec, ANCHOR)
-                for method in methods:
-                    curves = self.curves(clips, codec, method)
-                    spreads = (figures.mean_spread(c, "psnr_y") for c in (curves, anchor))
-                    yield [
-                        name,
-                        library,
-                        method,
-                        figures.with_change(*spreads, ".2f"),
-                        number(figures.bd_rate(anchor, curves, "psnr_y"), "+.1f", "%"),
-                        number(figures.median_miss(curves), ".1f", "%"),
-                        number(figures.cpu_seconds(curves) / figures.cpu_seconds(anchor), ".1f"),
-                    ]
+        groups = {"screen": SCREEN, "frame-skipped": SKIPPED}
+        methods = ANCHOR, "svf", "svf-window", STEADY, STOCK
+        for name, codec, method in itertools.product(groups, LIBRARIES, methods):
+            with if_run():
+                anchor, curves = (self.curves(groups[name], codec, m) for m in (ANCHOR, method))
+                spreads = (figures.mean_spread(each, "psnr_y") for each in (curves, anchor))
+                yield [
+                    name,
+                    LIBRARIES[codec],
+                    method,
+                    figures.with_change(*spreads, ".2f"),
+                    number(figures.bd_rate(anchor, curves, "psnr_y"), "+.1f", "%"),
+                    number(figures.median_miss(curves), ".1f", "%"),
+                    number(figures.cpu_seconds(curves) / figures.cpu_seconds(anchor), ".1f"),
+                ]
 
     def _block_rows(self) -> Iterator[list[str]]:
         for codec, library in LIBRARIES.items():
-            whole, blocks = (
-                self.curves(NATURAL_FEW, codec, m) for m in (ANCHOR, "r-lambda-blocks")
-            )
-            yield [
-                library,
-                number(figures.bd_rate(whole, blocks, "psnr_y"), "+.1f", "%"),
-                change(figures.mean_spread(blocks, "psnr_y"), figures.mean_spread(whole, "psnr_y")),
-                f"{figures.median_miss(whole):.2f}% → {figures.median_miss(blocks):.2f}%",
-            ]
+            with if_run():
+                whole, blocks = (
+                    self.curves(NATURAL_FEW, codec, m) for m in (ANCHOR, "r-lambda-blocks")
+                )
+                yield [
+                    library,
+                    number(figures.bd_rate(whole, blocks, "psnr_y"), "+.1f", "%"),
+                    change(
+                        figures.mean_spread(blocks, "psnr_y"), figures.mean_spread(whole, "psnr_y")
+                    ),
+                    f"{figures.median_miss(whole):.2f}% → {figures.median_miss(blocks):.2f}%",
+                ]
 
 
 def _keyint(structure: Structure) -> int:
