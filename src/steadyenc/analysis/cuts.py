@@ -16,7 +16,9 @@ SEARCH_SAMPLES = 3  # a pan or scroll of up to a tenth of the picture a frame is
 # Set between the cuts and the fastest motion of sport, film and screen clips.
 LEAST_DIFFERENCE = 4.0  # mean, in 8-bit levels
 LEAST_UNLIKENESS = 0.55  # the difference over the pictures' own contrast; unrelated ones give 1.4
-LEAST_JUMP = 2.2  # the difference over the largest recent one
+SURE_UNLIKENESS = 0.8
+LEAST_JUMP = 2.2  # either figure over the largest recent one
+LEAST_GRAIN_JUMP = 3.0
 REMEMBERED_FRAMES = 4
 
 
@@ -33,22 +35,37 @@ class CutDetector:
     def __init__(self, bit_depth: int = 8) -> None:
         self._bit_depth = bit_depth
         self._before: Plane | None = None
-        self._recent: deque[float] = deque([0.0], REMEMBERED_FRAMES)
+        self._grain = 0.0
+        self._recent: deque[tuple[float, float]] = deque([(0.0, 0.0)], REMEMBERED_FRAMES)
 
     def push(self, luma: Plane) -> bool:
         """Whether this picture starts a new scene. The very first does not."""
         before, after = self._before, thumbnail(luma, self._bit_depth)
+        grain_before, self._grain = self._grain, _grain(luma, self._bit_depth)
         self._before = after
         if before is None:
             return False
         difference = float(np.abs(after - before).mean())
-        is_sudden = difference > max(LEAST_DIFFERENCE, LEAST_JUMP * max(self._recent))
-        is_cut = is_sudden and _unlikeness(before, after) > LEAST_UNLIKENESS
+        unlikeness = _unlikeness(before, after) if difference > LEAST_DIFFERENCE else 0.0
+        most_difference, most_unlikeness = map(max, zip(*self._recent, strict=True))
+        # After a fast pan the difference cannot jump, but the unlikeness can.
+        is_sudden = difference > LEAST_JUMP * most_difference or (
+            unlikeness > max(SURE_UNLIKENESS, LEAST_JUMP * most_unlikeness)
+        )
         if difference > 0:  # repeated frames say nothing of how fast the scene moves
-            self._recent.append(difference)
+            self._recent.append((difference, unlikeness))
         elif len(self._recent) > 1:
             self._recent.popleft()
-        return is_cut
+        # Thumbnails cannot tell snow from a smooth picture, but its grain can.
+        smoother, rougher = sorted((grain_before, self._grain))
+        is_new_texture = rougher > LEAST_GRAIN_JUMP * (smoother + LEAST_DIFFERENCE)
+        return is_new_texture or (is_sudden and unlikeness > LEAST_UNLIKENESS)
+
+
+def _grain(luma: Plane, bit_depth: int) -> float:
+    """The mean step between neighbouring samples, in 8-bit levels."""
+    rows = luma[:: max(len(luma) // THUMBNAIL_SIDE, 1)].astype(np.int16)
+    return float(np.abs(np.diff(rows)).mean()) / (1 << bit_depth - 8)
 
 
 def _unlikeness(before: Plane, after: Plane) -> float:

@@ -16,6 +16,7 @@ PLANNED_BUFFER_MARGIN = 0.04  # a little over the usual error in a GOP's predict
 # Against the evidence of finished GOPs, the belief that forecasts are right counts for this
 # share of the newest GOP's bits. A guess.
 TRUST_IN_FORECASTS = 1.0
+LARGEST_CORRECTION = 1.3  # a greater surprise is that GOP's own
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,8 @@ class Account:
         self._current = outlook
         found, forecast = self._evidence()
         trust = TRUST_IN_FORECASTS * forecast
-        self._correction = (self._found_bits + found + trust) / (
-            self._forecast_bits + forecast + trust
-        )
+        ratio = (self._found_bits + found + trust) / (self._forecast_bits + forecast + trust)
+        self._correction = min(max(ratio, 1 / LARGEST_CORRECTION), LARGEST_CORRECTION)
 
     def end_gop(self, frame_bits: Floats, durations_seconds: Floats) -> None:
         found, forecast = self._evidence()
@@ -114,7 +114,12 @@ class Account:
     def _evidence(self) -> tuple[float, float]:
         assert self._current is not None and self._earlier_view is not None
         found = self._current.forecast
-        return found.bits, self._earlier_view.forecast.bits_at(found.level)
+        forecast_bits = self._earlier_view.forecast.bits_at(found.level)
+        if self.passage:  # bits that the buffer will not let through say nothing
+            seconds = float(self._current.durations_seconds.sum())
+            most_bits = self.passage.limit.size_bits + self.passage.limit.maxrate_bps * seconds
+            return min(found.bits, most_bits), min(forecast_bits, most_bits)
+        return found.bits, forecast_bits
 
     def _corrected(self, outlook: Outlook) -> Outlook:
         forecast = outlook.forecast.scaled(self._correction)

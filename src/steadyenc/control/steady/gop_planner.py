@@ -1,4 +1,4 @@
-"""Plans one GOP from what is known of it, within the buffer and above a quality floor."""
+"""Plans one GOP from what is known of it, for a level or above a quality floor."""
 
 from __future__ import annotations
 
@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steadyenc.choices import LOWEST_QP, Codec, Metric
+from steadyenc.choices import Codec, Metric
 from steadyenc.control.steady.forecast import LEVEL_STEP, Forecast
 from steadyenc.control.steady.layout import Gop
 from steadyenc.control.steady.orders import Tree
-from steadyenc.control.steady.planner import HIGHEST_PLANNED_QP, Aim, plan
-from steadyenc.control.steady.relief import Passage
+from steadyenc.control.steady.planner import Aim, plan
 from steadyenc.control.steady.response import COEFFICIENTS, Outcome, Response, coding_order
 from steadyenc.control.steady.scale import Scale
 from steadyenc.video import Floats
@@ -19,7 +18,10 @@ from steadyenc.video import Floats
 # With no rate to go by, bits are priced by the GOP's own, but never as dearer than at this density.
 LEAST_USUAL_BITS_PER_SAMPLE = 0.01
 BITS_SLOPE_PER_QP = 0.11  # about half the bits for six steps; only a first guess in a search
-BUFFER_PLANS, BUFFER_PUSHES = 2, 12
+# A frame that stays on screen is looked at, so it stands above the level: from an eighth of a
+# second on, by half the logarithm of its time, up to about ten QP steps. A guess.
+GLANCE_SECONDS, MOST_LINGER_LIFT = 0.125, 1.6
+MOST_BITS_PER_SAMPLE = 16  # more than the picture itself; bounds a far extrapolation
 FLOOR_PLANS = 3
 # The price of a costly frame's standing above the level: as high as each encoder can pay and stay
 # near the stock encoder's mean. With a quality target, only the fewest bits count.
@@ -66,6 +68,8 @@ class GopPlanner:
         # Frames leave the buffer in coding order, but at the pace of their display.
         self.durations_seconds = gop.durations_seconds
         self._last_qps: Floats | None = None
+        lingering = np.log(np.maximum(gop.durations_seconds / GLANCE_SECONDS, 1)) / 2
+        self._linger_lifts = np.minimum(lingering, MOST_LINGER_LIFT) * bool(brief.mean_rate_bps)
 
     def plan(
         self, level: float, lifts: Floats | None = None, least_qps: Floats | None = None
@@ -79,7 +83,7 @@ class GopPlanner:
             self.known.ceilings,
             gop.durations_seconds,
             brief.mean_rate_bps or own_rate_bps,
-            np.zeros(len(gop)) if lifts is None else lifts,
+            self._linger_lifts if lifts is None else lifts,
             EVENNESS[brief.codec] if brief.mean_rate_bps else EVENNESS_FOR_QUALITY,
         )
         planned = plan(self.response, aim, self._last_qps, least_qps)
@@ -96,7 +100,8 @@ class GopPlanner:
         step = np.mean(planned.distortions - known.distortions) / response.distortion_slope
         sober_bits = float(response.predict(known.qps + step).bits.sum())
         doubt = max(sober_bits / forecast.bits, 1.0)
-        frame_bits = planned.bits[self.order] * doubt
+        most_bits = MOST_BITS_PER_SAMPLE * self._brief.luma_samples
+        frame_bits = np.minimum(planned.bits[self.order] * doubt, most_bits)
         return Outlook(forecast.scaled(doubt), frame_bits, self.durations_seconds)
 
     def shortfalls(self, outcome: Outcome, level: float) -> Floats:
@@ -104,6 +109,10 @@ class GopPlanner:
         return outcome.distortions - self._brief.scale.allowed_distortions(
             level, self.known.ceilings
         )
+
+    def level_reached(self, outcome: Outcome, level: float) -> float:
+        """Roughly the level of the usual frame, given one that is not far off."""
+        return level - float(np.median(self.shortfalls(outcome, level)))
 
     def lifts_to_reach(self, level: float, margins: Floats) -> Floats:
         """Lifts under which even the costly frames stand at the level, plus their margins."""
@@ -114,29 +123,6 @@ class GopPlanner:
                 break
             lifts += np.clip(short, 0, 0.5)
         return lifts
-
-    def plan_within(self, passage: Passage, margin: float, level: float, lifts: Floats) -> Outcome:
-        """A plan that fits the buffer even if every frame comes out larger by the margin."""
-        least_qps = np.full(len(self._gop), float(LOWEST_QP))
-        planned = self.plan(level, lifts)
-        for round_number in range(BUFFER_PLANS + BUFFER_PUSHES):
-            pushes = -np.log(self.kept_shares(planned, passage, margin)) / BITS_SLOPE_PER_QP
-            if pushes.max() < 0.01:
-                break
-            pushed = np.minimum(planned.qps + pushes, HIGHEST_PLANNED_QP)
-            if round_number < BUFFER_PLANS:  # the other frames may make up for some of it
-                least_qps = np.where(pushes > 0, pushed, least_qps)
-                planned = self.plan(level, lifts, least_qps)
-            else:
-                planned = self.response.predict(pushed)
-        return planned
-
-    def kept_shares(self, outcome: Outcome, passage: Passage, margin: float = 0.0) -> Floats:
-        """In display order."""
-        shares = np.empty(len(self._gop))
-        bits = outcome.bits[self.order] * (1 + margin)
-        shares[self.order] = passage.kept_shares(bits, self.durations_seconds)
-        return shares
 
     def distance(self, taken: Outcome, planned: Outcome, level: float) -> float:
         """How far a take is from a plan. Falling below it counts double."""

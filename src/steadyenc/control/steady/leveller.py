@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from steadyenc.control.steady import squeeze
 from steadyenc.control.steady.budget import PLANNED_BUFFER_MARGIN, Account, Budget
 from steadyenc.control.steady.gop_planner import (
     BITS_SLOPE_PER_QP,
@@ -32,6 +33,7 @@ HELD_DOWN_SHORTFALL = 0.3  # only the buffer makes a plan leave its keyframe thi
 MOST_TAKES_FOR_BITS = 3
 MOST_TAKES_TO_CLOSE = 5
 MOST_TAKES_FOR_FLOOR = 5
+MOST_TAKES_TO_FILL = 6
 MOST_TAKES_FOR_LIMITS = 16  # enough to soften a picture until it is flat
 
 
@@ -53,10 +55,12 @@ class Verdict:
     floor_shortfall: float
     bits_excess: float  # the error that nothing later can absorb, as a share of the GOP's bits
     distance: float
+    idle_share: float = 0.0  # of the buffer's room, in a take that the buffer holds down
 
     @property
-    def rank(self) -> tuple[bool, float, float]:
-        return self.breaks_limit, self.floor_shortfall, self.distance + 2 * self.bits_excess
+    def rank(self) -> tuple[float, ...]:
+        error = self.distance + 2 * self.bits_excess
+        return self.breaks_limit, self.idle_share, self.floor_shortfall, error
 
 
 class Leveller:
@@ -123,11 +127,11 @@ class Leveller:
         return outlook
 
     def _plan(self, planner: GopPlanner, pressure: _Pressure) -> Outcome:
-        lifts = np.zeros(len(pressure.floor_margins))
+        lifts = None
         if self._terms.floor_level is not None:
             lifts = planner.lifts_to_reach(self.level, pressure.floor_margins)
         if passage := self.account.gop_passage(self.level):
-            return planner.plan_within(passage, pressure.buffer_margin, self.level, lifts)
+            return squeeze.plan_within(planner, passage, pressure.buffer_margin, self.level, lifts)
         return planner.plan(self.level, lifts)
 
     def _learn(self, planned: Outcome, taken: Outcome) -> None:
@@ -164,7 +168,9 @@ class Leveller:
                 np.maximum(planner.shortfalls(taken, floor_level), 0) @ is_within_reach
             )
         breaks_limit = is_over or self._runs_dry(planner, taken)
-        return Verdict(breaks_limit, shortfall, max(excess_bits, 0) / bits, distance)
+        passage = self.account.gop_passage(self.level)
+        idle = squeeze.unused_share(planner, taken, passage, self.level) if passage else 0.0
+        return Verdict(breaks_limit, shortfall, max(excess_bits, 0) / bits, distance, idle)
 
     def _runs_dry(self, planner: GopPlanner, taken: Outcome) -> bool:
         passage = self.account.gop_passage(self.level)
@@ -177,6 +183,8 @@ class Leveller:
     def _takes_worth(self, verdict: Verdict) -> int:
         if verdict.breaks_limit:
             return MOST_TAKES_FOR_LIMITS
+        if verdict.idle_share:
+            return MOST_TAKES_TO_FILL
         if verdict.floor_shortfall:
             return MOST_TAKES_FOR_FLOOR
         if verdict.bits_excess and self.account.is_closing:
@@ -194,13 +202,21 @@ class Leveller:
         ideal: Outcome,
     ) -> Outcome:
         taken = takes[-1]
+        passage = self.account.gop_passage(self.level)
+        if passage and self._is_final:
+            are_dry = [self._runs_dry(planner, each) for each in takes]
+            if any(are_dry) and not all(are_dry) and (are_dry[-1] or verdict.idle_share):
+                # Sizes can jump with QP, so halve the way between the latest take of each kind.
+                other = takes[len(takes) - 1 - are_dry[::-1].index(not are_dry[-1])]
+                return planner.response.predict((taken.qps + other.qps) / 2)
+            if are_dry[-1]:
+                pressure.press_buffer(taken, squeeze.kept_shares(planner, taken, passage) < 1)
+                return squeeze.pushed_to_fit(planner, taken, passage, pressure.buffer_margin)
+            if verdict.idle_share:
+                return ideal
         if verdict.floor_shortfall and self._terms.floor_level is not None:
             is_short = planner.shortfalls(taken, self._terms.floor_level) > 0
             pressure.floor_margins += FLOOR_MARGIN * (len(takes) - 1) * (0.5 + is_short)
-            return self._plan(planner, pressure)
-        passage = self.account.gop_passage(self.level)
-        if passage and self._is_final and self._runs_dry(planner, taken):
-            pressure.press_buffer(taken, planner.kept_shares(taken, passage) < 1)
             return self._plan(planner, pressure)
         is_level = len(takes) > 1 or verdict.distance <= self._stage.tolerance
         if is_level and (verdict.bits_excess or verdict.breaks_limit):

@@ -28,6 +28,9 @@ COSTLY_PULL = 0.003  # and more so in large frames, where the model's errors cos
 KIND_OFFSETS = (0.0, 0.0, 0.0, 0.5)  # from that mean: keyframe, P, reference B, B
 END_DROP_QP, END_FRAMES = 3.0, 2.0  # the tree fades out at a GOP's end, and the QP makes up for it
 
+HEADER_BITS = (200, 100, 100, 100)  # by kind: about the size of a small black frame
+LEAST_SAVABLE_SHARE = 0.05
+
 LARGEST_EXPONENT = 8.0  # past this the penalty grows linearly, which keeps Newton's steps long
 LARGEST_STEP_QP = 6.0
 CLOSE_ENOUGH_QP = 0.02
@@ -59,7 +62,10 @@ class _Cost:
         known, durations = response.outcome, aim.durations_seconds
         self._response = response
         self._weights = durations / durations.mean()
-        self._bit_price = 1 / (aim.usual_rate_bps * durations.mean())
+        # No QP saves a frame's headers, so a frame that is little else is all but free.
+        headers = np.array(HEADER_BITS)[known.kinds]
+        savable = np.maximum(1 - headers / known.bits, LEAST_SAVABLE_SHARE)
+        self._bit_price = savable / (aim.usual_rate_bps * durations.mean())
         self._allowed = aim.scale.allowed_distortions(aim.level, aim.ceilings) - aim.lifts
         self._stakes = aim.scale.stakes(aim.level, aim.ceilings)
         self._steepness = STEEPNESS * np.clip(self._stakes, 0.5, 2)
@@ -98,9 +104,7 @@ class _Cost:
         outcome = self._response.predict(qps)
         stray = qps - self._pattern
         quality = self._quality_terms(outcome)[0].sum()
-        return float(
-            quality + self._bit_price * outcome.bits.sum() + stray @ self._pull @ stray / 2
-        )
+        return float(quality + self._bit_price @ outcome.bits + stray @ self._pull @ stray / 2)
 
     def gradient_and_hessian(self, qps: Floats) -> tuple[Floats, Floats]:
         outcome = self._response.predict(qps)

@@ -10,6 +10,7 @@ from steadyenc.control.buffer import BufferLimit
 from steadyenc.video import Floats
 
 MOST_STRETCHES = 200
+CUT_STEPS = 5
 SLACK_BITS = 1e-3  # for rounding
 
 
@@ -38,7 +39,7 @@ class Passage:
         return self.limit.after_frame(left, 0.0, float(durations_seconds[-1]))
 
     def kept_shares(self, bits: Floats, durations_seconds: Floats) -> Floats:
-        """The share of its bits that each frame may keep, with the least as large as can be."""
+        """The share of its bits that each frame may keep."""
         shares = np.ones(len(bits))
         for _ in range(MOST_STRETCHES):
             late, spilt = self.shortfalls(bits * shares, durations_seconds)
@@ -47,20 +48,21 @@ class Passage:
             # Only the frames since the buffer was last full can help a late one.
             firsts = np.searchsorted(spilt, spilt)
             totals = np.concatenate([[0.0], np.cumsum(bits * shares)])
-            stretch_bits = totals[1:] - totals[firsts]
+            stretch_bits = np.maximum(totals[1:] - totals[firsts], SLACK_BITS)
             last = int(np.argmax(late / stretch_bits))
             stretch = slice(firsts[last], last + 1)
             room_bits = max(stretch_bits[last] - late[last], 1e-3 * stretch_bits[last])
-            shares[stretch] = _cap_to_fit(shares[stretch], bits[stretch], room_bits)
+            shares[stretch] = _cut_to_fit(shares[stretch], bits[stretch], room_bits)
         return shares
 
 
-def _cap_to_fit(shares: Floats, bits: Floats, room_bits: float) -> Floats:
-    """Lower the largest shares first, so that frames which gave already are spared."""
-    order = np.argsort(shares)
-    kept_below = np.concatenate([[0.0], np.cumsum((shares * bits)[order])[:-1]])
-    bits_above = np.cumsum(bits[order][::-1])[::-1]
-    return np.minimum(shares, float(np.max((room_bits - kept_below) / bits_above)))
+def _cut_to_fit(shares: Floats, bits: Floats, room_bits: float) -> Floats:
+    """Frames that gave already give less, but not nothing: snow must leave the next scene room."""
+    weights = shares / shares.max()
+    for _ in range(CUT_STEPS):  # Newton's method, which nears the answer from above
+        kept = shares * bits
+        shares = shares * np.exp(-weights * (kept.sum() - room_bits) / (kept @ weights))
+    return shares * min(room_bits / float(shares @ bits), 1.0)
 
 
 def needed_entry_bits(passage: Passage, bits: Floats, durations_seconds: Floats) -> float:

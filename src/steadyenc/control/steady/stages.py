@@ -7,6 +7,8 @@ from enum import StrEnum
 
 from steadyenc.choices import Effort
 
+COPY_BITS_PER_SAMPLE = 0.003  # little more than headers and skipped blocks
+
 
 class Search(StrEnum):
     """How hard the encoder looks for the best way to code each block."""
@@ -24,15 +26,26 @@ class Stage:
     most_takes: int = 1  # of one GOP, for quality's sake; a hard limit may ask for more
     tolerance: float = 0.0  # the distance from its plan at which a take is kept, in units of level
     scoring_stride: int = 1  # VMAF and SSIM are measured this many frames apart; PSNR bridges them
+    copy_scoring_stride: int = 1  # the same, for frames that only repeat their references
     bitrate_tolerance: float = 0.003
 
-    def scores(self, place: int) -> bool:
-        """The keyframe says little of the frames after it, so the stride starts again there."""
-        return place == 0 or (place - 1) % self.scoring_stride == 0
+    def scores(self, place: int, bits_per_sample: float) -> bool:
+        is_copy = bits_per_sample < COPY_BITS_PER_SAMPLE
+        stride = max(self.scoring_stride, self.copy_scoring_stride if is_copy else 1)
+        # The keyframe says little of the frames after it, so the stride starts again there.
+        return place == 0 or (place - 1) % stride == 0
 
 
 # Strides share no factor with the usual run of four frames, so that every type gets scored.
-SURVEY = Stage("surveying", Search.LIGHT, 0.5, most_takes=2, tolerance=1.1, scoring_stride=3)
+SURVEY = Stage(
+    "surveying",
+    Search.LIGHT,
+    0.5,
+    most_takes=2,
+    tolerance=1.1,
+    scoring_stride=3,
+    copy_scoring_stride=9,
+)
 STAGES = {
     Effort.FAST: (
         Stage("surveying", Search.QUICK, 0.3, most_takes=2, tolerance=1.1, scoring_stride=7),
@@ -40,7 +53,7 @@ STAGES = {
     ),
     Effort.NORMAL: (
         SURVEY,
-        Stage("rehearsing", Search.LIGHT, 1.1, most_takes=2, tolerance=0.25),
+        Stage("rehearsing", Search.LIGHT, 1.1, most_takes=2, tolerance=0.25, copy_scoring_stride=9),
         Stage("encoding", Search.FULL, 1.4, most_takes=2, tolerance=0.075),
     ),
     Effort.THOROUGH: (

@@ -21,15 +21,19 @@ MORE_B_FRAMES = "b-bias=20"  # x264 gives up on them too soon in quiet scenes
 SURVEY_SEARCH = "me=dia ref=1 mixed-refs=0 trellis=0 partitions=none weightp=0"
 SURVEY_SEARCHES = {Search.LIGHT: "subme=2", Search.QUICK: "subme=1 weightb=0"}
 
-# x265 runs of four B frames level less well. Wavefronts cost 2% of the bits, and frame threads do
-# their work. Rate-distortion quantisation saves 4% at equal PSNR, and 10% at equal VMAF.
-HEVC_OPTIONS = "bframes=3 wpp=0"
-HEVC_SLOWER_OPTIONS = "rdoq-level=2"
+HEVC_OPTIONS = "bframes=3"  # runs of four level less well
+LIGHT_HEVC_SEARCH = (
+    "rd=2 ref=2 max-merge=2 b-intra=0 rect=0 amp=0"  # 1% more bits, a quarter faster
+)
+# Rate-distortion quantisation saves 4% of the bits at equal PSNR and 10% at equal VMAF, and the
+# lighter search pays for its time. The slower presets have it already.
+HEVC_PRESET_OPTIONS = dict.fromkeys(("fast", "medium"), f"rdoq-level=2 {LIGHT_HEVC_SEARCH}")
+LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
 MOST_FRAME_THREADS = 6
 SEARCHES = {
     (Codec.H264, Search.QUICK): "subme=6 me=dia ref=1 mixed-refs=0 partitions=i8x8,i4x4",
-    (Codec.HEVC, Search.LIGHT): "rd=2 ref=2 max-merge=2 b-intra=0 rect=0 amp=0",
-    (Codec.HEVC, Search.QUICK): "rd=2 ref=2 max-merge=2 b-intra=0 rect=0 amp=0",
+    (Codec.HEVC, Search.LIGHT): LIGHT_HEVC_SEARCH,
+    (Codec.HEVC, Search.QUICK): LIGHT_HEVC_SEARCH,
 }
 FASTEST_THOROUGH_PRESET = "fast"  # those before it are left to be as quick as they are
 
@@ -67,6 +71,8 @@ class Setup:
             options |= parsed(SEARCHES.get((asked.codec, search), ""))
         if asked.codec is Codec.H264:
             idle = "mbtree=0 b-adapt=0 rc-lookahead=0 sync-lookahead=0"
+            # Frame threads wait on each other, so x264 itself runs three for every two cores.
+            asked = replace(asked, threads=asked.threads * 3 // 2)
         else:
             idle = f"cutree=0 b-adapt=0 rc-lookahead={int(options['bframes']) + 1}"
             options["frame-threads"] = str(min(asked.threads, MOST_FRAME_THREADS))
@@ -77,9 +83,10 @@ class Setup:
         return PRESETS.index(self.encoder.preset) >= PRESETS.index(FASTEST_THOROUGH_PRESET)
 
     def _own_and_asked_options(self) -> Options:
-        own = ""
+        own, video = "", self.encoder.format
         if self.encoder.codec is Codec.HEVC:
-            own = f"{HEVC_OPTIONS} {HEVC_SLOWER_OPTIONS * self._is_thorough}"
+            own = f"{HEVC_OPTIONS} wpp={int(video.height >= LEAST_WAVEFRONT_HEIGHT)} "
+            own += HEVC_PRESET_OPTIONS.get(self.encoder.preset, "")
         asked = {name.replace("_", "-"): value for name, value in self.encoder.options}
         return dict(parsed(own)) | asked
 

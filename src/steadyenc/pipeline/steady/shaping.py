@@ -12,11 +12,15 @@ from steadyenc.encoders.interface import FrameRequest
 from steadyenc.encoders.tree import STEPS_PER_QP
 from steadyenc.pipeline.deflicker import Predecessor, carried_share, steer, stillness
 from steadyenc.pipeline.rescue import soften
+from steadyenc.quality.psnr import psnr_db
 from steadyenc.video import Floats, Frame, Picture, Plane, VideoFormat
 
 FROZEN_CHANGE = 50.0  # a macroblock's sum of squared changes: under half a level a sample
 # A flat block comes out alike at any QP, and past some contrast all blocks answer alike.
 DETAIL_RANGE = (0.2, 20.0)
+FLAT_PICTURE_QP = 12.0  # a flat picture costs the same at any QP, and a coarse one shifts its level
+CLEAN_DB = 50.0  # no error is left to see
+MOST_REPEAT_QP_CHANGE = 12.0  # beyond this the bits are wanted elsewhere
 
 
 class Shaper:
@@ -55,12 +59,26 @@ class Shaper:
     ) -> tuple[Picture, Floats]:
         self._keyframe_luma = padded_to_blocks(picture.y)
         detail = np.clip(block_deviation(self._keyframe_luma, self._bit_depth), *DETAIL_RANGE)
+        if detail.max() <= DETAIL_RANGE[0]:
+            wanted = np.minimum(wanted, FLAT_PICTURE_QP)
+            before = None
         if before is None or before.keyframe_qps is None:
             self.keyframe_qps = block_qps.fresh_keyframe_qps(wanted, detail)
+            return picture, self.keyframe_qps
+        if self._is_clean_repeat(picture.y, before, wanted.mean() - before.keyframe_qps.mean()):
+            self.keyframe_qps = before.keyframe_qps
             return picture, self.keyframe_qps
         still = stillness(before.source, picture.y, self._bit_depth)
         self.keyframe_qps = block_qps.held_keyframe_qps(wanted, detail, still, before.keyframe_qps)
         return steer(picture, before, self._share * still, self._bit_depth), self.keyframe_qps
+
+    def _is_clean_repeat(self, luma: Plane, before: Predecessor, qp_change: float) -> bool:
+        """The same picture at the same QPs comes out the same, which steering would only upset."""
+        return (
+            abs(qp_change) < MOST_REPEAT_QP_CHANGE
+            and np.array_equal(luma, before.source)
+            and psnr_db(luma, before.shown, self._bit_depth) > CLEAN_DB
+        )
 
     def _unrefined(self, luma: Plane, wanted: Floats) -> Floats:
         change = block_change(self._keyframe_luma, padded_to_blocks(luma), self._bit_depth)

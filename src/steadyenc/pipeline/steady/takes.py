@@ -127,7 +127,8 @@ class GopCoder:
         scoring: dict[int, Future[FrameScore]] = {}
         for frame in (frame for frame in encoded if frame.index >= gop.start):
             source, place = inside.pop(frame.index), frame.index - gop.start
-            motion = float(gop.motions[place]) if self._stage.scores(place) else None
+            is_scored = self._stage.scores(place, frame.bits / self._video.luma_samples)
+            motion = float(gop.motions[place]) if is_scored else None
             scoring[place] = self._scorer.submit(source.picture, frame.reconstruction, motion)
             record = FrameRecord(
                 frame.index,
