@@ -19,5 +19,5 @@ def run(clips: list[Path], folder: Path) -> str:
         )
         times = (f"{used.wall_seconds:.1f} s" for used in (one, two))
         rows.append([f"{seconds} s, {name}", *times, f"{one.wall_seconds / two.wall_seconds:.2f}"])
-        print(rows[-1], f"CPU: {one.cpu_seconds:.1f} s and {two.cpu_seconds:.1f} s", flush=True)
+        print(rows[-1], one, two, flush=True)
     return table(["video", "one worker", "two workers", "speed"], rows)
