@@ -26,6 +26,10 @@ class Budget:
     elsewhere: Forecast | None = None  # frames to be coded later, which can make up for an error
     is_ceiling: bool = False  # with nothing elsewhere, the bits may never be passed
 
+    @property
+    def aimed_bits(self) -> float:
+        return self.bits - self.is_ceiling * self.tolerance_bits
+
 
 class Account:
     """Outlooks are those of the GOPs not yet kept, starting with the one in hand."""
@@ -79,7 +83,7 @@ class Account:
         assert self._current is not None
         outlooks = [*self._rehearsed, self._current, *map(self._corrected, self._later)]
         own = chunk_bits(outlooks, self.passage)
-        aimed_bits = self.budget.bits - self.budget.is_ceiling * self.budget.tolerance_bits
+        aimed_bits = self.budget.aimed_bits
         return level_for(aimed_bits, lambda at: own(at) + self._bits_elsewhere(at), near, span)
 
     @property

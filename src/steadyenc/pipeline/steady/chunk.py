@@ -110,7 +110,7 @@ def _survey(task: ChunkTask, reel: _Reel) -> ChunkResult:
 def _level(task: ChunkTask, knowledge: list[Knowledge], reel: _Reel) -> ChunkResult:
     leveller = Leveller(task.brief, task.stage, task.terms, task.gops, knowledge, task.is_final)
     for gop, known in zip(task.gops, knowledge, strict=True):
-        best, _ = leveller.level_gop(gop, known, reel.taker(gop))
+        best = leveller.level_gop(gop, known, reel.taker(gop))
         reel.keep(best, with_frames=task.is_final)
     assert reel.tail is not None
     level = float(np.median(leveller.levels))

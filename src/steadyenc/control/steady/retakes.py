@@ -1,0 +1,79 @@
+"""Chooses the QPs of a GOP's next take, by what was wrong with the last."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from steadyenc.choices import LOWEST_QP
+from steadyenc.control.steady import squeeze
+from steadyenc.control.steady.budget import PLANNED_BUFFER_MARGIN
+from steadyenc.control.steady.gop_planner import BITS_SLOPE_PER_QP, GopPlanner
+from steadyenc.control.steady.judge import Judge, Verdict
+from steadyenc.control.steady.planner import HIGHEST_PLANNED_QP, LARGEST_STEP_QP
+from steadyenc.control.steady.relief import Passage
+from steadyenc.control.steady.response import Outcome
+from steadyenc.video import Floats
+
+FLOOR_MARGIN = 0.025  # frames are aimed this far above a quality target: about their scatter
+# The rest are guesses that make failed takes come to an end.
+MARGIN_GROWTH, MOST_BUFFER_MARGIN = 1.5, 0.5
+SOFTENING_QP = HIGHEST_PLANNED_QP - 3
+PATIENT_TAKES, CEILING_STEP = 3, 0.005  # after these, the aim falls ever further under a ceiling
+SLOPE_TRUST = (0.6, 2.5)  # a measured slope counts within these multiples of the model's
+
+
+class Retaker:
+    """Serves one GOP, and remembers how much room its failed takes have shown it to need."""
+
+    def __init__(self, frame_count: int, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self.floor_margins = np.full(frame_count, FLOOR_MARGIN)
+        self.buffer_margin = PLANNED_BUFFER_MARGIN
+        self.softening: NDArray[np.int_] = np.zeros(frame_count, np.int_)
+
+    def next_plan(
+        self,
+        judge: Judge,
+        takes: Sequence[Outcome],
+        verdicts: Sequence[Verdict],
+        plan_again: Callable[[], Outcome],
+    ) -> Outcome:
+        planner, taken, verdict = judge.planner, takes[-1], verdicts[-1]
+        if judge.passage and (verdict.runs_dry or verdict.idle_share):
+            unlike = [n for n, each in enumerate(verdicts) if each.runs_dry != verdict.runs_dry]
+            if unlike:  # sizes can jump with QP, so halve the way between a fit and a failure
+                return planner.response.predict((taken.qps + takes[unlike[-1]].qps) / 2)
+            return self._pressed(planner, taken, judge.passage) if verdict.runs_dry else judge.ideal
+        if verdict.floor_shortfall and judge.floor_level is not None:
+            is_short = planner.shortfalls(taken, judge.floor_level) > 0
+            self.floor_margins += FLOOR_MARGIN * (len(takes) - 1) * (0.5 + is_short)
+            return plan_again()
+        is_level = len(takes) > 1 or verdict.distance <= self._tolerance
+        if is_level and (verdict.bits_excess or verdict.is_over):
+            # A new plan would stir up new errors, so only the bits are put right.
+            caution = CEILING_STEP * max(len(takes) - PATIENT_TAKES, 0) ** 2 * verdict.is_over
+            wanted_bits = judge.wanted_bits * (1 - caution)
+            return planner.response.predict(_shifted_qps(planner, takes, wanted_bits))
+        return judge.ideal
+
+    def _pressed(self, planner: GopPlanner, taken: Outcome, passage: Passage) -> Outcome:
+        is_too_large = squeeze.kept_shares(planner, taken, passage) < 1
+        if np.any(is_too_large & (taken.qps > SOFTENING_QP)):
+            self.softening = self.softening + is_too_large
+        self.buffer_margin = min(MARGIN_GROWTH * self.buffer_margin, MOST_BUFFER_MARGIN)
+        return squeeze.pushed_to_fit(planner, taken, passage, self.buffer_margin)
+
+
+def _shifted_qps(planner: GopPlanner, takes: Sequence[Outcome], wanted_bits: float) -> Floats:
+    """The last take's QPs, all moved by one amount. Two such takes show the true slope."""
+    last = takes[-1]
+    slope = -float(last.bits @ planner.response.bits_by_qp.sum(axis=1) / last.bits.sum())
+    if len(takes) > 1 and np.ptp(step := last.qps - takes[-2].qps) < 1e-6 < abs(step[0]):
+        measured = np.log(takes[-2].bits.sum() / last.bits.sum()) / step[0]
+        slope = min(max(float(measured), SLOPE_TRUST[0] * slope), SLOPE_TRUST[1] * slope)
+    shift = float(np.log(last.bits.sum() / wanted_bits)) / max(slope, BITS_SLOPE_PER_QP / 4)
+    shift = min(max(shift, -LARGEST_STEP_QP), LARGEST_STEP_QP)
+    return np.clip(last.qps + shift, LOWEST_QP, HIGHEST_PLANNED_QP)
