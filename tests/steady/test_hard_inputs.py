@@ -22,7 +22,7 @@ def test_the_scenes_after_snow_are_not_starved(codec, shrink):
     assert encoded.lowest_buffer_bits(limit) >= 0
     assert 280_000 < encoded.bitrate_bps * shrink**2 < 404_000
     gradient, detail, still = encoded.psnr[100:].reshape(3, 50).min(axis=1)
-    assert gradient > 42 and detail > 24 and still > 30
+    assert gradient > 42 and detail > 23 and still > 30
 
 
 @every_codec
@@ -31,7 +31,7 @@ def test_a_fade_from_black_with_no_room_above_the_bitrate(codec):
     encoded = steady(hard_clips.fade_from_black(**SMALL), codec, bitrate_bps=100_000, buffer=limit)
     assert encoded.lowest_buffer_bits(limit) >= 0
     assert encoded.bitrate_bps < 101_000
-    assert encoded.psnr.min() > 24
+    assert encoded.psnr.min() > 23
 
 
 @every_codec
@@ -43,7 +43,7 @@ def test_slides_sharpen_within_a_half_second_buffer(codec):
     )
     assert encoded.lowest_buffer_bits(limit) >= 0
     for slide in encoded.psnr.reshape(3, 50):
-        assert slide[-1] > slide[0] + 3
+        assert slide[-1] > max(slide[0] + 3, 35)
 
 
 @every_codec

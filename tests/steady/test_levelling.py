@@ -52,7 +52,7 @@ def test_quality_is_a_floor_that_is_not_far_exceeded(codec, metric, target, slac
 def test_a_frame_at_its_ceiling_meets_any_target():
     encoded = steady(clips.MemorySource(clips.text_cards(20, **SIZE)), quality=99.5)
     assert 97 < encoded.scores(Metric.VMAF).min() < 98
-    assert min(frame.record.qp for frame in encoded.frames) > 10  # no vain chase
+    assert any("perfect copy" in note for note in encoded.notes)
 
 
 def test_free_quality_is_not_spoilt_and_banding_is_guarded():

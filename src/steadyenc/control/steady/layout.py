@@ -17,6 +17,7 @@ OPEN_GOPS_PER_GROUP = 4  # a guess: three keyframes in four are open
 # and as a multiple of the usual change around it. Chosen on slides and scrolled text.
 LEAST_EVENT_CHANGE = 2.0
 LEAST_EVENT_RATIO = 4.0
+SLIDE_STILL_FRAMES = 12  # more than slow animation holds a drawing
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class KeyframeRule:
     most_seconds: float | None = None
     is_fixed: bool = False  # exactly this far apart, and none at cuts
     is_open: bool = False
+    marks_slides: bool = False  # a keyframe at each new slide, even one that looks like the last
 
 
 @dataclass(frozen=True)
@@ -91,9 +93,21 @@ def place_keyframes(timeline: Timeline, rule: KeyframeRule) -> list[int]:
         most_frames = rule.most_frames or LONGEST_GOP_FRAMES
         return _fixed_keyframes(timeline.times_seconds[:-1], most_frames, rule.most_seconds)
     keyframes, reach = [], _reach(timeline, rule)
-    for start, stop in pairwise(sorted({0, *timeline.cuts, len(timeline)})):
+    slides = _new_slides(timeline.changes) if rule.marks_slides else []
+    for start, stop in pairwise(sorted({0, *timeline.cuts, *slides, len(timeline)})):
         keyframes += _scene_keyframes(start, stop, reach, timeline.changes)
     return keyframes
+
+
+def _new_slides(changes: Floats) -> list[int]:
+    """Large changes with stillness on both sides. Two pages of text differ too finely for a cut."""
+    return [
+        int(index)
+        for index in np.flatnonzero(changes > LEAST_EVENT_CHANGE)
+        if SLIDE_STILL_FRAMES <= index < len(changes) - SLIDE_STILL_FRAMES
+        and changes[index - SLIDE_STILL_FRAMES : index + SLIDE_STILL_FRAMES].sum()
+        < changes[index] * (1 + 1 / LEAST_EVENT_RATIO)
+    ]
 
 
 def _reach(timeline: Timeline, rule: KeyframeRule) -> list[int]:

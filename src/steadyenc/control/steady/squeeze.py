@@ -16,8 +16,8 @@ from steadyenc.video import Floats
 
 # Tried on snow, fades and text with buffers of 0.3 to 2 s.
 TIGHT_MARGIN = 0.3  # a take is tight if it would not fit when this much larger
-TIGHT_STEP_QP, LOOSE_STEP_QP = 2.0, 12.0  # how much finer than the known take a plan may be
-SHARPENING_SHARE = 0.6  # of the bits that flow in, what goes into sharpening a coarse picture
+TIGHT_STEP_QP, LOOSE_STEP_QP = 3.0, 12.0  # how much finer than the known take a plan may be
+SHARPENING_GAIN = 1.5  # a bit spent on sharpening does about this much of a keyframe bit's work
 LEAST_SQUEEZED_LEVEL = 0.2
 TOLERATED_IDLE_SHARE = 0.15
 LEVEL_PLANS, PUSHES = 3, 24
@@ -89,7 +89,7 @@ def _carried_on(planner: GopPlanner, planned: Outcome, passage: Passage, pushes:
     carried, largest = pushes.copy(), 0.0
     least_qp, picture_bits = -math.inf, float(planned.bits[0])
     for place, seconds in zip(planner.order, planner.durations_seconds, strict=True):
-        inflow_bits = SHARPENING_SHARE * passage.limit.maxrate_bps * seconds
+        inflow_bits = SHARPENING_GAIN * passage.limit.maxrate_bps * seconds
         least_qp -= math.log1p(inflow_bits / picture_bits) / BITS_SLOPE_PER_QP
         picture_bits += inflow_bits * (largest > 0)
         carried[place] = max(pushes[place], min(least_qp - planned.qps[place], largest))

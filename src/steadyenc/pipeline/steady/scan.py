@@ -72,7 +72,14 @@ def scan_beside_decoding(
 
 
 def keyframe_rule(job: Job) -> KeyframeRule:
-    return KeyframeRule(job.keyint_frames, job.keyint_seconds, job.fixed_gop, job.encoder.open_gop)
+    # Within a buffer a new slide must be sharpened by steps, which is planned from a keyframe.
+    return KeyframeRule(
+        job.keyint_frames,
+        job.keyint_seconds,
+        job.fixed_gop,
+        job.encoder.open_gop,
+        marks_slides=job.buffer is not None,
+    )
 
 
 def no_frames_error() -> InputError:
