@@ -75,6 +75,15 @@ def test_softening_is_said_once_and_does_not_make_every_frame_a_keyframe():
     assert sum(frame.frame_type.is_keyframe for frame in coded) < len(coded) / 4
 
 
+@pytest.mark.parametrize("codec", Codec)
+def test_an_oversized_frame_just_after_a_keyframe_does_not_throw_it_away(codec):
+    pictures = clips.still_detail(2, grain=4)
+    (keyframe, _), _, _ = guarded(pictures, BufferLimit(1e7, 1e7), codec)
+    coded, lowest_bits, _ = guarded(pictures, BufferLimit(25e3, keyframe.bits / 0.85), codec)
+    assert lowest_bits >= 0 and coded[1].qp > 20
+    assert [frame.frame_type for frame in coded] == [FrameType.IDR, FrameType.P]
+
+
 def test_a_buffer_too_small_for_anything_loses_no_frame():
     coded, _, notes = guarded(clips.moving_texture(8), BufferLimit(500, 100))
     assert len(coded) == 8 and any("arrives late" in note for note in notes)

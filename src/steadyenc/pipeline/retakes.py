@@ -7,6 +7,7 @@ encoder is led through the whole GOP once more.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
@@ -19,6 +20,8 @@ from steadyenc.video import Plane
 
 # A GOP whose pictures are larger than this is not held for replay. An admitted guess.
 MOST_REPLAY_BYTES = 1 << 29
+# Just after a keyframe the buffer cannot pay for another, and a replay is quick. An admitted guess.
+QUICK_REPLAY_FRAMES = 6
 
 
 @runtime_checkable
@@ -30,9 +33,9 @@ class CanForget(Protocol):
 
 class Retakes:
     def __init__(self, encoder: Encoder, *, fixed_gop: bool = False) -> None:
-        """With `fixed_gop`, the GOP's pictures are held so that retakes add no keyframes."""
+        """With `fixed_gop`, the whole GOP's pictures are held so that retakes add no keyframes."""
         self._encoder = encoder
-        self._holds_gop = fixed_gop and not isinstance(encoder, CanForget)
+        self._most_held_frames = math.inf if fixed_gop else QUICK_REPLAY_FRAMES
         self._requests_made = 0
         self._gop: list[tuple[FrameRequest, Plane]] = []  # with the luma that each one showed
         self._last_take: tuple[FrameRequest, EncodedFrame] | None = None
@@ -58,9 +61,10 @@ class Retakes:
         self._idrs_left_out = 0
         if self._follows_idr:
             self._gop.clear()
-        if self._holds_gop and (self._follows_idr or self._gop):
+        if not isinstance(self._encoder, CanForget) and (self._follows_idr or self._gop):
             self._gop.append((request, coded.reconstruction.y))
-            if len(self._gop) * sum(p.nbytes for p in request.picture) > MOST_REPLAY_BYTES:
+            held_bytes = len(self._gop) * sum(plane.nbytes for plane in request.picture)
+            if held_bytes > MOST_REPLAY_BYTES or len(self._gop) > self._most_held_frames:
                 self._gop.clear()
 
     def _prepare(self, request: FrameRequest) -> FrameRequest:
