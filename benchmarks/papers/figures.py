@@ -55,9 +55,8 @@ def _mean_delta(
 
 
 def number(value: float | None, form: str, unit: str = "") -> str:
-    return (
-        MISSING if value is None else f"{value:{form.replace('.', 'z.')}}{unit}".replace("-", "−")
-    )
+    form = form.replace(".", "z.")  # no negative zero
+    return MISSING if value is None else f"{value:{form}}{unit}".replace("-", "−")
 
 
 def change(value: float, anchor: float) -> str:
