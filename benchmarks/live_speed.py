@@ -69,7 +69,7 @@ def main() -> None:
         rounds = [(run(stock), run(ours)) for _ in range(options.repeats)]
     best = []
     for name, costs in zip(("stock", "steadyenc"), zip(*rounds, strict=True), strict=True):
-        cpu, wall, _ = map(min, zip(*costs, strict=True))
+        cpu, wall = min(c.cpu_seconds for c in costs), min(c.wall_seconds for c in costs)
         best.append((cpu, wall))
         print(f"{name:10} {cpu:6.2f} s CPU {options.frames / wall:6.1f} fps")
     print(
