@@ -13,9 +13,9 @@ def run(clips: list[Path], folder: Path) -> str:
     """The first clip should be from a fixed camera."""
     cores, rows = sorted(os.sched_getaffinity(0)), []
     for name, played, seconds in (("with cuts", clips, 60), ("one scene", clips[:1], 30)):
-        source = write_long(folder / "in.mp4", played, seconds * FRAME_RATE, (640, 360), crf=18)
+        source = write_long(folder / "in.mp4", played, seconds * FRAME_RATE, (480, 270), crf=18)
         one, two = (
-            watch_encode(source, f"--bitrate 500k --workers {n}", cores[:n]) for n in (1, 2)
+            watch_encode(source, f"--bitrate 300k --workers {n}", cores[:n]) for n in (1, 2)
         )
         times = (f"{used.wall_seconds:.1f} s" for used in (one, two))
         rows.append([f"{seconds} s, {name}", *times, f"{one.wall_seconds / two.wall_seconds:.2f}"])

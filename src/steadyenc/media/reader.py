@@ -138,6 +138,11 @@ class Reader:
     def close(self) -> None:
         with self._lock:
             self._is_closed = True
+            self.close_idle()
+
+    def close_idle(self) -> None:
+        """A decoder keeps as many picture buffers as were ever held at once, until it is closed."""
+        with self._lock:
             while self._idle:
                 self._idle.pop().close()
 

@@ -12,6 +12,7 @@ from itertools import islice
 from typing import Protocol
 
 from steadyenc.control.steady.layout import Timeline
+from steadyenc.media import Source
 from steadyenc.pipeline.job import FrameSource
 from steadyenc.pipeline.machine import core_count, memory_bytes
 from steadyenc.pipeline.steady.chunk import ChunkResult, ChunkTask, code_chunk
@@ -55,6 +56,7 @@ class LocalCrew:
         self.size = workers or min(self._cores, workers_in(memory_bytes(), source.format))
         self._threads: list[threading.Thread] = []
         self._is_stopping = False
+        self._decoder_places: set[int] = set()
 
     def scan(self, on_frame: OnFrame) -> Timeline:
         scan_with = scan_beside_decoding if self._cores > 1 else scan
@@ -64,6 +66,7 @@ class LocalCrew:
         self, task: ChunkTask, abreast: int, is_last: bool, on_frame: OnFrame
     ) -> Future[ChunkResult]:
         task = with_threads(task, self._thread_count(abreast, is_last))
+        self._spare_memory(*task.frame_range)
         future: Future[ChunkResult] = Future()
         if abreast == 1:
             future.set_result(code_in_order(task, self._source, on_frame))
@@ -91,6 +94,12 @@ class LocalCrew:
         deadline_seconds = time.monotonic() + STOP_SECONDS
         for thread in self._threads:
             thread.join(max(deadline_seconds - time.monotonic(), 0))
+
+    def _spare_memory(self, start: int, stop: int) -> None:
+        """A chunk that follows none gets a new decoder, and each old one holds a GOP's buffers."""
+        if start not in self._decoder_places and isinstance(self._source, Source):
+            self._source.close_idle()
+        self._decoder_places = (self._decoder_places - {start} if start else set()) | {stop}
 
     def _thread_count(self, abreast: int, is_last: bool) -> int:
         # A pass's last chunks end at different times, and the slower ones can use the idle cores.
