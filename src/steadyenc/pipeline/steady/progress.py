@@ -41,7 +41,7 @@ class Progress:
         if self.frame_count:
             coded_cost = self._finished_cost + sum(self._running_costs.copy().values())
             cost = SCAN_COST * self._scanned_share + coded_cost / self.frame_count
-            self.share = max(self.share, CODING_SHARE * cost / self._whole_cost)
+            self.share = max(self.share, CODING_SHARE * min(cost / self._whole_cost, 1))
         self._report(self.stage_name, self.share)
 
     def written(self, frame_count: int) -> None:
