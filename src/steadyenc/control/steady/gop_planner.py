@@ -25,7 +25,7 @@ MOST_BITS_PER_SAMPLE = 16  # more than the picture itself; bounds a far extrapol
 FLOOR_PLANS = 3
 # The price of a costly frame's standing above the level: as high as each encoder can pay and stay
 # near the stock encoder's mean. With a quality target, only the fewest bits count.
-EVENNESS = {Codec.H264: 2.0, Codec.HEVC: 9.0}
+EVENNESS = {Codec.H264: 2.0, Codec.HEVC: 12.0}
 EVENNESS_FOR_QUALITY = 0.3
 
 
@@ -72,7 +72,11 @@ class GopPlanner:
         self._linger_lifts = np.minimum(lingering, MOST_LINGER_LIFT) * bool(brief.mean_rate_bps)
 
     def plan(
-        self, level: float, lifts: Floats | None = None, least_qps: Floats | None = None
+        self,
+        level: float,
+        lifts: Floats | None = None,
+        least_qps: Floats | None = None,
+        is_squeezed: bool = False,
     ) -> Outcome:
         brief, gop = self._brief, self._gop
         least_bits = LEAST_USUAL_BITS_PER_SAMPLE * brief.luma_samples * len(gop)
@@ -85,6 +89,7 @@ class GopPlanner:
             brief.mean_rate_bps or own_rate_bps,
             self._linger_lifts if lifts is None else lifts,
             EVENNESS[brief.codec] if brief.mean_rate_bps else EVENNESS_FOR_QUALITY,
+            (self._linger_lifts == 0) & (not is_squeezed),
         )
         planned = plan(self.response, aim, self._last_qps, least_qps)
         self._last_qps = planned.qps

@@ -6,9 +6,11 @@ frames are lifted by whichever QPs do it most cheaply: their own, or those of th
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from steadyenc.choices import LOWEST_QP
 from steadyenc.control.steady.response import Outcome, Response
@@ -28,6 +30,13 @@ COSTLY_PULL = 0.003  # and more so in large frames, where the model's errors cos
 KIND_OFFSETS = (0.0, 0.0, 0.0, 0.5)  # from that mean: keyframe, P, reference B, B
 END_DROP_QP, END_FRAMES = 3.0, 2.0  # the tree fades out at a GOP's end, and the QP makes up for it
 
+# Frames far finer than their keyframe each code its still areas over again. Seen from there, the
+# keyframe looks useless and the gap grows, so a wall keeps plans out.
+FREE_GAP_QP, GAP_PRICE = 3.5, 0.04
+# A frame's size soars once it is finer than its references, which no linear model foresees. So
+# another wall keeps each frame near its last take, apart from a move that all make together.
+FREE_STEP_QP, STEP_PRICE = 1.5, 0.12
+
 HEADER_BITS = (200, 100, 100, 100)  # by kind: about the size of a small black frame
 LEAST_SAVABLE_SHARE = 0.05
 
@@ -46,6 +55,7 @@ class Aim:
     usual_rate_bps: float  # sets the price of a bit
     lifts: Floats  # how far above the level each frame should stand
     evenness: float  # the price of a costly frame's standing above the level
+    is_walled: NDArray[np.bool_]  # the frames that the walls above apply to
 
 
 def _steep(excess: Floats, steepness: Floats | float) -> Floats:
@@ -76,6 +86,7 @@ class _Cost:
         self._evenness = aim.evenness * costliness * np.minimum(self._stakes, 1) ** 2
         self._pattern = np.array(KIND_OFFSETS)[known.kinds]
         self._pattern -= END_DROP_QP * np.exp(-np.arange(len(durations))[::-1] / END_FRAMES)
+        self._walls, self._wall_places = _walls(known.qps, self._pattern, aim.is_walled)
         pulls = PATTERN_PULL + COSTLY_PULL * known.bits / known.bits.mean()
         self._pull = np.diag(pulls) - np.outer(pulls, pulls) / pulls.sum()
 
@@ -100,10 +111,14 @@ class _Cost:
             + of_error * self._weights * self._response.error_slope**powers
         )
 
+    def _past_walls(self, qps: Floats) -> Floats:
+        return np.maximum(self._walls @ qps - self._wall_places, 0)
+
     def value(self, qps: Floats) -> float:
         outcome = self._response.predict(qps)
         stray = qps - self._pattern
         quality = self._quality_terms(outcome)[0].sum()
+        quality += (self._past_walls(qps) ** 2).sum() / 2
         return float(quality + self._bit_price @ outcome.bits + stray @ self._pull @ stray / 2)
 
     def gradient_and_hessian(self, qps: Floats) -> tuple[Floats, Floats]:
@@ -113,7 +128,22 @@ class _Cost:
         prices = self._bit_price * outcome.bits
         pull = self._pull
         gradient = slopes @ felt + prices @ by_qp + pull @ (qps - self._pattern)
-        return gradient, (felt.T * curvatures) @ felt + (by_qp.T * prices) @ by_qp + pull
+        hessian = (felt.T * curvatures) @ felt + (by_qp.T * prices) @ by_qp + pull
+        past = self._past_walls(qps)
+        touched = self._walls[past > 0]
+        return gradient + past @ self._walls, hessian + touched.T @ touched
+
+
+def _walls(
+    known_qps: Floats, pattern: Floats, is_walled: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
+    """Rows and places: half the square of how far `row @ qps` passes its place is a cost."""
+    own = np.eye(len(known_qps))[is_walled]
+    below_keyframe, below_mean = np.eye(1, len(known_qps)) - own, 1 / len(known_qps) - own
+    gap_scale, step_scale = math.sqrt(GAP_PRICE), math.sqrt(STEP_PRICE)
+    rows = np.concatenate([gap_scale * below_keyframe, step_scale * below_mean])
+    gap_places = gap_scale * (below_keyframe @ pattern + FREE_GAP_QP)
+    return rows, np.concatenate([gap_places, step_scale * (below_mean @ known_qps + FREE_STEP_QP)])
 
 
 def plan(

@@ -31,13 +31,13 @@ def plan_within(
     known = planner.known.outcome
     is_tight = kept_shares(planner, known, passage, TIGHT_MARGIN).min() < 1
     least_qps = np.maximum(known.qps - (TIGHT_STEP_QP if is_tight else LOOSE_STEP_QP), LOWEST_QP)
-    planned = planner.plan(level, lifts, least_qps)
+    planned = planner.plan(level, lifts, least_qps, is_tight)
     for _ in range(LEVEL_PLANS):  # what the whole GOP must give up, it gives up level
         excess = math.log(planned.bits.sum() * (1 + margin) / _room_bits(planner, passage))
         if excess < 0.02:
             break
         level = min(level, planner.level_reached(planned, level)) - excess
-        planned = planner.plan(level, lifts, least_qps)
+        planned = planner.plan(level, lifts, least_qps, is_tight)
     return pushed_to_fit(planner, planned, passage, margin)
 
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from steadyenc.choices import PRESETS, Codec, Metric
 from steadyenc.control.steady.stages import Search
 from steadyenc.encoders.interface import EncoderConfig
-from steadyenc.encoders.parameters import parsed
+from steadyenc.encoders.parameters import HEVC_PRESET_OPTIONS, LIGHT_HEVC_SEARCH, parsed
 
 Options = dict[str, str]
 
 # Chun's w at `--deflicker 1`: the most that the worst frames bore on the development clips.
-FLICKER_WEIGHTS = {Codec.H264: 1.5, Codec.HEVC: 2.2}
+FLICKER_WEIGHTS = {Codec.H264: 1.5, Codec.HEVC: 2.0}
 
 # Options that shape the frame types and the tree. Only the survey's x264 acts on them.
 SURVEY_OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree", "cutree")
@@ -22,12 +22,6 @@ SURVEY_SEARCH = "me=dia ref=1 mixed-refs=0 trellis=0 partitions=none weightp=0"
 SURVEY_SEARCHES = {Search.LIGHT: "subme=2", Search.QUICK: "subme=1 weightb=0"}
 
 HEVC_OPTIONS = "bframes=3"  # runs of four level less well
-LIGHT_HEVC_SEARCH = (
-    "rd=2 ref=2 max-merge=2 b-intra=0 rect=0 amp=0"  # 1% more bits, a quarter faster
-)
-# Rate-distortion quantisation saves 4% of the bits at equal PSNR and 10% at equal VMAF, and the
-# lighter search pays for its time. The slower presets have it already.
-HEVC_PRESET_OPTIONS = dict.fromkeys(("fast", "medium"), f"rdoq-level=2 {LIGHT_HEVC_SEARCH}")
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
 MOST_FRAME_THREADS = 6
 SEARCHES = {

@@ -45,10 +45,7 @@ class Shaper:
         if frame_type.is_keyframe:
             picture, qps = self._keyframe(picture, qps, self._before if place == 0 else None)
         else:
-            qps = qps + self._dither
-            # Nothing refers to a plain B frame, so the tree leaves it far too coarse to refine.
-            if frame_type is not FrameType.B and self._is_frozen.any():
-                qps = self._unrefined(picture.y, qps)
+            qps = self._unrefined(picture.y, qps + self._dither, frame_type is not FrameType.B)
         if order.softening is not None:
             picture = soften(picture, int(order.softening[place]))
         qp = float(np.clip(np.rint(qps.mean()), LOWEST_QP, HIGHEST_QP))
@@ -80,7 +77,12 @@ class Shaper:
             and psnr_db(luma, before.shown, self._bit_depth) > CLEAN_DB
         )
 
-    def _unrefined(self, luma: Plane, wanted: Floats) -> Floats:
+    def _unrefined(self, luma: Plane, wanted: Floats, is_reference: bool) -> Floats:
+        at_most = block_qps.unrefined_qps(wanted, self.keyframe_qps, self._is_frozen)
+        if not self._is_frozen.any() or (not is_reference and np.array_equal(at_most, wanted)):
+            return wanted  # the usual case for a plain B frame, which spares comparing pictures
         change = block_change(self._keyframe_luma, padded_to_blocks(luma), self._bit_depth)
-        self._is_frozen &= change < FROZEN_CHANGE
-        return block_qps.unrefined_qps(wanted, self.keyframe_qps, self._is_frozen)
+        is_frozen = self._is_frozen & (change < FROZEN_CHANGE)
+        if is_reference:
+            self._is_frozen = is_frozen
+        return np.where(is_frozen, at_most, wanted)

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from steadyenc.choices import Codec, FrameType, Metric
+from steadyenc.control.steady.gop_planner import Brief, GopPlanner, Knowledge
+from steadyenc.control.steady.layout import Gop
+from steadyenc.control.steady.response import Outcome, coding_order, reference_weights
+from steadyenc.control.steady.scale import Scale
+
+RUN = (FrameType.B, FrameType.B_REFERENCE, FrameType.B, FrameType.P)
+TYPES = (FrameType.IDR, *RUN * 3)
+
+
+def test_coding_order_and_references():
+    assert coding_order(TYPES[:5]) == [0, 4, 2, 1, 3]
+    assert reference_weights(TYPES[:5]).tolist() == [
+        [0, 0, 0, 0, 0],
+        [0.5, 0, 0.5, 0, 0],
+        [0.5, 0, 0, 0, 0.5],
+        [0, 0, 0.5, 0, 0.5],
+        [1, 0, 0, 0, 0],
+    ]
+
+
+@pytest.mark.parametrize("codec", Codec)
+def test_repeated_frames_are_lifted_without_a_leap_in_any_qp(codec):
+    """A take of film at 25 fps, whose repeated frames have a low ceiling and so score worst."""
+    qps = np.array([34, 30, 30, 30, 33, 30, 27, 31, 30, 31, 32, 31, 34.0])
+    kilobits = np.array([382, 8, 26, 8, 100, 1, 67, 8, 224, 10, 20, 13, 49.0])
+    ceilings = np.array([103, 103, 103, 103, 103, 97.4, 97.4, 104, 104, 104, 104, 105, 105])
+    scores = np.array([92.8, 91, 92, 91.3, 92.7, 89.9, 90.1, 93.5, 96.9, 93.3, 92.6, 92.1, 92.1])
+    scale = Scale(Metric.VMAF)
+    distortions = scale.distortions(scores, ceilings)
+    outcome = Outcome(TYPES, qps, np.log(1000 * kilobits), distortions, np.full(13, 1.7))
+    known = Knowledge(outcome, ceilings, np.zeros((13, 45, 80), np.int8))
+    gop = Gop(0, np.full(13, 0.04), np.ones(13))
+    planned = GopPlanner(Brief(codec, scale, 1280 * 720, 1.25e6), gop, known).plan(
+        scale.level_of(92)
+    )
+    steps = planned.qps - qps
+    assert (steps - steps.mean()).min() > -3.5
+    assert planned.distortions[5:7].max() < distortions[5:7].min()
+    assert planned.distortions[8] > distortions[8]
