@@ -20,6 +20,7 @@ from steadyenc.control.live.keyframes import KeyframeClock
 from steadyenc.control.live.shortfall import Shortfall
 from steadyenc.encoders import open_encoder
 from steadyenc.encoders.interface import EncodedFrame, Encoder, EncoderConfig, FrameRequest
+from steadyenc.encoders.parameters import HEVC_PRESET_OPTIONS, parsed
 from steadyenc.errors import SettingsError
 from steadyenc.pipeline import deflicker
 from steadyenc.pipeline.job import Job
@@ -78,6 +79,8 @@ def _low_delay(job: Job) -> EncoderConfig:
             options = _X264_CAREFUL + options
         elif PRESETS.index(config.preset) <= PRESETS.index("veryfast"):
             options = _X264_HURRIED + options
+    else:
+        options = (*parsed(HEVC_PRESET_OPTIONS.get(config.preset, "")), *options)
     return replace(
         config, structure=Structure.LOW_DELAY, threads=threads, block_offsets=False, options=options
     )
