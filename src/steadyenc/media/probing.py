@@ -104,12 +104,17 @@ def _frame_rate(
     rate = stream.guessed_rate or stream.average_rate or stream.codec_context.framerate
     if rate and not stream.average_rate and rate == 2 * (stream.codec_context.framerate or 0):
         rate /= 2  # having measured no frames, FFmpeg offers the rate of fields
-    is_stated = kind in FIXED_RATE_FORMATS or rate == stream.average_rate
+    # Where it has measured nothing, FFmpeg may offer a transport stream's clock as its rate.
+    is_clock = kind == "mpegts" and rate == 1 / (stream.time_base or Fraction(1))
+    is_stated = kind in FIXED_RATE_FORMATS or (rate == stream.average_rate and not is_clock)
     if rate and (rate < _DOUBTFUL_FRAME_RATE or (is_stated and kind != "ivf")):
         check_rate(location.name, rate)
         return rate, kind not in _RAW_STREAMS
     if location.is_pipe:
-        return stream.codec_context.framerate or USUAL_FRAME_RATE, True
+        coded_rate = stream.codec_context.framerate or 0
+        return Fraction(
+            coded_rate if 0 < coded_rate < _DOUBTFUL_FRAME_RATE else USUAL_FRAME_RATE
+        ), True
     if sampled := _sampled_rate(location):
         check_rate(location.name, sampled)
         return sampled, True
