@@ -21,7 +21,7 @@ from steadyenc.video import Frame, VideoFormat
 
 MOST_THREADS = 16  # the encoders gain little from more
 # A worker's memory, in pictures and besides them: rounded up from benchmarks/long at `medium`.
-WORKER_PICTURES, WORKER_BYTES = 330, 200 << 20
+WORKER_PICTURES, WORKER_BYTES = 400, 200 << 20
 USABLE_MEMORY_SHARE = 0.6
 STOP_SECONDS = 2.0  # a thread that is decoding its way to a chunk is not waited for
 
