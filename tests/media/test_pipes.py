@@ -194,3 +194,9 @@ def test_a_live_transport_stream_has_its_true_rate(codec, tmp_path):
     data = files.write(tmp_path / "in.ts", PICTURES, codec, frame_rate=30).read_bytes()
     with pipe_of([data], tmp_path) as path, open_source(path, LIVE_SOURCE) as source:
         assert source.format.frame_rate == 30
+
+
+def test_a_live_transport_stream_is_not_taken_to_run_at_its_clock_rate(tmp_path):
+    data = clips.write_clip(tmp_path / "in.ts", PICTURES).read_bytes()
+    with pipe_of([data], tmp_path) as path, open_source(path, LIVE_SOURCE) as source:
+        assert source.format.frame_rate == 25
