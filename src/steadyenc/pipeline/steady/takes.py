@@ -28,6 +28,8 @@ from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.video import Frame
 
 MOST_HELD_BYTES = 400 << 20  # a larger GOP is decoded again for each take
+# What x265 gives at the survey's QPs: in log bits, distortion and log error. From camera clips.
+HEVC_AGAINST_SURVEY = (-0.2, -0.2, -0.15)
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,11 @@ class GopCoder:
         counted = self._setup.counted_bytes if self._setup.encoder.codec is Codec.H264 else len
         coded = recorder.encode_all(requests)
         frames, scores, tail = self._gather(gop, order, coded, inside, counted)
-        return Take(self._knowledge(gop, order, frames, scores, recorder.tree), frames, tail)
+        known = self._knowledge(gop, order, frames, scores, recorder.tree)
+        if self._setup.encoder.codec is Codec.HEVC:
+            figures = known.outcome.figures + np.array(HEVC_AGAINST_SURVEY)[:, None]
+            known = replace(known, outcome=known.outcome.with_figures(figures))
+        return Take(known, frames, tail)
 
     def _frames(self, gop: Gop, inside: dict[int, Frame]) -> Iterator[Frame]:
         """Each frame stays in `inside` until it comes out of the encoder."""
