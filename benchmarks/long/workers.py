@@ -8,11 +8,14 @@ from pathlib import Path
 from benchmarks.long.runs import FRAME_RATE, watch_encode, write_long
 from benchmarks.marked import table
 
+CASES = (("with cuts", 60), ("one scene", 30))
+
 
 def run(clips: list[Path], folder: Path) -> str:
     """The first clip should be from a fixed camera."""
     cores, rows = sorted(os.sched_getaffinity(0)), []
-    for name, played, seconds in (("with cuts", clips, 60), ("one scene", clips[:1], 30)):
+    for name, seconds in CASES:
+        played = clips[:1] if name == "one scene" else clips
         source = write_long(folder / "in.mp4", played, seconds * FRAME_RATE, (480, 270), crf=18)
         one, two = (
             watch_encode(source, f"--bitrate 300k --workers {n}", cores[:n]) for n in (1, 2)
