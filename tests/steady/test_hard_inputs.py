@@ -60,9 +60,9 @@ def test_a_scroll_stops_on_a_sharp_frame(codec):
 
 @every_codec
 def test_where_no_qp_fits_the_picture_is_softened_and_it_says_so(codec):
-    limit = BufferLimit(12_000, 4_000)
+    limit = BufferLimit(7_000, 1_500)
     source = clips.MemorySource(clips.snow(20, 160, 96))
-    encoded = steady(source, codec, preset="veryfast", bitrate_bps=12_000, buffer=limit)
+    encoded = steady(source, codec, preset="veryfast", bitrate_bps=7_000, buffer=limit)
     assert len(encoded.shown) == 20
     assert encoded.lowest_buffer_bits(limit) >= 0
     assert any("soft" in note for note in encoded.notes)

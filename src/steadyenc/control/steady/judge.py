@@ -67,13 +67,12 @@ class Judge:
         self.planner, self.ideal, self.floor_level = planner, ideal, floor_level
         self._account, self._level = account, level
         self.passage = account.gop_passage(level)
-
-    @property
-    def wanted_bits(self) -> float:
-        budget = self._account.budget
-        if budget and self._account.is_closing and self.passage is None:
-            return max(budget.aimed_bits, 1.0)
-        return float(self.ideal.bits.sum())
+        self.wanted_bits = float(ideal.bits.sum())
+        self._may_idle = False  # because the budget is tighter than the buffer
+        if account.budget and account.is_closing:
+            left_bits = max(account.budget.aimed_bits, 1.0)
+            if self.passage is None or left_bits < squeeze.usable_bits(planner, self.passage):
+                self.wanted_bits, self._may_idle = left_bits, True
 
     def verdict(self, taken: Outcome, is_final: bool) -> Verdict:
         account, budget = self._account, self._account.budget
@@ -86,12 +85,15 @@ class Judge:
             distance,
             self._runs_dry(taken),
             bool(budget and budget.is_ceiling and account.is_closing and bits > budget.bits),
-            squeeze.unused_share(self.planner, taken, self.passage, self._level)
-            if self.passage
-            else 0,
+            self._idle_share(taken),
             self._floor_shortfall(taken),
             max(abs(bits - self.wanted_bits) - leeway_bits, 0) / bits,
         )
+
+    def _idle_share(self, taken: Outcome) -> float:
+        if self.passage is None or self._may_idle:
+            return 0.0
+        return squeeze.unused_share(self.planner, taken, self.passage, self._level)
 
     def _floor_shortfall(self, taken: Outcome) -> float:
         if self.floor_level is None:

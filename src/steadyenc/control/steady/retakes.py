@@ -22,7 +22,7 @@ FLOOR_MARGIN = 0.025  # frames are aimed this far above a quality target: about 
 MARGIN_GROWTH, MOST_BUFFER_MARGIN = 1.5, 0.5
 SOFTENING_QP = HIGHEST_PLANNED_QP - 3
 PATIENT_TAKES, CEILING_STEP = 3, 0.005  # after these, the aim falls ever further under a ceiling
-SLOPE_TRUST = (0.6, 2.5)  # a measured slope counts within these multiples of the model's
+SLOPE_TRUST = (0.6, 5.0)  # a measured slope counts within these multiples of the model's
 
 
 class Retaker:
@@ -56,7 +56,7 @@ class Retaker:
             # A new plan would stir up new errors, so only the bits are put right.
             caution = CEILING_STEP * max(len(takes) - PATIENT_TAKES, 0) ** 2 * verdict.is_over
             wanted_bits = judge.wanted_bits * (1 - caution)
-            return planner.response.predict(_shifted_qps(planner, takes, wanted_bits))
+            return planner.response.predict(_qps_for_bits(planner, takes, wanted_bits))
         return judge.ideal
 
     def _pressed(self, planner: GopPlanner, taken: Outcome, passage: Passage) -> Outcome:
@@ -65,6 +65,16 @@ class Retaker:
             self.softening = self.softening + is_too_large
         self.buffer_margin = min(MARGIN_GROWTH * self.buffer_margin, MOST_BUFFER_MARGIN)
         return squeeze.pushed_to_fit(planner, taken, passage, self.buffer_margin)
+
+
+def _qps_for_bits(planner: GopPlanner, takes: Sequence[Outcome], wanted_bits: float) -> Floats:
+    """Between the nearest takes on either side, if there are such."""
+    misses = [float(np.log(take.bits.sum() / wanted_bits)) for take in takes]
+    if not min(misses) < 0 < max(misses):
+        return _shifted_qps(planner, takes, wanted_bits)
+    under, over = max(m for m in misses if m < 0), min(m for m in misses if m > 0)
+    small, large = takes[misses.index(under)].qps, takes[misses.index(over)].qps
+    return small + (large - small) * (under / (under - over))
 
 
 def _shifted_qps(planner: GopPlanner, takes: Sequence[Outcome], wanted_bits: float) -> Floats:

@@ -65,6 +65,11 @@ def unused_share(planner: GopPlanner, taken: Outcome, passage: Passage, level: f
     return max(1 - float(taken.bits.sum()) / _room_bits(planner, passage) - TOLERATED_IDLE_SHARE, 0)
 
 
+def usable_bits(planner: GopPlanner, passage: Passage) -> float:
+    """What a GOP can count on getting through the buffer."""
+    return (1 - TOLERATED_IDLE_SHARE) * _room_bits(planner, passage)
+
+
 def _room_bits(planner: GopPlanner, passage: Passage) -> float:
     inflow_bits = passage.limit.maxrate_bps * planner.durations_seconds
     drawn_bits = passage.entry_bits - max(passage.exit_bits, float(inflow_bits[-1]))
