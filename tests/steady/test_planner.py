@@ -41,3 +41,14 @@ def test_repeated_frames_are_lifted_without_a_leap_in_any_qp(codec):
     assert (steps - steps.mean()).min() > -3.5
     assert planned.distortions[5:7].max() < distortions[5:7].min()
     assert planned.distortions[8] > distortions[8]
+
+
+def test_a_first_frame_near_its_ceiling_does_not_swallow_the_budget():
+    ceilings, scale = np.array([97.4, *[108] * 12]), Scale(Metric.VMAF)
+    kilobits = np.array([300, *[20, 40, 20, 100] * 3])
+    distortions = scale.distortions(np.array([94.5, *[98] * 12]), ceilings)
+    outcome = Outcome(TYPES, np.full(13, 28.0), np.log(1000 * kilobits), distortions, np.ones(13))
+    known = Knowledge(outcome, ceilings, np.zeros((13, 45, 80), np.int8))
+    gop = Gop(0, np.full(13, 0.04), np.ones(13))
+    brief = Brief(Codec.HEVC, scale, 1280 * 720, 1.6e6)
+    assert GopPlanner(brief, gop, known).plan(scale.level_of(98)).qps[0] > 24

@@ -21,6 +21,9 @@ BITS_SLOPE_PER_QP = 0.11  # about half the bits for six steps; only a first gues
 # A frame that stays on screen is looked at, so it stands above the level: from an eighth of a
 # second on, by half the logarithm of its time, up to about ten QP steps. A guess.
 GLANCE_SECONDS, MOST_LINGER_LIFT = 0.125, 1.6
+# Amid fast motion, the first frame and repeated ones have a far lower ceiling than the rest. Near
+# it they would swallow the budget, so they may lose this share of what the others do. A guess.
+LEAST_SHARE_OF_USUAL_LOSS = 0.25
 MOST_BITS_PER_SAMPLE = 16  # more than the picture itself; bounds a far extrapolation
 FLOOR_PLANS = 3
 # The price of a costly frame's standing above the level: as high as each encoder can pay and stay
@@ -87,13 +90,20 @@ class GopPlanner:
             self.known.ceilings,
             gop.durations_seconds,
             brief.mean_rate_bps or own_rate_bps,
-            self._linger_lifts if lifts is None else lifts,
+            self._usual_lifts(level) if lifts is None else lifts,
             EVENNESS[brief.codec] if brief.mean_rate_bps else EVENNESS_FOR_QUALITY,
             (self._linger_lifts == 0) & (not is_squeezed),
         )
         planned = plan(self.response, aim, self._last_qps, least_qps)
         self._last_qps = planned.qps
         return planned
+
+    def _usual_lifts(self, level: float) -> Floats:
+        if self._brief.mean_rate_bps is None:
+            return self._linger_lifts
+        allowed = self._brief.scale.allowed_distortions(level, self.known.ceilings)
+        least = np.median(allowed) + np.log(LEAST_SHARE_OF_USUAL_LOSS)
+        return self._linger_lifts - np.maximum(least - allowed, 0)
 
     def outlook(self, level: float) -> Outlook:
         higher_bits = float(self.plan(level + LEVEL_STEP).bits.sum())
