@@ -103,7 +103,7 @@ class GopPlanner:
             return self._linger_lifts
         allowed = self._brief.scale.allowed_distortions(level, self.known.ceilings)
         least = np.median(allowed) + np.log(LEAST_SHARE_OF_USUAL_LOSS)
-        return self._linger_lifts - np.maximum(least - allowed, 0)
+        return np.asarray(self._linger_lifts - np.maximum(least - allowed, 0))
 
     def outlook(self, level: float) -> Outlook:
         higher_bits = float(self.plan(level + LEVEL_STEP).bits.sum())
