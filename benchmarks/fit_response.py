@@ -1,10 +1,10 @@
 """Fits the coefficients of `steady`'s response model, and prints them for response.py.
 
-    python -m benchmarks.fit_response CLIP... [--codec hevc] [--frames 90]
+    python -m benchmarks.fit_response CLIP=BITRATE... [--codec hevc] [--frames 90]
 
-Each clip is encoded as usual at --quality 90. Every take of the last pass is then repeated with
-its QPs jittered, and the model is fitted to the changes between takes of the same GOP. Clips whose
-name follows --check are left out of the fit and only judged.
+Each clip is encoded as usual. The first take of each GOP in the last pass is then repeated with its
+QPs jittered, and the model is fitted to the changes between takes of the same GOP. Clips whose name
+follows --check are left out of the fit and only judged.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -20,48 +21,58 @@ from scipy.optimize import least_squares
 
 import steadyenc
 from steadyenc.choices import Codec
+from steadyenc.control.steady.orders import Tree
 from steadyenc.control.steady.response import (
     COEFFICIENTS,
     FEATURE_COUNT,
     KIND_COUNT,
     Coefficients,
+    Outcome,
     Response,
     reference_weights,
 )
 from steadyenc.media import open_source
 from steadyenc.pipeline.steady.takes import GopCoder
 
-JITTERED_TAKES = 2
 RIDGE = 0.1
+LEAST_GOP_FRAMES = 6
+SURVEY_WEIGHT = 0.4  # it is another encoder, or another search
+FULL_WEIGHT_SAMPLES = 100_000  # smaller pictures score more noisily
 
 
-def takes_of(clip, codec, frame_count, random):
-    """The picture's size, and the outcomes of each GOP."""
-    outcomes, plain_take = defaultdict(list), GopCoder.take
+class Takes(NamedTuple):
+    luma_samples: int
+    tree: Tree
+    survey: Outcome
+    rehearsal: Outcome
+    final: Outcome
+    jittered: Outcome
+
+
+def takes_of(clip, bitrate, codec, frame_count, random):
+    passes, trees, plain_take = defaultdict(dict), {}, GopCoder.take
 
     def take_and_jitter(coder, gop, order, before):
-        take = plain_take(coder, gop, order, before)
-        if order.types:
-            seen, outcome = outcomes[gop.start], take.known.outcome
-            seen.append(outcome)
-            for _ in range(JITTERED_TAKES if len(seen) == 2 else 0):
-                jitter = random.normal() + random.normal(size=KIND_COUNT)[outcome.kinds]
-                qps = order.qps + jitter + random.normal(0, 0.7, len(gop))
-                seen.append(plain_take(coder, gop, replace(order, qps=qps), before).known.outcome)
+        take, seen = plain_take(coder, gop, order, before), passes[gop.start]
+        if "jittered" not in seen:
+            outcome, trees[gop.start] = take.known.outcome, take.known.tree
+            seen[coder.stage.name] = outcome
+        if "encoding" in seen and "jittered" not in seen:
+            jitter = random.normal(0, 0.7) + random.normal(0, 0.8, KIND_COUNT)[outcome.kinds]
+            jittered = replace(order, qps=order.qps + jitter + random.normal(0, 0.7, len(gop)))
+            seen["jittered"] = plain_take(coder, gop, jittered, before).known.outcome
         return take
 
     with open_source(clip) as source:
         video = source.format
-    seconds = float(Fraction(frame_count) / video.frame_rate)
+    settings = {"duration": float(Fraction(frame_count) / video.frame_rate), "workers": 1}
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(GopCoder, "take", take_and_jitter),
     ):
         output = Path(folder, "out.mp4")
-        steadyenc.encode(
-            clip, output, quality=90, codec=codec, keyint=30, duration=seconds, workers=1
-        )
-    return [(video.luma_samples, seen[:4]) for seen in outcomes.values() if len(seen) >= 4]
+        steadyenc.encode(clip, output, bitrate=bitrate, codec=codec, keyint=30, **settings)
+    return [Takes(video.luma_samples, trees[n], *seen.values()) for n, seen in passes.items()]
 
 
 def as_coefficients(values):
@@ -72,48 +83,66 @@ def as_coefficients(values):
 def errors(coefficients, gops):
     """In distortion, in PSNR's log error, in each frame's log bits, and in the GOP's log bits."""
     columns = [[], [], [], []]
-    for samples, outcomes, references in gops:
-        for known, later in ((0, (1,)), (1, (2, 3))):
-            response = Response(outcomes[known], coefficients, samples, True, references)
-            for taken in (outcomes[number] for number in later):
-                predicted = response.predict(taken.qps)
-                bits, distortions, log_errors = taken.figures - predicted.figures
-                columns[0] += [distortions]
-                columns[1] += [log_errors]
-                columns[2] += [0.7 * bits * np.sqrt(taken.bits / taken.bits.mean())]
-                columns[3] += [[np.log(taken.bits.sum() / predicted.bits.sum())]]
+    for gop, references in gops:
+        weight = min(gop.luma_samples / FULL_WEIGHT_SAMPLES, 1) ** 0.25
+        pairs = (gop.final, gop.jittered), (gop.jittered, gop.final), (gop.survey, gop.rehearsal)
+        for known, taken in pairs:
+            response = Response(known, gop.tree, coefficients, gop.luma_samples, True, references)
+            predicted = response.predict(taken.qps)
+            misses = weight * (taken.figures - predicted.figures)
+            if known is gop.survey:  # what it misses in all frames alike is learnt on the way
+                misses = SURVEY_WEIGHT * (misses - misses.mean(axis=1, keepdims=True))
+            else:
+                columns[3] += [[weight * np.log(taken.bits.sum() / predicted.bits.sum())]]
+            columns[0] += [misses[1]]
+            columns[1] += [misses[2]]
+            columns[2] += [0.7 * misses[0] * np.sqrt(known.bits / known.bits.mean())]
     return [np.concatenate(column) for column in columns]
 
 
 def fit(start, gops):
     def residuals(values):
-        *by_frame, by_gop = errors(as_coefficients(values), gops)
-        return np.concatenate([*by_frame, 5 * by_gop, RIDGE * values])
+        distortions, log_errors, frame_bits, gop_bits = errors(as_coefficients(values), gops)
+        weighted = 2 * distortions, log_errors / 2, frame_bits, 5 * gop_bits, RIDGE * values
+        return np.concatenate(weighted)
 
     values = [*start.inheritance, *start.bits_slope, *start.contrast_slope]
     values += [start.vmaf_slope, start.error_slope]
-    fitted = least_squares(residuals, values, loss="soft_l1", f_scale=0.25, max_nfev=8).x
+    fitted = least_squares(residuals, values, loss="soft_l1", f_scale=0.2, max_nfev=10).x
     return as_coefficients(fitted.round(3).tolist())
+
+
+def fit_and_judge(codec, fitted_takes, checked_takes):
+    fitted_gops, checked_gops = (
+        [
+            (gop, reference_weights(gop.final.types))
+            for gop in takes
+            if len(gop.tree) >= LEAST_GOP_FRAMES
+        ]
+        for takes in (fitted_takes, checked_takes)
+    )
+    shipped = COEFFICIENTS[codec]
+    fitted = fit(shipped, fitted_gops)
+    print(fitted)
+    for name, gops in (("fitted", fitted_gops), ("left out", checked_gops)):
+        for label, coefficients in (("shipped", shipped), ("new", fitted)) if gops else ():
+            means = [f"{np.abs(each).mean():.3f}" for each in errors(coefficients, gops)]
+            print(f"{name} clips, {label}: mean miss in distortion, error, bits, GOP bits:", *means)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("clips", type=Path, nargs="+")
-    parser.add_argument("--check", type=Path, nargs="*", default=[])
+    parser.add_argument("clips", nargs="+", metavar="CLIP=BITRATE")
+    parser.add_argument("--check", nargs="*", default=[], metavar="CLIP=BITRATE")
     parser.add_argument("--codec", type=Codec, default=Codec.H264)
     parser.add_argument("--frames", type=int, default=90)
-    args = parser.parse_args()
-    random, groups = np.random.default_rng(0), {}
-    for name, clips in (("fitted", args.clips), ("left out", args.check)):
-        gops = [gop for clip in clips for gop in takes_of(clip, args.codec, args.frames, random)]
-        groups[name] = [(*gop, reference_weights(gop[1][0].types)) for gop in gops]
-    shipped = COEFFICIENTS[args.codec]
-    fitted = fit(shipped, groups["fitted"])
-    print(fitted)
-    for name, gops in groups.items():
-        for label, coefficients in (("shipped", shipped), ("new", fitted)) if gops else ():
-            spreads = [f"{np.sqrt(np.mean(each**2)):.3f}" for each in errors(coefficients, gops)]
-            print(f"{name} clips, {label}: RMS of distortion, error, bits, GOP bits:", *spreads)
+    args, random = parser.parse_args(), np.random.default_rng(0)
+
+    def takes_in(clips):
+        named = (clip.rsplit("=", 1) for clip in clips)
+        return [gop for each in named for gop in takes_of(*each, args.codec, args.frames, random)]
+
+    fit_and_judge(args.codec, takes_in(args.clips), takes_in(args.check))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ PRESETS = (
 )
 LOWEST_QP = 0
 HIGHEST_QP = 51
+TREE_STEPS_PER_QP = 4  # a macroblock tree is kept in quarters of a QP
 
 
 class Codec(StrEnum):

@@ -7,12 +7,14 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from steadyenc.cli.allocator import pool_memory
 from steadyenc.pipeline.interrupts import STOP_SIGNALS
 
 
 def main() -> None:
     # NumPy's BLAS would start a spinning thread for each core, and nothing here gains from them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    pool_memory()
     _fill_closed_streams()
     # Before and after the command there is nothing to clean up, so Ctrl-C may simply end it.
     _handle_stop_signals(signal.SIG_DFL)

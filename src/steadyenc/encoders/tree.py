@@ -14,12 +14,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from steadyenc.choices import FrameType
+from steadyenc.choices import TREE_STEPS_PER_QP, FrameType
 from steadyenc.encoders.interface import EncodedFrame, EncoderConfig, FrameRequest
 from steadyenc.encoders.x264 import X264Encoder
 from steadyenc.errors import OutputError
 
-STEPS_PER_QP = 4
 FILE_STEPS_PER_QP = 256  # x264 writes 8.8 fixed point, big-endian
 
 
@@ -51,5 +50,5 @@ class TreeRecorder:
         entry = np.dtype([("type", "u1"), ("offsets", ">i2", self.tree.shape[1:])])
         if len(data) != len(places) * entry.itemsize:
             raise OutputError(f"Cannot write in {tempfile.gettempdir()}; free some space there.")
-        offsets = np.frombuffer(data, entry)["offsets"] * (STEPS_PER_QP / FILE_STEPS_PER_QP)
+        offsets = np.frombuffer(data, entry)["offsets"] * (TREE_STEPS_PER_QP / FILE_STEPS_PER_QP)
         self.tree[places] = np.clip(np.rint(offsets), -128, 127)

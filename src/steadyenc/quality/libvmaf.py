@@ -75,12 +75,16 @@ class Context:
     """Runs feature extractors, or a model, on one frame after another. For one thread at a time."""
 
     def __init__(self, extractors: Sequence[str] = ()) -> None:
+        """Each extractor is its name, then any of its options that should be on."""
         self._library, self._handle, self._index = _library(), c_void_p(), -1
         _check(self._library.vmaf_init(byref(self._handle), _Configuration()))
         # At exit another thread may still be inside the library.
         weakref.finalize(self, self._library.vmaf_close, self._handle).atexit = False
-        for name in extractors:
-            _check(self._library.vmaf_use_feature(self._handle, name.encode(), None))
+        for name, *switches in (words.encode().split() for words in extractors):
+            options = c_void_p()  # the library takes it over
+            for switch in switches:
+                _check(self._library.vmaf_feature_dictionary_set(byref(options), switch, b"true"))
+            _check(self._library.vmaf_use_feature(self._handle, name, options))
 
     @property
     def is_full(self) -> bool:

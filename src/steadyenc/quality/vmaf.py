@@ -6,6 +6,7 @@ apart from fidelity, it is measured once, and any frame can be scored alone and 
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Sequence
 
@@ -18,13 +19,20 @@ FIDELITY_FEATURES = (
     b"VMAF_integer_feature_adm2_score",
     *(b"VMAF_integer_feature_vif_scale%d_score" % scale for scale in range(4)),
 )
+DETAIL_EXTRACTOR = "adm adm_skip_aim"  # the model has no use for AIM
 MOTION_FEATURE = b"VMAF_integer_feature_motion2_score"
 CHANGE_FEATURE = b"VMAF_integer_feature_motion_sad_score"
 PERFECT_FIDELITY = (1.0,) * len(FIDELITY_FEATURES)
+# What VIF loses at its finest scale, as a power of its loss at the next. Fitted to x264 at QPs 20
+# to 41 on nine of the development clips.
+FINEST_LOSS_POWER = 0.35
 
 
 class Vmaf:
     """Scores luma planes of one size. Threads may share it."""
+
+    _extractors = (DETAIL_EXTRACTOR, "vif")
+    _features: tuple[bytes, ...] = FIDELITY_FEATURES
 
     def __init__(self, bit_depth: int = 8) -> None:
         self._bit_depth = bit_depth
@@ -35,9 +43,9 @@ class Vmaf:
     def fidelity(self, source: Plane, shown: Plane) -> tuple[float, ...]:
         """Detail kept (ADM) and information kept at four scales (VIF). Nearly all of the work."""
         with self._lock:
-            context = self._idle.pop() if self._idle else Context(("adm", "vif"))
+            context = self._idle.pop() if self._idle else Context(self._extractors)
         context.read(source, shown, self._bit_depth)
-        features = tuple(context.feature(name) for name in FIDELITY_FEATURES)
+        features = tuple(context.feature(name) for name in self._features)
         if not context.is_full:
             self._idle.append(context)
         return features
@@ -59,6 +67,18 @@ class Vmaf:
     def ceiling(self, motion: float) -> float:
         """What a perfect copy scores: 97.43 for a still frame."""
         return self.predict(PERFECT_FIDELITY, motion)
+
+
+class RoughVmaf(Vmaf):
+    """Within about 0.1 of VMAF in half the time: VIF's finest scale hardly moves the model."""
+
+    _extractors = (DETAIL_EXTRACTOR, "vif vif_skip_scale0")
+    _features = (FIDELITY_FEATURES[0], *(b"integer_vif_scale%d_ssclz" % n for n in (1, 2, 3)))
+
+    def fidelity(self, source: Plane, shown: Plane) -> tuple[float, ...]:
+        detail, *coarser = super().fidelity(source, shown)
+        finest = 1 - math.pow(max(1 - coarser[0], 0), FINEST_LOSS_POWER)
+        return detail, finest, *coarser
 
 
 class ChangeMeter:

@@ -18,7 +18,7 @@ KEYFRAME_QP_STEP = 2  # x264 cancels a step of 1 between neighbours, which would
 STATIC_FINER_QP = 6.5  # a keyframe's static blocks against its moving ones
 LEAST_HELD_STILLNESS = 0.3
 MOST_HELD_FINER_QP, MOST_HELD_COARSER_QP = 5.0, 4.0  # than the block would otherwise be
-REPAID_SHARE = 0.5  # of what holding does to the keyframe's mean QP
+TOLERATED_DRIFT_QP = 1.0  # of a keyframe's mean QP from its plan, for the sake of holding
 FROZEN_COARSER_QP = 7.0  # than in the keyframe: enough that the encoder skips the block
 
 GOLDEN_SHARE = 0.618  # spreads any number of bands evenly
@@ -34,7 +34,7 @@ def dither(rows: int) -> Floats:
 
 def fresh_keyframe_qps(wanted: Floats, detail: Floats) -> Floats:
     """For a keyframe that starts a scene. `detail` says how much each block's QP matters."""
-    return _with_mean_of(wanted, _stepped(wanted), detail, np.zeros(wanted.shape, bool), 1.0)
+    return _with_mean_of(wanted, _stepped(wanted), detail, np.zeros(wanted.shape, bool), 0.0)
 
 
 def held_keyframe_qps(wanted: Floats, detail: Floats, stillness: Floats, held: Floats) -> Floats:
@@ -43,7 +43,7 @@ def held_keyframe_qps(wanted: Floats, detail: Floats, stillness: Floats, held: F
     is_near = (wanted - held < MOST_HELD_FINER_QP) & (held - wanted < MOST_HELD_COARSER_QP)
     is_held = (stillness > LEAST_HELD_STILLNESS) & is_near
     qps = np.where(is_held, held, _stepped(wanted))
-    return _with_mean_of(wanted, qps, detail, is_held, REPAID_SHARE)
+    return _with_mean_of(wanted, qps, detail, is_held, TOLERATED_DRIFT_QP)
 
 
 def unrefined_qps(wanted: Floats, keyframe_qps: Floats, is_frozen: NDArray[np.bool_]) -> Floats:
@@ -56,10 +56,12 @@ def _stepped(qps: Floats) -> Floats:
 
 
 def _with_mean_of(
-    wanted: Floats, qps: Floats, detail: Floats, is_held: NDArray[np.bool_], share: float
+    wanted: Floats, qps: Floats, detail: Floats, is_held: NDArray[np.bool_], leeway_qp: float
 ) -> Floats:
     """Move some blocks by one step, so that the keyframe still follows its planned QP."""
-    owed = share * float(((wanted - qps) * detail).sum()) / KEYFRAME_QP_STEP
+    drift_qp = float(np.average(wanted - qps, weights=detail))
+    excess_qp = drift_qp - min(max(drift_qp, -leeway_qp), leeway_qp)
+    owed = excess_qp * float(detail.sum()) / KEYFRAME_QP_STEP
     # Those furthest from their wish move first. Ties go by rows, so that areas stay whole.
     eagerness = np.sign(owed) * (wanted - qps) - KEYFRAME_QP_STEP * is_held
     order = np.argsort(-eagerness, axis=None, kind="stable")

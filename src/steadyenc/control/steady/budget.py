@@ -17,6 +17,8 @@ PLANNED_BUFFER_MARGIN = 0.04  # a little over the usual error in a GOP's predict
 # share of the newest GOP's bits. A guess.
 TRUST_IN_FORECASTS = 1.0
 LARGEST_CORRECTION = 1.3  # a greater surprise is that GOP's own
+EASY_MOVE = 0.03  # in level: about the scatter of a GOP's takes
+GIVE = 0.6  # the share of the tolerance that the last GOP gives up sooner than move further
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,10 @@ class Account:
         budget: Budget | None,
         passage: Passage | None,
         is_final: bool,
+        level: float,
     ) -> None:
+        self._usual_level = level
+        self.aimed_bits = budget.aimed_bits if budget else 0.0  # as of the latest level
         self._is_final = is_final
         self._rehearsed: list[Outlook] = []
         self.budget, self.passage = budget, passage
@@ -83,8 +88,20 @@ class Account:
         assert self._current is not None
         outlooks = [*self._rehearsed, self._current, *map(self._corrected, self._later)]
         own = chunk_bits(outlooks, self.passage)
-        aimed_bits = self.budget.aimed_bits
-        return level_for(aimed_bits, lambda at: own(at) + self._bits_elsewhere(at), near, span)
+
+        def bits_at(level: float) -> float:
+            return own(level) + self._bits_elsewhere(level)
+
+        self.aimed_bits = self.budget.aimed_bits
+        if self.is_closing and self._is_final:
+            # A small last GOP would have to move far to close the account to the bit.
+            low, high = (bits_at(self._usual_level + side * EASY_MOVE) for side in (-1, 1))
+            give_bits = GIVE * self.budget.tolerance_bits
+            shift_bits = min(max(self.aimed_bits, low), high) - self.aimed_bits
+            self.aimed_bits += min(max(shift_bits, -give_bits), give_bits)
+        else:
+            self._usual_level = near
+        return level_for(self.aimed_bits, bits_at, near, span)
 
     @property
     def has_later_gops(self) -> bool:

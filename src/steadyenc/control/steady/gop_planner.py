@@ -28,8 +28,9 @@ MOST_BITS_PER_SAMPLE = 16  # more than the picture itself; bounds a far extrapol
 FLOOR_PLANS = 3
 # The price of a costly frame's standing above the level: as high as each encoder can pay and stay
 # near the stock encoder's mean. With a quality target, only the fewest bits count.
-EVENNESS = {Codec.H264: 2.0, Codec.HEVC: 12.0}
+EVENNESS = {Codec.H264: 3.5, Codec.HEVC: 12.0}
 EVENNESS_FOR_QUALITY = 0.3
+CAUTION = 0.005  # a real take is near the best already, and each step from it adds error
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Knowledge:
     outcome: Outcome
     ceilings: Floats
     tree: Tree
+    is_survey: bool = False  # at one QP, not steered, and perhaps from the other encoder
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class GopPlanner:
         self._brief, self._gop, self.known = brief, gop, known
         follows_vmaf = brief.scale.metric is Metric.VMAF
         self.response = Response(
-            known.outcome, COEFFICIENTS[brief.codec], brief.luma_samples, follows_vmaf
+            known.outcome, known.tree, COEFFICIENTS[brief.codec], brief.luma_samples, follows_vmaf
         )
         self.order = np.array(coding_order(known.outcome.types))
         # Frames leave the buffer in coding order, but at the pace of their display.
@@ -92,6 +94,7 @@ class GopPlanner:
             brief.mean_rate_bps or own_rate_bps,
             self._usual_lifts(level) if lifts is None else lifts,
             EVENNESS[brief.codec] if brief.mean_rate_bps else EVENNESS_FOR_QUALITY,
+            0.0 if self.known.is_survey else CAUTION,
             (self._linger_lifts == 0) & (not is_squeezed),
         )
         planned = plan(self.response, aim, self._last_qps, least_qps)

@@ -67,12 +67,13 @@ class Judge:
         self.planner, self.ideal, self.floor_level = planner, ideal, floor_level
         self._account, self._level = account, level
         self.passage = account.gop_passage(level)
-        self.wanted_bits = float(ideal.bits.sum())
+        self.wanted_bits = self._allowed_bits = float(ideal.bits.sum())
         self._may_idle = False  # because the budget is tighter than the buffer
         if account.budget and account.is_closing:
             left_bits = max(account.budget.aimed_bits, 1.0)
             if self.passage is None or left_bits < squeeze.usable_bits(planner, self.passage):
-                self.wanted_bits, self._may_idle = left_bits, True
+                self.wanted_bits, self._may_idle = max(account.aimed_bits, 1.0), True
+                self._allowed_bits = left_bits
 
     def verdict(self, taken: Outcome, is_final: bool) -> Verdict:
         account, budget = self._account, self._account.budget
@@ -87,7 +88,7 @@ class Judge:
             bool(budget and budget.is_ceiling and account.is_closing and bits > budget.bits),
             self._idle_share(taken),
             self._floor_shortfall(taken),
-            max(abs(bits - self.wanted_bits) - leeway_bits, 0) / bits,
+            max(abs(bits - self._allowed_bits) - leeway_bits, 0) / bits,
         )
 
     def _idle_share(self, taken: Outcome) -> float:

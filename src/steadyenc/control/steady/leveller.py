@@ -21,7 +21,9 @@ from steadyenc.control.steady.stages import Stage
 
 # Guesses, tried on the development clips.
 LEVEL_SPAN = 0.6  # the furthest that one GOP's news may move the level
-FIRST_LESSON_GAIN, LESSON_GAIN = 0.8, 0.25  # how much of a GOP's surprise is expected of the next
+# How much of a GOP's surprise is expected of the next: at first, and in the long run. A survey is
+# off in the same way throughout, while most of the surprise after a real take is chance.
+SURVEY_LESSON_GAINS, LESSON_GAINS = (0.8, 0.25), (0.3, 0.1)
 LARGEST_LESSON = 0.5
 HELD_DOWN_SHORTFALL = 0.3  # only the buffer makes a plan leave its keyframe this far below
 SAME_QP = 0.01
@@ -53,7 +55,7 @@ class Leveller:
             GopPlanner(brief, gop, known).outlook(self.level)
             for gop, known in zip(gops, knowledge, strict=True)
         ]
-        self.account = Account(outlooks, terms.budget, terms.passage, is_final)
+        self.account = Account(outlooks, terms.budget, terms.passage, is_final, self.level)
         self._lesson = np.zeros((3, KIND_COUNT))  # the surprise in each figure, by kind of frame
         self.outlooks: list[Outlook] = []
         self.levels: list[float] = []
@@ -72,7 +74,7 @@ class Leveller:
         while True:
             taken = take(self._order(planner, planned, retaker))
             if not takes:
-                self._learn(planned, taken.outcome)
+                self._learn(planned, taken.outcome, known.is_survey)
             takes.append(taken.outcome)
             planner = GopPlanner(self._brief, gop, taken)
             outlook = self._revise_level(planner)
@@ -110,9 +112,10 @@ class Leveller:
             return squeeze.plan_within(planner, passage, retaker.buffer_margin, self.level, lifts)
         return planner.plan(self.level, lifts)
 
-    def _learn(self, planned: Outcome, taken: Outcome) -> None:
+    def _learn(self, planned: Outcome, taken: Outcome, follows_survey: bool) -> None:
         kinds = np.array(taken.kinds)
-        gain = max(LESSON_GAIN, FIRST_LESSON_GAIN / (1 + len(self.levels)))
+        first_gain, least_gain = SURVEY_LESSON_GAINS if follows_survey else LESSON_GAINS
+        gain = max(least_gain, first_gain / (1 + len(self.levels)))
         for kind in set(taken.kinds):
             chosen = kinds == kind
             surprise = (taken.figures - planned.figures)[:, chosen].mean(axis=1)

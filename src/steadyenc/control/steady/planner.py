@@ -22,11 +22,11 @@ from steadyenc.video import Floats
 HIGHEST_PLANNED_QP = 63.0
 
 # Tuned on about half of the development clips; docs/benchmarks.md names them.
-STEEPNESS = 16.0  # a frame that costs e times the usual bits settles 1/16 below the level
+STEEPNESS = 20.0  # a frame that costs e times the usual bits settles 1/20 below the level
 FREE_SHARE = 0.1  # every frame may use this share of the mean rate, whatever the metric says
 FREE_UNTIL_DB = 50.0  # but past this PSNR there is nothing left to see
-PATTERN_PULL = 0.002  # keeps QPs near the GOP's mean where they make little difference
-COSTLY_PULL = 0.003  # and more so in large frames, where the model's errors cost most
+PATTERN_PULL = 0.0007  # keeps QPs near the GOP's mean where they make little difference
+COSTLY_PULL = 0.001  # and more so in large frames, where the model's errors cost most
 KIND_OFFSETS = (0.0, 0.0, 0.0, 0.5)  # from that mean: keyframe, P, reference B, B
 END_DROP_QP, END_FRAMES = 3.0, 2.0  # the tree fades out at a GOP's end, and the QP makes up for it
 
@@ -55,6 +55,7 @@ class Aim:
     usual_rate_bps: float  # sets the price of a bit
     lifts: Floats  # how far above the level each frame should stand
     evenness: float  # the price of a costly frame's standing above the level
+    caution: float  # the price of leaving the known take's QPs
     is_walled: NDArray[np.bool_]  # the frames that the walls above apply to
 
 
@@ -87,8 +88,11 @@ class _Cost:
         self._pattern = np.array(KIND_OFFSETS)[known.kinds]
         self._pattern -= END_DROP_QP * np.exp(-np.arange(len(durations))[::-1] / END_FRAMES)
         self._walls, self._wall_places = _walls(known.qps, self._pattern, aim.is_walled)
-        pulls = PATTERN_PULL + COSTLY_PULL * known.bits / known.bits.mean()
-        self._pull = np.diag(pulls) - np.outer(pulls, pulls) / pulls.sum()
+        sizes = known.bits / known.bits.mean()
+        self._pulls = (
+            (_pull_of(PATTERN_PULL + COSTLY_PULL * sizes), self._pattern),
+            (_pull_of(aim.caution * (1 + sizes)), known.qps),
+        )
 
     def _quality_terms(self, outcome: Outcome) -> Floats:
         """Each frame's value, slope and curvature, by the QP change that it feels."""
@@ -116,22 +120,29 @@ class _Cost:
 
     def value(self, qps: Floats) -> float:
         outcome = self._response.predict(qps)
-        stray = qps - self._pattern
         quality = self._quality_terms(outcome)[0].sum()
         quality += (self._past_walls(qps) ** 2).sum() / 2
-        return float(quality + self._bit_price @ outcome.bits + stray @ self._pull @ stray / 2)
+        straying = sum((qps - toward) @ pull @ (qps - toward) / 2 for pull, toward in self._pulls)
+        return float(quality + self._bit_price @ outcome.bits + straying)
 
     def gradient_and_hessian(self, qps: Floats) -> tuple[Floats, Floats]:
         outcome = self._response.predict(qps)
         felt, by_qp = self._response.felt_by_qp, self._response.bits_by_qp
         _, slopes, curvatures = self._quality_terms(outcome)
         prices = self._bit_price * outcome.bits
-        pull = self._pull
-        gradient = slopes @ felt + prices @ by_qp + pull @ (qps - self._pattern)
-        hessian = (felt.T * curvatures) @ felt + (by_qp.T * prices) @ by_qp + pull
+        gradient = slopes @ felt + prices @ by_qp
+        hessian = (felt.T * curvatures) @ felt + (by_qp.T * prices) @ by_qp
+        for pull, toward in self._pulls:
+            gradient += pull @ (qps - toward)
+            hessian += pull
         past = self._past_walls(qps)
         touched = self._walls[past > 0]
         return gradient + past @ self._walls, hessian + touched.T @ touched
+
+
+def _pull_of(weights: Floats) -> Floats:
+    """Prices each QP's straying, but not a move that all make together."""
+    return np.diag(weights) - np.outer(weights, weights) / (weights.sum() or 1)
 
 
 def _walls(

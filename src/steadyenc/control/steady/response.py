@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from steadyenc.choices import Codec, FrameType
+from steadyenc.choices import TREE_STEPS_PER_QP, Codec, FrameType
+from steadyenc.control.steady.orders import Tree
 from steadyenc.video import Floats
 
 KINDS = {
@@ -25,7 +26,9 @@ KINDS = {
 KIND_COUNT = 4
 # Bounds of the logistic curves, in log bits per QP: with the references, and against them.
 STEEPEST_BITS_SLOPE, STEEPEST_CONTRAST_SLOPE = 0.25, 0.6
-FEATURE_COUNT = KIND_COUNT + 3
+FEATURE_COUNT = KIND_COUNT + 4
+# Where a picture is coded throughout, its log error is near this line over its blocks' mean QP.
+USUAL_ERROR_AT_QP_0, USUAL_ERROR_PER_QP = -3.5, 0.2
 
 
 @dataclass(frozen=True)
@@ -68,18 +71,18 @@ class Coefficients:
 # Fitted by benchmarks/fit_response.py.
 COEFFICIENTS = {
     Codec.H264: Coefficients(
-        inheritance=(0.0, 0.835, 0.134, 0.509, -0.573, -0.331, -0.015),
-        bits_slope=(-0.675, 0.283, 0.276, -0.053, -0.315, 0.242, -0.226),
-        contrast_slope=(0.0, -0.418, -2.358, -2.283, -1.637, 0.75, -0.777),
-        vmaf_slope=0.153,
-        error_slope=0.17,
+        inheritance=(0.0, 1.399, 0.279, 0.345, -0.587, -1.188, -0.176, 0.378),
+        bits_slope=(-1.319, -0.027, 0.477, 0.297, -0.159, 0.341, -0.123, 0.145),
+        contrast_slope=(0.0, -1.338, -1.987, -1.885, 0.498, -1.472, -0.05, 1.725),
+        vmaf_slope=0.137,
+        error_slope=0.165,
     ),
     Codec.HEVC: Coefficients(
-        inheritance=(0.0, 0.96, -0.369, -0.381, -0.312, -0.757, 0.111),
-        bits_slope=(-0.557, 0.573, 0.476, 0.027, -0.131, 0.051, -0.351),
-        contrast_slope=(0.0, -0.263, -1.877, -1.512, -1.706, 1.018, -0.668),
-        vmaf_slope=0.154,
-        error_slope=0.178,
+        inheritance=(0.0, 0.475, -0.295, -0.346, -1.127, 0.025, -0.026, -0.672),
+        bits_slope=(-0.416, 0.142, 0.31, 0.198, 0.521, -0.712, -0.05, 0.8),
+        contrast_slope=(0.0, -1.63, -2.226, -1.93, 0.501, -1.277, -0.209, 1.881),
+        vmaf_slope=0.138,
+        error_slope=0.144,
     ),
 }
 
@@ -112,13 +115,16 @@ def reference_weights(types: Sequence[FrameType]) -> Floats:
     return weights
 
 
-def features(outcome: Outcome, references: Floats, luma_samples: int) -> Floats:
-    """A frame's kind, its size against the keyframe and against the picture, and its QP step."""
+def features(outcome: Outcome, references: Floats, luma_samples: int, tree: Tree) -> Floats:
+    """A frame's kind, size against the keyframe and the picture, QP step, and error for its QP."""
     kinds = np.eye(KIND_COUNT)[outcome.kinds]
     against_keyframe = np.clip(outcome.log_bits - outcome.log_bits[0], -6, 0) + 3
     against_picture = np.clip(outcome.log_bits - np.log(luma_samples), -7, 0) + 3
     step = np.clip(outcome.qps - references @ outcome.qps, -8, 8) * (1 - kinds[:, 0])
-    return np.column_stack([kinds, against_keyframe, against_picture, step])
+    block_qps = outcome.qps + tree.mean(axis=(1, 2)) / TREE_STEPS_PER_QP
+    usual_errors = USUAL_ERROR_AT_QP_0 + USUAL_ERROR_PER_QP * block_qps
+    against_qp = np.clip(outcome.log_errors - usual_errors, -3, 3)
+    return np.column_stack([kinds, against_keyframe, against_picture, step, against_qp])
 
 
 class Response:
@@ -127,6 +133,7 @@ class Response:
     def __init__(
         self,
         outcome: Outcome,
+        tree: Tree,
         coefficients: Coefficients,
         luma_samples: int,
         follows_vmaf: bool,
@@ -134,7 +141,7 @@ class Response:
     ) -> None:
         self.outcome = outcome
         self.references = reference_weights(outcome.types) if references is None else references
-        described = features(outcome, self.references, luma_samples)
+        described = features(outcome, self.references, luma_samples, tree)
         is_predicted = 1 - described[:, 0]
 
         def share(weights: Sequence[float]) -> Floats:

@@ -27,7 +27,7 @@ class Stage:
     tolerance: float = 0.0  # the distance from its plan at which a take is kept, in units of level
     scoring_stride: int = 1  # VMAF and SSIM are measured this many frames apart; PSNR bridges them
     copy_scoring_stride: int = 1  # the same, for frames that only repeat their references
-    bitrate_tolerance: float = 0.003
+    bitrate_tolerance: float = 0.0045
 
     def scores(self, place: int, bits_per_sample: float) -> bool:
         is_copy = bits_per_sample < COPY_BITS_PER_SAMPLE

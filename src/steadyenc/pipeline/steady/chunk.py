@@ -25,7 +25,7 @@ from steadyenc.records import CodedFrame
 
 @dataclass(frozen=True)
 class RunIn:
-    """The GOP before a chunk. It is coded only for its last picture, to steer the keyframe by."""
+    """The end of the chunk before. It is coded only for its last picture, to steer the keyframe by."""
 
     gop: Gop
     order: Order
@@ -60,10 +60,17 @@ class ChunkResult:
 
 
 def code_chunk(
-    task: ChunkTask, source: FrameSource, on_frame: Callable[[int], None] = lambda index: None
+    task: ChunkTask,
+    source: FrameSource,
+    on_frame: Callable[[int], None],
+    free_cores: Callable[[], int],
 ) -> ChunkResult:
-    """`on_frame` is told the index that coding has reached. It may raise to stop the work."""
-    with closing(GopCoder(task.setup, task.stage, task.is_final, source, on_frame)) as coder:
+    """`on_frame` is told the index that coding has reached. It may raise to stop the work.
+
+    `free_cores` tells how many of the task's threads it may use just now.
+    """
+    coder = GopCoder(task.setup, task.stage, task.is_final, source, on_frame, free_cores)
+    with closing(coder):
         before = task.before
         if isinstance(before, RunIn):
             before = coder.take(before.gop, before.order, None).tail

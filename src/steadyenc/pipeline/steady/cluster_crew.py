@@ -62,9 +62,7 @@ class ClusterCrew:
             on_frame((count + start) // 2)
         return Timeline(np.concatenate(durations_seconds), np.concatenate(changes), tuple(cuts))
 
-    def start(
-        self, task: ChunkTask, abreast: int, is_last: bool, on_frame: OnFrame
-    ) -> Future[ChunkResult]:
+    def start(self, task: ChunkTask, abreast: int, on_frame: OnFrame) -> Future[ChunkResult]:
         spare = self.size // abreast
         threads = max(min(spare, MOST_THREADS, *self._cluster.worker_threads), 1)
         piece = self._source.piece(*task.frame_range)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -36,10 +37,8 @@ class Crew(Protocol):
     def scan(self, on_frame: OnFrame) -> Timeline:
         """`on_frame` is told how many frames' worth of the work is done."""
 
-    def start(
-        self, task: ChunkTask, abreast: int, is_last: bool, on_frame: OnFrame
-    ) -> Future[ChunkResult]:
-        """`abreast` chunks run at once, with this one. `is_last`: no others wait in this pass."""
+    def start(self, task: ChunkTask, abreast: int, on_frame: OnFrame) -> Future[ChunkResult]:
+        """`abreast` chunks run at once, with this one."""
 
     def close(self) -> None:
         """Stop whatever is running."""
@@ -55,6 +54,7 @@ class LocalCrew:
         self._cores = workers or core_count()
         self.size = workers or min(self._cores, workers_in(memory_bytes(), source.format))
         self._threads: list[threading.Thread] = []
+        self._futures: list[Future[ChunkResult]] = []
         self._is_stopping = False
         self._decoder_places: set[int] = set()
 
@@ -62,10 +62,8 @@ class LocalCrew:
         scan_with = scan_beside_decoding if self._cores > 1 else scan
         return scan_with(self._source.frames(), self._source.format, on_frame)
 
-    def start(
-        self, task: ChunkTask, abreast: int, is_last: bool, on_frame: OnFrame
-    ) -> Future[ChunkResult]:
-        task = with_threads(task, self._thread_count(abreast, is_last))
+    def start(self, task: ChunkTask, abreast: int, on_frame: OnFrame) -> Future[ChunkResult]:
+        task = with_threads(task, min(self._cores, MOST_THREADS))
         self._spare_memory(*task.frame_range)
         future: Future[ChunkResult] = Future()
         if abreast == 1:
@@ -79,11 +77,13 @@ class LocalCrew:
 
         def work() -> None:
             try:
-                future.set_result(code_in_order(task, self._source, stop_or_report))
+                result = code_in_order(task, self._source, stop_or_report, self._cores_each)
+                future.set_result(result)
             except BaseException as error:
                 future.set_exception(error)
 
         self._threads = [thread for thread in self._threads if thread.is_alive()]
+        self._futures = [*(each for each in self._futures if not each.done()), future]
         thread = threading.Thread(target=work, name="chunk", daemon=True)
         thread.start()
         self._threads.append(thread)
@@ -101,10 +101,10 @@ class LocalCrew:
             self._source.close_idle()
         self._decoder_places = (self._decoder_places - {start} if start else set()) | {stop}
 
-    def _thread_count(self, abreast: int, is_last: bool) -> int:
-        # A pass's last chunks end at different times, and the slower ones can use the idle cores.
-        may_double = is_last and self._cores >= core_count()
-        return min(max(self._cores // abreast, 1) * (1 + may_double), self._cores, MOST_THREADS)
+    def _cores_each(self) -> int:
+        """A pass's last chunks end at different times, and the slower ones take the idle cores."""
+        running_count = sum(not future.done() for future in self._futures)
+        return math.ceil(self._cores / max(running_count, 1))
 
 
 def workers_in(available_bytes: int, video: VideoFormat) -> int:
@@ -117,9 +117,14 @@ def with_threads(task: ChunkTask, threads: int) -> ChunkTask:
     return replace(task, setup=replace(task.setup, encoder=encoder))
 
 
-def code_in_order(task: ChunkTask, source: FrameSource, on_frame: OnFrame) -> ChunkResult:
+def code_in_order(
+    task: ChunkTask,
+    source: FrameSource,
+    on_frame: OnFrame,
+    free_cores: Callable[[], int] = lambda: MOST_THREADS,
+) -> ChunkResult:
     with closing(_Bookmark(source)) as bookmark:
-        return code_chunk(task, bookmark, on_frame)
+        return code_chunk(task, bookmark, on_frame, free_cores)
 
 
 class _Bookmark:

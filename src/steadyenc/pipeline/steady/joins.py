@@ -48,7 +48,7 @@ class Joins:
             del self.tails[next(iter(self.tails))]
 
     def before(
-        self, number: int, follows_finished: bool, brief: Brief, level: float
+        self, number: int, follows_finished: bool, brief: Brief, level: float, is_final: bool
     ) -> Predecessor | RunIn | None:
         if number == 0:
             return self._edges.tail
@@ -61,7 +61,11 @@ class Joins:
             return tail
         gop, known = self._chunks[number - 1][-1], self._shelf.knowledge(number - 1)[-1]
         outcome = known.outcome if follows_finished else GopPlanner(brief, gop, known).plan(level)
-        return RunIn(gop, Order(outcome.qps, outcome.types, known.tree))
+        if is_final:
+            return RunIn(gop, Order(outcome.qps, outcome.types, known.tree))
+        # A draft only needs its keyframe to cost what a steered one does.
+        last = Gop(gop.stop - 1, gop.durations_seconds[-1:], gop.motions[-1:])
+        return RunIn(last, Order(outcome.qps[:1], outcome.types[:1], known.tree[:1]))
 
     def passage(self, number: int, follows_finished: bool, is_final: bool) -> Passage | None:
         if (limit := self._limit) is None:

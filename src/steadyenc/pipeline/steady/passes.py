@@ -135,14 +135,13 @@ class Passes:
         free_workers, is_final = self._crew.size - len(running), step >= self._final_step
         picked = self._lanes.pick(waiting, running, free_workers, self.joins.tails, is_final)
         abreast, launched = len(running) + len(picked), {}
-        is_last = len(waiting) == len(picked)
         for number in picked:
             waiting.remove(number)
             share = self._share(step, number, waiting, running, abreast)
             follows_finished = number - 1 not in waiting and number - 1 not in running
             task = self._task(step, number, share, follows_finished)
             on_frame = partial(self._report, number, step)
-            future = self._crew.start(task, abreast, is_last, on_frame)
+            future = self._crew.start(task, abreast, on_frame)
             launched[future], running[number] = _Flight(number, task, share), share.bits
         return launched
 
@@ -151,7 +150,7 @@ class Passes:
         passage = self.joins.passage(number, follows_finished, is_final)
         before = None
         if self._job.deflicker and step:
-            before = self.joins.before(number, follows_finished, self._brief, share.level)
+            before = self.joins.before(number, follows_finished, self._brief, share.level, is_final)
         return ChunkTask(
             self._setup,
             self._brief,

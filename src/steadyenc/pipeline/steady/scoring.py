@@ -14,7 +14,7 @@ from steadyenc.choices import Metric
 from steadyenc.control.steady.scale import Scale, log_error
 from steadyenc.quality.psnr import psnr_db
 from steadyenc.quality.ssim import ssim
-from steadyenc.quality.vmaf import HIGHEST_VMAF, PERFECT_FIDELITY, Vmaf
+from steadyenc.quality.vmaf import HIGHEST_VMAF, PERFECT_FIDELITY, RoughVmaf, Vmaf
 from steadyenc.records import FrameRecord
 from steadyenc.video import Floats, Picture, Plane, VideoFormat
 
@@ -30,21 +30,24 @@ class GopScorer:
     def __init__(self, video: VideoFormat, metric: Metric, threads: int, is_final: bool) -> None:
         self._planes = 3 if is_final else 1
         self._bit_depth, self._metric = video.bit_depth, metric
-        self._vmaf = Vmaf(video.bit_depth)
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._vmaf = (Vmaf if is_final else RoughVmaf)(video.bit_depth)
+        self._pool = ThreadPoolExecutor(threads)
         self._waiting: deque[Future[FrameScore]] = deque()
         self._still: tuple[tuple[int, int], float] | None = None
 
     def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(cancel_futures=True)
+
+    def score_now(
+        self, source: Picture, shown: Picture, motion: float | None
+    ) -> Future[FrameScore]:
+        """Without a motion, only PSNR is measured."""
+        done: Future[FrameScore] = Future()
+        done.set_result(self._score(source, shown, motion))
+        return done
 
     def submit(self, source: Picture, shown: Picture, motion: float | None) -> Future[FrameScore]:
-        """Without a motion, only PSNR is measured."""
-        if self._pool is None:
-            done: Future[FrameScore] = Future()
-            done.set_result(self._score(source, shown, motion))
-            return done
+        """As `score_now`, on another thread."""
         self._waiting.append(self._pool.submit(self._score, source, shown, motion))
         if len(self._waiting) > MOST_WAITING_FRAMES:
             self._waiting.popleft().result()

@@ -17,15 +17,25 @@ FLICKER_WEIGHTS = {Codec.H264: 1.5, Codec.HEVC: 2.0}
 
 # Options that shape the frame types and the tree. Only the survey's x264 acts on them.
 SURVEY_OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree", "cutree")
-MORE_B_FRAMES = "b-bias=20"  # x264 gives up on them too soon in quiet scenes
-SURVEY_SEARCH = "me=dia ref=1 mixed-refs=0 trellis=0 partitions=none weightp=0"
+# Left to choose, x264 gives up on B frames in quiet scenes. Longer runs level less well.
+B_FRAME_RUNS = "bframes=3 b-adapt=0"
+SURVEY_SEARCH = (
+    "me=dia ref=1 mixed-refs=0 trellis=0 partitions=none weightp=0 fast-pskip=1 direct=spatial"
+)
 SURVEY_SEARCHES = {Search.LIGHT: "subme=2", Search.QUICK: "subme=1 weightb=0"}
 
-HEVC_OPTIONS = "bframes=3"  # runs of four level less well
+# Each gains about 0.1 VMAF at equal bits on the development clips, for little time or none.
+THOROUGH_OPTIONS = {
+    Codec.H264: "fast-pskip=0 direct=auto",
+    Codec.HEVC: "selective-sao=2 limit-sao=1",
+}
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
 MOST_FRAME_THREADS = 6
 SEARCHES = {
-    (Codec.H264, Search.QUICK): "subme=6 me=dia ref=1 mixed-refs=0 partitions=i8x8,i4x4",
+    (
+        Codec.H264,
+        Search.QUICK,
+    ): "subme=6 me=dia ref=1 mixed-refs=0 partitions=i8x8,i4x4 fast-pskip=1",
     (Codec.HEVC, Search.LIGHT): LIGHT_HEVC_SEARCH,
     (Codec.HEVC, Search.QUICK): LIGHT_HEVC_SEARCH,
 }
@@ -43,10 +53,12 @@ class Setup:
     def flicker_weight(self) -> float:
         return self.deflicker * FLICKER_WEIGHTS[self.encoder.codec]
 
-    def survey_config(self, search: Search) -> EncoderConfig:
+    def survey_config(self, search: Search, threads: int) -> EncoderConfig:
         """x264 surveys for both codecs. It chooses the frame types and builds the tree."""
-        asked, options = self.encoder, dict(parsed(MORE_B_FRAMES)) | self._own_and_asked_options()
+        asked = replace(self.encoder, threads=threads)
+        options = self._own_and_asked_options()
         cheaper = dict(parsed(f"{SURVEY_SEARCH} {SURVEY_SEARCHES[search]}"))
+        cheaper["lookahead-threads"] = str(threads)  # by itself x264 gives it one in six
         if asked.codec is Codec.H264:
             return _with_options(asked, options | (cheaper if self._is_thorough else {}))
         shared = {
@@ -58,9 +70,9 @@ class Setup:
         x264 = replace(asked, codec=Codec.H264, preset=preset, profile=None, level=None)
         return _with_options(x264, cheaper | shared)
 
-    def config(self, search: Search) -> EncoderConfig:
+    def config(self, search: Search, threads: int) -> EncoderConfig:
         """Types and tree come with each request, so the encoder's own lookahead is left idle."""
-        asked, options = self.encoder, self._own_and_asked_options()
+        asked, options = replace(self.encoder, threads=threads), self._own_and_asked_options()
         if self._is_thorough:
             options |= parsed(SEARCHES.get((asked.codec, search), ""))
         if asked.codec is Codec.H264:
@@ -77,12 +89,16 @@ class Setup:
         return PRESETS.index(self.encoder.preset) >= PRESETS.index(FASTEST_THOROUGH_PRESET)
 
     def _own_and_asked_options(self) -> Options:
-        own, video = "", self.encoder.format
-        if self.encoder.codec is Codec.HEVC:
-            own = f"{HEVC_OPTIONS} wpp={int(video.height >= LEAST_WAVEFRONT_HEIGHT)} "
-            own += HEVC_PRESET_OPTIONS.get(self.encoder.preset, "")
-        asked = {name.replace("_", "-"): value for name, value in self.encoder.options}
-        return dict(parsed(own)) | asked
+        config = self.encoder
+        asked = {name.replace("_", "-"): value for name, value in config.options}
+        own = [THOROUGH_OPTIONS[config.codec]] if self._is_thorough else []
+        has_b_frames = (config.codec, config.preset) != (Codec.H264, "ultrafast")
+        if has_b_frames and "bframes" not in asked:
+            own.append(B_FRAME_RUNS)
+        if config.codec is Codec.HEVC:
+            own.append(f"wpp={int(config.format.height >= LEAST_WAVEFRONT_HEIGHT)}")
+            own.append(HEVC_PRESET_OPTIONS.get(config.preset, ""))
+        return dict(parsed(" ".join(own))) | asked
 
 
 def _with_options(config: EncoderConfig, options: Options) -> EncoderConfig:

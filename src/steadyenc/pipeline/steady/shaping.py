@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from steadyenc.analysis.static_blocks import block_change, block_deviation, padded_to_blocks
-from steadyenc.choices import HIGHEST_QP, LOWEST_QP, FrameType
+from steadyenc.choices import HIGHEST_QP, LOWEST_QP, TREE_STEPS_PER_QP, FrameType
 from steadyenc.control.steady import block_qps
 from steadyenc.control.steady.orders import Order
 from steadyenc.encoders.interface import FrameRequest
-from steadyenc.encoders.tree import STEPS_PER_QP
 from steadyenc.pipeline.deflicker import Predecessor, carried_share, steer, stillness
 from steadyenc.pipeline.rescue import soften
 from steadyenc.quality.psnr import psnr_db
@@ -41,7 +40,10 @@ class Shaper:
     def request(self, place: int, frame: Frame) -> FrameRequest:
         order, picture = self._order, frame.picture
         assert order.types is not None and order.tree is not None
-        frame_type, qps = order.types[place], order.qps[place] + order.tree[place] / STEPS_PER_QP
+        frame_type, qps = (
+            order.types[place],
+            order.qps[place] + order.tree[place] / TREE_STEPS_PER_QP,
+        )
         if frame_type.is_keyframe:
             picture, qps = self._keyframe(picture, qps, self._before if place == 0 else None)
         else:

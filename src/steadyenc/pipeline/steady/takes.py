@@ -47,14 +47,20 @@ class GopCoder:
         is_final: bool,
         source: FrameSource,
         on_frame: Callable[[int], None],
+        free_cores: Callable[[], int],
     ) -> None:
-        self._setup, self._stage, self._source, self._on_frame = setup, stage, source, on_frame
+        self._free_cores = free_cores
+        self._setup, self.stage, self._source, self._on_frame = setup, stage, source, on_frame
         self._video = setup.encoder.format
         self._scorer = GopScorer(self._video, setup.metric, setup.encoder.threads, is_final)
         self._held: list[Frame] = []
 
     def close(self) -> None:
         self._scorer.close()
+
+    @property
+    def _threads(self) -> int:
+        return min(self._free_cores(), self._setup.encoder.threads)
 
     def take(self, gop: Gop, order: Order, before: Predecessor | None) -> Take:
         """An order without frame types is a survey, which finds them and the tree."""
@@ -66,7 +72,7 @@ class GopCoder:
         requests = (
             shaper.request(frame.index - gop.start, frame) for frame in self._frames(gop, inside)
         )
-        with open_encoder(self._setup.config(self._stage.search)) as encoder:
+        with open_encoder(self._setup.config(self.stage.search, self._threads)) as encoder:
             coded = encoder.encode_all(self._with_idr_numbered(gop, requests))
             frames, scores, tail = self._gather(
                 gop, order, coded, inside, self._setup.counted_bytes
@@ -81,12 +87,12 @@ class GopCoder:
             FrameRequest(frame.index, frame.picture, qp, forced.get(frame.index))
             for frame, qp in zip(self._frames(gop, inside), order.qps, strict=True)
         )
-        recorder = TreeRecorder(self._setup.survey_config(self._stage.search))
+        recorder = TreeRecorder(self._setup.survey_config(self.stage.search, self._threads))
         # The survey's packets are H.264, whatever the container expects.
         counted = self._setup.counted_bytes if self._setup.encoder.codec is Codec.H264 else len
         coded = recorder.encode_all(requests)
         frames, scores, tail = self._gather(gop, order, coded, inside, counted)
-        known = self._knowledge(gop, order, frames, scores, recorder.tree)
+        known = replace(self._knowledge(gop, order, frames, scores, recorder.tree), is_survey=True)
         if self._setup.encoder.codec is Codec.HEVC:
             figures = known.outcome.figures + np.array(HEVC_AGAINST_SURVEY)[:, None]
             known = replace(known, outcome=known.outcome.with_figures(figures))
@@ -133,9 +139,10 @@ class GopCoder:
         scoring: dict[int, Future[FrameScore]] = {}
         for frame in (frame for frame in encoded if frame.index >= gop.start):
             source, place = inside.pop(frame.index), frame.index - gop.start
-            is_scored = self._stage.scores(place, frame.bits / self._video.luma_samples)
+            is_scored = self.stage.scores(place, frame.bits / self._video.luma_samples)
             motion = float(gop.motions[place]) if is_scored else None
-            scoring[place] = self._scorer.submit(source.picture, frame.reconstruction, motion)
+            score = self._scorer.submit if self._threads > 1 else self._scorer.score_now
+            scoring[place] = score(source.picture, frame.reconstruction, motion)
             record = FrameRecord(
                 frame.index,
                 float(source.time_seconds),

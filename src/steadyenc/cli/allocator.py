@@ -1,0 +1,21 @@
+"""Suits glibc's allocator to encoders that come and go. It affects the whole process."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from contextlib import suppress
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from malloc.h
+LARGEST_POOLED_BYTES = 32 << 20  # the most that glibc allows
+MOST_IDLE_BYTES = 1 << 30
+
+
+def pool_memory() -> None:
+    """Each GOP's encoder has new threads. In one pool they reuse the pages of the one before."""
+    with suppress(AttributeError, OSError, ValueError):  # another C library
+        os.confstr("CS_GNU_LIBC_VERSION")
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_ARENA_MAX, 1)
+        mallopt(M_MMAP_THRESHOLD, LARGEST_POOLED_BYTES)
+        mallopt(M_TRIM_THRESHOLD, MOST_IDLE_BYTES)
