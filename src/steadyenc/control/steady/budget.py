@@ -14,8 +14,8 @@ from steadyenc.video import Floats
 
 PLANNED_BUFFER_MARGIN = 0.04  # a little over the usual error in a GOP's predicted bits
 # Against the evidence of finished GOPs, the belief that forecasts are right counts for this
-# share of the newest GOP's bits. A guess.
-TRUST_IN_FORECASTS = 1.0
+# multiple of the newest GOP's bits. Guesses.
+TRUST_IN_SURVEYS, TRUST_IN_TAKES = 1.0, 3.0
 LARGEST_CORRECTION = 1.3  # a greater surprise is that GOP's own
 EASY_MOVE = 0.03  # in level: about the scatter of a GOP's takes
 GIVE = 0.6  # the share of the tolerance that the last GOP gives up sooner than move further
@@ -59,11 +59,11 @@ class Account:
         self._earlier_view = self._later.pop(0)
         self._current = self._corrected(self._earlier_view)
 
-    def revise(self, outlook: Outlook) -> None:
+    def revise(self, outlook: Outlook, follows_survey: bool) -> None:
         """Take a better outlook of the GOP in hand, and expect later ones to be as far off."""
         self._current = outlook
         found, forecast = self._evidence()
-        trust = TRUST_IN_FORECASTS * forecast
+        trust = forecast * (TRUST_IN_SURVEYS if follows_survey else TRUST_IN_TAKES)
         ratio = (self._found_bits + found + trust) / (self._forecast_bits + forecast + trust)
         self._correction = min(max(ratio, 1 / LARGEST_CORRECTION), LARGEST_CORRECTION)
 

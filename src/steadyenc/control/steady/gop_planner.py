@@ -30,6 +30,9 @@ FLOOR_PLANS = 3
 # near the stock encoder's mean. With a quality target, only the fewest bits count.
 EVENNESS = {Codec.H264: 3.5, Codec.HEVC: 12.0}
 EVENNESS_FOR_QUALITY = 0.3
+# A finer keyframe flickers less and hands less error on to the next, which no score of its own
+# GOP shows. Tuned on the development clips.
+STEERED_KEYFRAME_PRICES = {Codec.H264: 0.8, Codec.HEVC: 0.5}
 CAUTION = 0.005  # a real take is near the best already, and each step from it adds error
 
 
@@ -41,6 +44,7 @@ class Brief:
     scale: Scale
     luma_samples: int
     mean_rate_bps: float | None  # None when the target is a quality
+    is_steered: bool = False  # whether keyframes are, against flicker
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,9 @@ class GopPlanner:
             brief.mean_rate_bps or own_rate_bps,
             self._usual_lifts(level) if lifts is None else lifts,
             EVENNESS[brief.codec] if brief.mean_rate_bps else EVENNESS_FOR_QUALITY,
+            STEERED_KEYFRAME_PRICES[brief.codec]
+            if brief.mean_rate_bps and brief.is_steered
+            else 1.0,
             0.0 if self.known.is_survey else CAUTION,
             (self._linger_lifts == 0) & (not is_squeezed),
         )

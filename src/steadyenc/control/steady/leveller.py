@@ -23,7 +23,7 @@ from steadyenc.control.steady.stages import Stage
 LEVEL_SPAN = 0.6  # the furthest that one GOP's news may move the level
 # How much of a GOP's surprise is expected of the next: at first, and in the long run. A survey is
 # off in the same way throughout, while most of the surprise after a real take is chance.
-SURVEY_LESSON_GAINS, LESSON_GAINS = (0.8, 0.25), (0.3, 0.1)
+SURVEY_LESSON_GAINS, LESSON_GAINS = (0.8, 0.25), (0.4, 0.12)
 LARGEST_LESSON = 0.5
 HELD_DOWN_SHORTFALL = 0.3  # only the buffer makes a plan leave its keyframe this far below
 SAME_QP = 0.01
@@ -77,7 +77,7 @@ class Leveller:
                 self._learn(planned, taken.outcome, known.is_survey)
             takes.append(taken.outcome)
             planner = GopPlanner(self._brief, gop, taken)
-            outlook = self._revise_level(planner)
+            outlook = self._revise_level(planner, known.is_survey)
             plan = partial(self._plan, planner, retaker)
             judge = Judge(planner, plan(), self.account, self.level, self._terms.floor_level)
             verdicts = [judge.verdict(outcome, self._is_final) for outcome in takes]
@@ -98,9 +98,9 @@ class Leveller:
         tree = planner.known.tree
         return Order(planned.qps, planned.types, tree, retaker.softening, bool(is_held_down))
 
-    def _revise_level(self, planner: GopPlanner) -> Outlook:
+    def _revise_level(self, planner: GopPlanner, follows_survey: bool) -> Outlook:
         outlook = planner.outlook(self.level)
-        self.account.revise(outlook)
+        self.account.revise(outlook, follows_survey)
         self.level = self.account.level(self.level, LEVEL_SPAN)
         return outlook
 

@@ -55,6 +55,7 @@ class Aim:
     usual_rate_bps: float  # sets the price of a bit
     lifts: Floats  # how far above the level each frame should stand
     evenness: float  # the price of a costly frame's standing above the level
+    keyframe_price: float  # of its bits, against other frames'
     caution: float  # the price of leaving the known take's QPs
     is_walled: NDArray[np.bool_]  # the frames that the walls above apply to
 
@@ -85,6 +86,7 @@ class _Cost:
         # Quality that costs nothing is left alone.
         costliness = np.minimum(known.bits * self._bit_price, 1)
         self._evenness = aim.evenness * costliness * np.minimum(self._stakes, 1) ** 2
+        self._bit_price[0] *= aim.keyframe_price
         self._pattern = np.array(KIND_OFFSETS)[known.kinds]
         self._pattern -= END_DROP_QP * np.exp(-np.arange(len(durations))[::-1] / END_FRAMES)
         self._walls, self._wall_places = _walls(known.qps, self._pattern, aim.is_walled)

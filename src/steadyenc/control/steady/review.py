@@ -12,6 +12,8 @@ from steadyenc.video import Floats
 MOST_BITRATE_MISS = 0.005
 LEAST_CEILING_SHARE = 0.985
 FAR_LEVEL = 0.15  # about one QP
+USUAL_SLOPE = 0.8  # in log bits for each unit of level, at which that is so
+SURPLUS_WEIGHT = 0.6  # a GOP above the level only wastes bits, while one below it is seen
 # In a long video, a chunk that lies this far below the rest is cheap to put right.
 NEAR_LEVEL, CHEAP_SHARE = 0.03, 0.1
 ABSORBED_LEVEL = 0.04  # a miss is spread over enough chunks to move them no further than this
@@ -86,7 +88,10 @@ def _off_level(
 def _level_gaps(standing: Standing, level: float) -> Floats:
     bits = standing.gop_bits
     counts = bits >= min(LEAST_GOP_SHARE * bits.sum(), bits.mean() / 2)
-    return np.compress(counts, np.array(standing.levels, float) - level)
+    gaps = np.compress(counts, np.array(standing.levels, float) - level)
+    # Where VMAF nears 100, the level moves far for few bits and for little that can be seen.
+    gaps *= min(standing.forecast.slope / USUAL_SLOPE, 1)
+    return np.where(gaps > 0, SURPLUS_WEIGHT * gaps, gaps)
 
 
 def _room_bits(standing: Standing) -> float:

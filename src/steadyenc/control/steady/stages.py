@@ -49,7 +49,7 @@ SURVEY = Stage(
 STAGES = {
     Effort.FAST: (
         Stage("surveying", Search.QUICK, 0.3, most_takes=2, tolerance=1.1, scoring_stride=7),
-        Stage("encoding", Search.QUICK, 0.7, scoring_stride=5, bitrate_tolerance=0.02),
+        Stage("encoding", Search.QUICK, 0.7, scoring_stride=5, bitrate_tolerance=0.025),
     ),
     Effort.NORMAL: (
         SURVEY,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from steadyenc.records import CodedFrame
 
 @dataclass(frozen=True)
 class RunIn:
-    """The end of the chunk before. It is coded only for its last picture, to steer the keyframe by."""
+    """The end of the chunk before. It is coded only for a picture to steer the keyframe by."""
 
     gop: Gop
     order: Order
@@ -55,7 +56,7 @@ class ChunkResult:
     forecast: Forecast  # of the whole chunk, for the next pass
     levels: list[float]  # that each GOP was held to
     frames: list[CodedFrame]  # in coding order; empty unless the pass is final
-    tail: Predecessor
+    tail: Predecessor | None  # None after the survey
     softened_frames: int = 0
 
 
@@ -71,11 +72,12 @@ def code_chunk(
     """
     coder = GopCoder(task.setup, task.stage, task.is_final, source, on_frame, free_cores)
     with closing(coder):
+        if task.knowledge is None:
+            return _survey(task, coder)
         before = task.before
         if isinstance(before, RunIn):
             before = coder.take(before.gop, before.order, None).tail
-        reel = _Reel(coder, before)
-        return _survey(task, reel) if task.knowledge is None else _level(task, task.knowledge, reel)
+        return _level(task, task.knowledge, _Reel(coder, before))
 
 
 class _Reel:
@@ -104,14 +106,11 @@ class _Reel:
             self.softened_frames += int(np.count_nonzero(order.softening))
 
 
-def _survey(task: ChunkTask, reel: _Reel) -> ChunkResult:
+def _survey(task: ChunkTask, coder: GopCoder) -> ChunkResult:
     surveyor = Surveyor(task.brief, task.stage, task.terms.level, task.terms.budget)
-    for gop in task.gops:
-        surveyor.survey(gop, reel.taker(gop))
-        reel.keep(-1, with_frames=False)
-    assert reel.tail is not None
+    knowledge = [surveyor.survey(gop, partial(coder.survey, gop)) for gop in task.gops]
     forecast = Forecast.of(chunk_bits(surveyor.outlooks, task.terms.passage), surveyor.level)
-    return ChunkResult(reel.knowledge, forecast, [surveyor.level] * len(task.gops), [], reel.tail)
+    return ChunkResult(knowledge, forecast, [surveyor.level] * len(task.gops), [], None)
 
 
 def _level(task: ChunkTask, knowledge: list[Knowledge], reel: _Reel) -> ChunkResult:
@@ -119,7 +118,6 @@ def _level(task: ChunkTask, knowledge: list[Knowledge], reel: _Reel) -> ChunkRes
     for gop, known in zip(task.gops, knowledge, strict=True):
         best = leveller.level_gop(gop, known, reel.taker(gop))
         reel.keep(best, with_frames=task.is_final)
-    assert reel.tail is not None
     level = float(np.median(leveller.levels))
     forecast = Forecast.of(chunk_bits(leveller.outlooks, task.terms.passage), level)
     return ChunkResult(

@@ -39,9 +39,9 @@ class Joins:
         self._chunks, self._shelf, self._limit, self._edges = chunks, shelf, limit, edges
         self._standings = shelf.standings
         self._entries_bits: dict[int, float] = {}  # of the chunks that have begun a final pass
-        self.tails: dict[int, Predecessor] = {}  # of the latest few chunks to finish
+        self.tails: dict[int, Predecessor | None] = {}  # of the latest few chunks to finish
 
-    def keep_tail(self, number: int, tail: Predecessor, workers: int) -> None:
+    def keep_tail(self, number: int, tail: Predecessor | None, workers: int) -> None:
         self.tails.pop(number, None)
         self.tails[number] = tail
         while len(self.tails) > workers + SPARE_TAILS:
@@ -54,10 +54,8 @@ class Joins:
             return self._edges.tail
         if not self._chunks[number][0].continues_scene or number - 1 not in self._standings:
             return None
-        # Even a tail of the pass before is a better likeness than a run-in gives, but a survey's
-        # has no QPs to hold.
-        tail = self.tails.get(number - 1) or self._shelf.tail(number - 1)
-        if tail and tail.keyframe_qps is not None:
+        # Even a tail of the pass before is a better likeness than a run-in gives.
+        if tail := self.tails.get(number - 1) or self._shelf.tail(number - 1):
             return tail
         gop, known = self._chunks[number - 1][-1], self._shelf.knowledge(number - 1)[-1]
         outcome = known.outcome if follows_finished else GopPlanner(brief, gop, known).plan(level)

@@ -78,7 +78,8 @@ class Passes:
         self.joins = Joins(chunks, shelf, job.buffer, edges)
         rate_bps = self.goal.bits / seconds if self.goal else None
         samples = job.encoder.format.luma_samples
-        self._brief = Brief(job.encoder.codec, Scale(job.metric), samples, rate_bps)
+        is_steered = job.deflicker > 0
+        self._brief = Brief(job.encoder.codec, Scale(job.metric), samples, rate_bps, is_steered)
         self.first_level, self._floor_level = first_level(self._brief), None
         if (quality := job.target.quality) is not None:
             self.first_level = self._brief.scale.level_of(quality)
@@ -200,7 +201,8 @@ class Passes:
             self._retaken.add(number)
         if passage and not replace(passage, exit_bits=0).holds(standing.coded_bits, durations):
             raise self._underflow_error(number)
-        if task.is_final and is_awaited and self._chunks[number + 1][0].continues_scene:
+        is_awaited = is_awaited and self._chunks[number + 1][0].continues_scene
+        if task.is_final and is_awaited and result.tail:
             self._shelf.keep_tail(number, step, result.tail)
         self._shelf.keep(number, standing, result.knowledge, result.frames)
         self.joins.keep_tail(number, result.tail, self._crew.size)

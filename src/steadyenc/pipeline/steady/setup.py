@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from steadyenc.choices import PRESETS, Codec, Metric
 from steadyenc.control.steady.stages import Search
 from steadyenc.encoders.interface import EncoderConfig
 from steadyenc.encoders.parameters import HEVC_PRESET_OPTIONS, LIGHT_HEVC_SEARCH, parsed
+from steadyenc.video import Floats
 
 Options = dict[str, str]
 
@@ -16,7 +19,29 @@ Options = dict[str, str]
 FLICKER_WEIGHTS = {Codec.H264: 1.5, Codec.HEVC: 2.0}
 
 # Options that shape the frame types and the tree. Only the survey's x264 acts on them.
-SURVEY_OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree", "cutree")
+SURVEY_OPTION_NAMES = (
+    "bframes",
+    "b-adapt",
+    "b-bias",
+    "rc-lookahead",
+    "qcomp",
+    "mbtree",
+    "cutree",
+)  # A real take against the survey at the same QPs. Rows: log bits, distortion, log error. Columns:
+# keyframe, P, reference B, B. Medians over the development clips at `medium`.
+SURVEY_OFFSETS = {
+    Codec.H264: (
+        (-0.06, -0.03, -0.03, 0.13),
+        (-0.08, -0.31, -0.29, -0.31),
+        (0.11, -0.18, -0.17, -0.19),
+    ),
+    Codec.HEVC: (
+        (-0.3, -0.17, -0.15, -0.28),
+        (-0.07, -0.35, -0.26, -0.21),
+        (0.12, -0.18, -0.09, -0.08),
+    ),
+}
+
 # Left to choose, x264 gives up on B frames in quiet scenes. Longer runs level less well.
 B_FRAME_RUNS = "bframes=3 b-adapt=0"
 SURVEY_SEARCH = (
@@ -31,14 +56,16 @@ THOROUGH_OPTIONS = {
 }
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
 MOST_FRAME_THREADS = 6
+# A fifth faster for 1% more bits. A lower subme, or no trellis, would cost 6 to 14%.
+LIGHT_H264_SEARCH = "me=dia ref=2 mixed-refs=0 weightp=1 chroma-me=0"
 SEARCHES = {
-    (
-        Codec.H264,
-        Search.QUICK,
-    ): "subme=6 me=dia ref=1 mixed-refs=0 partitions=i8x8,i4x4 fast-pskip=1",
+    (Codec.H264, Search.LIGHT): LIGHT_H264_SEARCH,
+    (Codec.H264, Search.QUICK): f"{LIGHT_H264_SEARCH} ref=1 direct=spatial fast-pskip=1",
     (Codec.HEVC, Search.LIGHT): LIGHT_HEVC_SEARCH,
     (Codec.HEVC, Search.QUICK): LIGHT_HEVC_SEARCH,
 }
+# From here up, one vector for each macroblock costs 1 or 2% of the bits. At 360 lines it costs 5%.
+LEAST_COARSE_MOTION_HEIGHT = 720
 FASTEST_THOROUGH_PRESET = "fast"  # those before it are left to be as quick as they are
 
 
@@ -53,12 +80,21 @@ class Setup:
     def flicker_weight(self) -> float:
         return self.deflicker * FLICKER_WEIGHTS[self.encoder.codec]
 
+    @property
+    def survey_offsets(self) -> Floats:
+        offsets = np.array(SURVEY_OFFSETS[self.encoder.codec])
+        if self.metric is not Metric.VMAF:
+            offsets[1] = offsets[2]
+        is_own_search = self.encoder.codec is Codec.H264 and not self._is_thorough
+        return np.zeros_like(offsets) if is_own_search else offsets
+
     def survey_config(self, search: Search, threads: int) -> EncoderConfig:
         """x264 surveys for both codecs. It chooses the frame types and builds the tree."""
-        asked = replace(self.encoder, threads=threads)
-        options = self._own_and_asked_options()
+        asked = replace(self.encoder, threads=_x264_threads(threads))
+        options = self._own_and_asked_options(Search.FULL)
         cheaper = dict(parsed(f"{SURVEY_SEARCH} {SURVEY_SEARCHES[search]}"))
-        cheaper["lookahead-threads"] = str(threads)  # by itself x264 gives it one in six
+        # A short GOP waits for the lookahead, to which x264 would give one thread in six.
+        cheaper |= {"lookahead-threads": str(threads), "sync-lookahead": "0"}
         if asked.codec is Codec.H264:
             return _with_options(asked, options | (cheaper if self._is_thorough else {}))
         shared = {
@@ -72,23 +108,20 @@ class Setup:
 
     def config(self, search: Search, threads: int) -> EncoderConfig:
         """Types and tree come with each request, so the encoder's own lookahead is left idle."""
-        asked, options = replace(self.encoder, threads=threads), self._own_and_asked_options()
-        if self._is_thorough:
-            options |= parsed(SEARCHES.get((asked.codec, search), ""))
+        asked, options = replace(self.encoder, threads=threads), self._own_and_asked_options(search)
         if asked.codec is Codec.H264:
             idle = "mbtree=0 b-adapt=0 rc-lookahead=0 sync-lookahead=0"
-            # Frame threads wait on each other, so x264 itself runs three for every two cores.
-            asked = replace(asked, threads=asked.threads * 3 // 2)
+            asked = replace(asked, threads=_x264_threads(threads))
         else:
             idle = f"cutree=0 b-adapt=0 rc-lookahead={int(options['bframes']) + 1}"
-            options["frame-threads"] = str(min(asked.threads, MOST_FRAME_THREADS))
+            options["frame-threads"] = str(min(threads, MOST_FRAME_THREADS))
         return _with_options(asked, options | dict(parsed(idle)))
 
     @property
     def _is_thorough(self) -> bool:
         return PRESETS.index(self.encoder.preset) >= PRESETS.index(FASTEST_THOROUGH_PRESET)
 
-    def _own_and_asked_options(self) -> Options:
+    def _own_and_asked_options(self, search: Search) -> Options:
         config = self.encoder
         asked = {name.replace("_", "-"): value for name, value in config.options}
         own = [THOROUGH_OPTIONS[config.codec]] if self._is_thorough else []
@@ -98,7 +131,17 @@ class Setup:
         if config.codec is Codec.HEVC:
             own.append(f"wpp={int(config.format.height >= LEAST_WAVEFRONT_HEIGHT)}")
             own.append(HEVC_PRESET_OPTIONS.get(config.preset, ""))
+        if self._is_thorough:
+            own.append(SEARCHES.get((config.codec, search), ""))
+            is_large = config.format.height >= LEAST_COARSE_MOTION_HEIGHT
+            if is_large and (config.codec, search) == (Codec.H264, Search.QUICK):
+                own.append("partitions=i8x8,i4x4")
         return dict(parsed(" ".join(own))) | asked
+
+
+def _x264_threads(cores: int) -> int:
+    """Frame threads wait on each other, so x264 itself runs three for every two cores."""
+    return cores * 3 // 2
 
 
 def _with_options(config: EncoderConfig, options: Options) -> EncoderConfig:

@@ -28,8 +28,6 @@ from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.video import Frame
 
 MOST_HELD_BYTES = 400 << 20  # a larger GOP is decoded again for each take
-# What x265 gives at the survey's QPs: in log bits, distortion and log error. From camera clips.
-HEVC_AGAINST_SURVEY = (-0.2, -0.2, -0.15)
 
 
 @dataclass(frozen=True)
@@ -63,9 +61,7 @@ class GopCoder:
         return min(self._free_cores(), self._setup.encoder.threads)
 
     def take(self, gop: Gop, order: Order, before: Predecessor | None) -> Take:
-        """An order without frame types is a survey, which finds them and the tree."""
-        if order.tree is None:
-            return self._survey(gop, order)
+        assert order.tree is not None
         before = before if gop.continues_scene else None
         shaper = Shaper(self._video, order, before, self._setup.flicker_weight)
         inside: dict[int, Frame] = {}
@@ -80,7 +76,8 @@ class GopCoder:
         known = self._knowledge(gop, order, frames, scores, order.tree)
         return Take(known, frames, tail._replace(keyframe_qps=shaper.keyframe_qps))
 
-    def _survey(self, gop: Gop, order: Order) -> Take:
+    def survey(self, gop: Gop, order: Order) -> Knowledge:
+        """Also finds the frame types and the tree."""
         forced = {gop.start: FrameType.IDR} | dict.fromkeys(gop.open_keyframes, FrameType.INTRA)
         inside: dict[int, Frame] = {}
         requests = (
@@ -91,12 +88,10 @@ class GopCoder:
         # The survey's packets are H.264, whatever the container expects.
         counted = self._setup.counted_bytes if self._setup.encoder.codec is Codec.H264 else len
         coded = recorder.encode_all(requests)
-        frames, scores, tail = self._gather(gop, order, coded, inside, counted)
+        frames, scores, _ = self._gather(gop, order, coded, inside, counted)
         known = replace(self._knowledge(gop, order, frames, scores, recorder.tree), is_survey=True)
-        if self._setup.encoder.codec is Codec.HEVC:
-            figures = known.outcome.figures + np.array(HEVC_AGAINST_SURVEY)[:, None]
-            known = replace(known, outcome=known.outcome.with_figures(figures))
-        return Take(known, frames, tail)
+        figures = known.outcome.figures + self._setup.survey_offsets[:, known.outcome.kinds]
+        return replace(known, outcome=known.outcome.with_figures(figures))
 
     def _frames(self, gop: Gop, inside: dict[int, Frame]) -> Iterator[Frame]:
         """Each frame stays in `inside` until it comes out of the encoder."""
