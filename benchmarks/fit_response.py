@@ -50,15 +50,20 @@ class Takes(NamedTuple):
 
 
 def takes_of(clip, bitrate, codec, frame_count, random):
-    passes, trees, plain_take = defaultdict(dict), {}, GopCoder.take
+    passes, trees = defaultdict(dict), {}
+    plain_survey, plain_take = GopCoder.survey, GopCoder.take
+
+    def survey(coder, gop, order):
+        known = plain_survey(coder, gop, order)
+        passes[gop.start]["surveying"], trees[gop.start] = known.outcome, known.tree
+        return known
 
     def take_and_jitter(coder, gop, order, before):
         take, seen = plain_take(coder, gop, order, before), passes[gop.start]
         if "jittered" not in seen:
-            outcome, trees[gop.start] = take.known.outcome, take.known.tree
-            seen[coder.stage.name] = outcome
+            seen[coder.stage.name] = outcome = take.known.outcome
         if "encoding" in seen and "jittered" not in seen:
-            jitter = random.normal(0, 0.7) + random.normal(0, 0.8, KIND_COUNT)[outcome.kinds]
+            jitter = random.normal(0, 2.0) + random.normal(0, 0.8, KIND_COUNT)[outcome.kinds]
             jittered = replace(order, qps=order.qps + jitter + random.normal(0, 0.7, len(gop)))
             seen["jittered"] = plain_take(coder, gop, jittered, before).known.outcome
         return take
@@ -68,7 +73,7 @@ def takes_of(clip, bitrate, codec, frame_count, random):
     settings = {"duration": float(Fraction(frame_count) / video.frame_rate), "workers": 1}
     with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch.object(GopCoder, "take", take_and_jitter),
+        mock.patch.multiple(GopCoder, survey=survey, take=take_and_jitter),
     ):
         output = Path(folder, "out.mp4")
         steadyenc.encode(clip, output, bitrate=bitrate, codec=codec, keyint=30, **settings)

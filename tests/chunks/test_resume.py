@@ -45,9 +45,9 @@ for line in sys.stdin:
             return function(*arguments)
         return step
     code = crew.code_chunk
-    def coded(task, source, on_frame):
+    def coded(task, source, on_frame, free_cores):
         print("coding", task.stage.name, task.gops[0].start, flush=True)
-        return code(task, source, counted(on_frame, 1))
+        return code(task, source, counted(on_frame, 1), free_cores)
     crew.code_chunk = coded
     os.fsync, os.replace = counted(os.fsync, 5), counted(os.replace, 5)
     os.dup2(1, 2)

@@ -28,7 +28,7 @@ MOST_BITS_PER_SAMPLE = 16  # more than the picture itself; bounds a far extrapol
 FLOOR_PLANS = 3
 # The price of a costly frame's standing above the level: as high as each encoder can pay and stay
 # near the stock encoder's mean. With a quality target, only the fewest bits count.
-EVENNESS = {Codec.H264: 3.5, Codec.HEVC: 12.0}
+EVENNESS = {Codec.H264: 10.0, Codec.HEVC: 12.0}
 EVENNESS_FOR_QUALITY = 0.3
 # A finer keyframe flickers less and hands less error on to the next, which no score of its own
 # GOP shows. Tuned on the development clips.

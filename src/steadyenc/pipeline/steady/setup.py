@@ -16,7 +16,7 @@ from steadyenc.video import Floats
 Options = dict[str, str]
 
 # Chun's w at `--deflicker 1`: the most that the worst frames bore on the development clips.
-FLICKER_WEIGHTS = {Codec.H264: 1.5, Codec.HEVC: 2.0}
+FLICKER_WEIGHTS = {Codec.H264: 1.3, Codec.HEVC: 2.0}
 
 # Options that shape the frame types and the tree. Only the survey's x264 acts on them.
 SURVEY_OPTION_NAMES = (
