@@ -1,7 +1,10 @@
 """Many chunks, or many windows, must make one video. It is judged by decoding it."""
 
 import re
+import threading
+from contextlib import closing
 from fractions import Fraction
+from unittest.mock import Mock
 
 import clips
 import long_clips
@@ -65,6 +68,24 @@ def test_chunks_meet_the_bitrate_at_one_level(workers, one_piece):
     frames = encode(BITRATE, workers=workers)
     assert sum(bits_of(frames)) == pytest.approx(60_000 * SECONDS, rel=0.006)
     assert np.sort(psnrs_of(frames))[:6].mean() > one_piece - 0.6
+
+
+def test_a_chunk_takes_the_cores_that_others_leave(monkeypatch):
+    gates = [threading.Event(), threading.Event()]
+
+    def wait_and_count(task, source, on_frame, free_cores):
+        gates[task.gops[0].start].wait(30)
+        return free_cores()
+
+    monkeypatch.setattr(crew, "code_chunk", wait_and_count)
+    monkeypatch.setattr(crew, "with_threads", lambda task, threads: task)
+    tasks = [Mock(gops=[Mock(start=n)], frame_range=(n, n + 1)) for n in range(2)]
+    with closing(crew.LocalCrew(clips.MemorySource(PICTURES), 4)) as workers:
+        futures = [workers.start(task, 2, print) for task in tasks]
+        shares = [
+            gate.set() or future.result() for gate, future in zip(gates, futures, strict=True)
+        ]
+    assert shares == [2, 4]
 
 
 def test_a_ceiling_is_filled_and_never_passed():

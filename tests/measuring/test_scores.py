@@ -14,6 +14,7 @@ from steadyenc.choices import FrameType
 from steadyenc.quality.flicker import flicker
 from steadyenc.quality.psnr import PSNR_CAP_DB
 from steadyenc.quality.ssim import ssim
+from steadyenc.quality.vmaf import RoughVmaf, Vmaf
 
 
 def filter_metadata(name, source, encoded, **options):
@@ -136,3 +137,13 @@ def test_the_buffer_is_replayed_in_coding_order(source, pictures, make_encode):
     assert late > 0
     assert result.summary.buffer.underflow_count == late
     assert result.summary.buffer.lowest_bits == pytest.approx(lowest)
+
+
+@pytest.mark.parametrize("bit_depth", [8, 10])
+@pytest.mark.parametrize("step", [1, 4, 12])
+def test_rough_vmaf_is_near_the_real_one(bit_depth, step):
+    source = clips.moving_texture(1, bit_depth=bit_depth)[0].y
+    step <<= bit_depth - 8
+    shown = source // step * step + step // 2
+    rough, exact = (kind(bit_depth).score(source, shown, 1.0) for kind in (RoughVmaf, Vmaf))
+    assert rough == pytest.approx(exact, abs=0.3)

@@ -44,7 +44,7 @@ class Brief:
     scale: Scale
     luma_samples: int
     mean_rate_bps: float | None  # None when the target is a quality
-    is_steered: bool = False  # whether keyframes are, against flicker
+    is_steered: bool = False  # whether keyframes are steered against flicker
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,7 @@ class GopPlanner:
         brief, gop = self._brief, self._gop
         least_bits = LEAST_USUAL_BITS_PER_SAMPLE * brief.luma_samples * len(gop)
         own_rate_bps = max(float(self.known.outcome.bits.sum()), least_bits) / gop.seconds
+        favours_keyframe = brief.is_steered and brief.mean_rate_bps is not None
         aim = Aim(
             brief.scale,
             level,
@@ -98,9 +99,7 @@ class GopPlanner:
             brief.mean_rate_bps or own_rate_bps,
             self._usual_lifts(level) if lifts is None else lifts,
             EVENNESS[brief.codec] if brief.mean_rate_bps else EVENNESS_FOR_QUALITY,
-            STEERED_KEYFRAME_PRICES[brief.codec]
-            if brief.mean_rate_bps and brief.is_steered
-            else 1.0,
+            STEERED_KEYFRAME_PRICES[brief.codec] if favours_keyframe else 1.0,
             0.0 if self.known.is_survey else CAUTION,
             (self._linger_lifts == 0) & (not is_squeezed),
         )

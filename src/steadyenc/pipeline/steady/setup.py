@@ -19,15 +19,12 @@ Options = dict[str, str]
 FLICKER_WEIGHTS = {Codec.H264: 1.3, Codec.HEVC: 2.0}
 
 # Options that shape the frame types and the tree. Only the survey's x264 acts on them.
-SURVEY_OPTION_NAMES = (
-    "bframes",
-    "b-adapt",
-    "b-bias",
-    "rc-lookahead",
-    "qcomp",
-    "mbtree",
-    "cutree",
-)  # A real take against the survey at the same QPs. Rows: log bits, distortion, log error. Columns:
+SURVEY_OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree", "cutree")
+SURVEY_SEARCH = (
+    "me=dia ref=1 mixed-refs=0 trellis=0 partitions=none weightp=0 fast-pskip=1 direct=spatial"
+)
+SURVEY_SEARCHES = {Search.LIGHT: "subme=2", Search.QUICK: "subme=1 weightb=0"}
+# A real take against the survey at the same QPs. Rows: log bits, distortion, log error. Columns:
 # keyframe, P, reference B, B. Medians over the development clips at `medium`.
 SURVEY_OFFSETS = {
     Codec.H264: (
@@ -44,12 +41,7 @@ SURVEY_OFFSETS = {
 
 # Left to choose, x264 gives up on B frames in quiet scenes. Longer runs level less well.
 B_FRAME_RUNS = "bframes=3 b-adapt=0"
-SURVEY_SEARCH = (
-    "me=dia ref=1 mixed-refs=0 trellis=0 partitions=none weightp=0 fast-pskip=1 direct=spatial"
-)
-SURVEY_SEARCHES = {Search.LIGHT: "subme=2", Search.QUICK: "subme=1 weightb=0"}
-
-# Each gains about 0.1 VMAF at equal bits on the development clips, for little time or none.
+# Either gains about 0.1 VMAF at equal bits on the development clips, for little time or none.
 THOROUGH_OPTIONS = {
     Codec.H264: "fast-pskip=0 direct=auto",
     Codec.HEVC: "selective-sao=2 limit-sao=1",
@@ -124,7 +116,9 @@ class Setup:
     def _own_and_asked_options(self, search: Search) -> Options:
         config = self.encoder
         asked = {name.replace("_", "-"): value for name, value in config.options}
-        own = [THOROUGH_OPTIONS[config.codec]] if self._is_thorough else []
+        # x265 would turn SAO back on for the sake of selective-sao.
+        is_left_alone = not self._is_thorough or bool(asked.keys() & {"sao", "no-sao"})
+        own = [] if is_left_alone else [THOROUGH_OPTIONS[config.codec]]
         has_b_frames = (config.codec, config.preset) != (Codec.H264, "ultrafast")
         if has_b_frames and "bframes" not in asked:
             own.append(B_FRAME_RUNS)

@@ -1,0 +1,41 @@
+"""The options that `steady` gives the encoders."""
+
+import clips
+import pytest
+
+from steadyenc.choices import Codec, Metric
+from steadyenc.control.steady.stages import Search
+from steadyenc.encoders.interface import EncoderConfig
+from steadyenc.pipeline.steady.setup import Setup
+
+VIDEO = clips.MemorySource(clips.black(1)).format
+
+
+def setup_of(codec, preset="medium", **options):
+    config = EncoderConfig(codec, VIDEO, preset, options=tuple(options.items()))
+    return Setup(config, Metric.VMAF, 1.0, len)
+
+
+@pytest.mark.parametrize("search", Search)
+@pytest.mark.parametrize("codec", Codec)
+def test_an_asked_option_holds_in_every_search(codec, search):
+    assert dict(setup_of(codec, ref="4").config(search, 1).options)["ref"] == "4"
+
+
+@pytest.mark.parametrize("name", ["sao", "no-sao"])
+def test_sao_is_left_to_whoever_asks_about_it(name):
+    assert "selective-sao" in dict(setup_of(Codec.HEVC).config(Search.FULL, 1).options)
+    asked = setup_of(Codec.HEVC, **{name: "0"})
+    assert "selective-sao" not in dict(asked.config(Search.FULL, 1).options)
+
+
+@pytest.mark.parametrize("codec", Codec)
+def test_runs_of_b_frames_are_fixed_unless_their_length_is_asked_for(codec):
+    own = dict(setup_of(codec, "veryslow").survey_config(Search.LIGHT, 1).options)
+    asked = dict(setup_of(codec, bframes="8").survey_config(Search.LIGHT, 1).options)
+    assert (own["bframes"], own["b-adapt"]) == ("3", "0")
+    assert asked["bframes"] == "8" and "b-adapt" not in asked
+
+
+def test_ultrafast_h264_keeps_to_p_frames():
+    assert "bframes" not in dict(setup_of(Codec.H264, "ultrafast").config(Search.FULL, 1).options)
