@@ -1,46 +1,26 @@
 """Inputs that break stock encoders, made in memory. `write` turns one into a file."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
 from fractions import Fraction
+from itertools import accumulate
 from pathlib import Path
 
 import av
 import numpy as np
+from clips import MemorySource
 
-from steadyenc.video import Frame, Picture, VideoFormat
+from steadyenc.video import Picture
 
 FIVE_SCENES = ("black", "snow", "gradient", "detail", "still")
 
 
-@dataclass(frozen=True)
-class MemorySource:
-    format: VideoFormat
-    all_frames: list[Frame]
-    is_repeatable: bool = True
-
-    @property
-    def estimated_frame_count(self) -> int:
-        return len(self.all_frames)
-
-    def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
-        return iter(self.all_frames[start:stop])
-
-
 def from_lumas(lumas: Iterable[np.ndarray], fps, durations=None, bit_depth=8) -> MemorySource:
     """Grey pictures from luma on the 8-bit scale, each lasting 1/fps unless durations are given."""
-    lumas = list(lumas)
-    height, width = lumas[0].shape
-    video_format = VideoFormat(width, height, Fraction(fps), bit_depth)
-    scale, sample_type = 1 << (bit_depth - 8), video_format.sample_type
-    grey = np.full((height // 2, width // 2), 128 * scale, sample_type)
-    frames, time = [], Fraction(0)
-    for index, luma in enumerate(lumas):
-        duration = Fraction(durations[index]) if durations else 1 / Fraction(fps)
-        y = np.rint(np.clip(luma, 0, 255) * float(scale)).astype(sample_type)
-        frames.append(Frame(index, time, duration, Picture(y, grey, grey)))
-        time += duration
-    return MemorySource(video_format, frames)
+    scale, sample_type = 1 << (bit_depth - 8), np.uint8 if bit_depth == 8 else np.uint16
+    planes = [np.rint(np.clip(luma, 0, 255) * float(scale)).astype(sample_type) for luma in lumas]
+    grey = np.full_like(planes[0][::2, ::2], 128 * scale, order="C")
+    times = [0, *accumulate(map(Fraction, durations))] if durations else None
+    return MemorySource([Picture(y, grey, grey) for y in planes], fps, times)
 
 
 def texture(width: int, height: int, seed: int = 0) -> np.ndarray:
@@ -113,7 +93,7 @@ def write(source: MemorySource, path: Path) -> Path:
         options = {"qp": "0", "preset": "ultrafast", "tune": "zerolatency"}
         stream = container.add_stream("libx264", source.format.frame_rate, options)
         stream.width, stream.height = source.format.width, source.format.height
-        for frame in source.all_frames:
+        for frame in source.frames():
             samples = np.concatenate([plane.ravel() for plane in frame.picture])
             picture = av.VideoFrame.from_ndarray(samples.reshape(-1, stream.width), "yuv420p")
             picture.pts, picture.time_base = round(frame.time_seconds / tick), tick

@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.long.runs import FRAME_RATE, watch_encode, write_long
 from benchmarks.marked import table
 
-CASES = (("with cuts", 60), ("one scene", 30))
+CASES = (("with cuts", 120), ("one scene", 120), ("one scene", 30))
 
 
 def run(clips: list[Path], folder: Path) -> str:

@@ -28,7 +28,7 @@ MOST_BITS_PER_SAMPLE = 16  # more than the picture itself; bounds a far extrapol
 FLOOR_PLANS = 3
 # The price of a costly frame's standing above the level: as high as each encoder can pay and stay
 # near the stock encoder's mean. With a quality target, only the fewest bits count.
-EVENNESS = {Codec.H264: 10.0, Codec.HEVC: 12.0}
+EVENNESS, EVENNESS_FOR_HEVC_BY_VMAF = 10.0, 45.0
 EVENNESS_FOR_QUALITY = 0.3
 # A finer keyframe flickers less and hands less error on to the next, which no score of its own
 # GOP shows. Tuned on the development clips.
@@ -45,6 +45,13 @@ class Brief:
     luma_samples: int
     mean_rate_bps: float | None  # None when the target is a quality
     is_steered: bool = False  # whether keyframes are steered against flicker
+
+    @property
+    def evenness(self) -> float:
+        if self.mean_rate_bps is None:
+            return EVENNESS_FOR_QUALITY
+        has_mean_to_spare = (self.codec, self.scale.metric) == (Codec.HEVC, Metric.VMAF)
+        return EVENNESS_FOR_HEVC_BY_VMAF if has_mean_to_spare else EVENNESS
 
 
 @dataclass(frozen=True)
@@ -98,7 +105,7 @@ class GopPlanner:
             gop.durations_seconds,
             brief.mean_rate_bps or own_rate_bps,
             self._usual_lifts(level) if lifts is None else lifts,
-            EVENNESS[brief.codec] if brief.mean_rate_bps else EVENNESS_FOR_QUALITY,
+            brief.evenness,
             STEERED_KEYFRAME_PRICES[brief.codec] if favours_keyframe else 1.0,
             0.0 if self.known.is_survey else CAUTION,
             (self._linger_lifts == 0) & (not is_squeezed),

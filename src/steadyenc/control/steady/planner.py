@@ -32,10 +32,10 @@ END_DROP_QP, END_FRAMES = 3.0, 2.0  # the tree fades out at a GOP's end, and the
 
 # Frames far finer than their keyframe each code its still areas over again. Seen from there, the
 # keyframe looks useless and the gap grows, so a wall keeps plans out.
-FREE_GAP_QP, GAP_PRICE = 3.5, 0.04
+FREE_GAP_QP, GAP_PRICE = 5.5, 0.04
 # A frame's size soars once it is finer than its references, which no linear model foresees. So
 # another wall keeps each frame near its last take, apart from a move that all make together.
-FREE_STEP_QP, STEP_PRICE = 1.5, 0.12
+FREE_STEP_QP, STEP_PRICE = 2.0, 0.12
 
 HEADER_BITS = (200, 100, 100, 100)  # by kind: about the size of a small black frame
 LEAST_SAVABLE_SHARE = 0.05

@@ -16,7 +16,7 @@ from steadyenc.video import Floats
 Options = dict[str, str]
 
 # Chun's w at `--deflicker 1`: the most that the worst frames bore on the development clips.
-FLICKER_WEIGHTS = {Codec.H264: 1.3, Codec.HEVC: 2.0}
+FLICKER_WEIGHT, FLICKER_WEIGHT_FOR_HEVC_BY_VMAF = 1.3, 2.0
 
 # Options that shape the frame types and the tree. Only the survey's x264 acts on them.
 SURVEY_OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree", "cutree")
@@ -70,7 +70,8 @@ class Setup:
 
     @property
     def flicker_weight(self) -> float:
-        return self.deflicker * FLICKER_WEIGHTS[self.encoder.codec]
+        bears_more = (self.encoder.codec, self.metric) == (Codec.HEVC, Metric.VMAF)
+        return self.deflicker * (FLICKER_WEIGHT_FOR_HEVC_BY_VMAF if bears_more else FLICKER_WEIGHT)
 
     @property
     def survey_offsets(self) -> Floats:
