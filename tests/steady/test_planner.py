@@ -52,3 +52,19 @@ def test_a_first_frame_near_its_ceiling_does_not_swallow_the_budget():
     gop = Gop(0, np.full(13, 0.04), np.ones(13))
     brief = Brief(Codec.HEVC, scale, 1280 * 720, 1.6e6)
     assert GopPlanner(brief, gop, known).plan(scale.level_of(98)).qps[0] > 24
+
+
+@pytest.mark.parametrize("codec", Codec)
+def test_a_jump_that_vmaf_forgives_is_not_smeared(codec):
+    """Text scrolls by a page in one frame, whose ceiling is then far above 100."""
+    ceilings, scores = np.full(13, 97.4), np.full(13, 94.5)
+    kilobits = np.array([330.0, *[1] * 12])
+    ceilings[6], scores[6], kilobits[6] = 112, 109, 60
+    scale = Scale(Metric.VMAF)
+    distortions = scale.distortions(scores, ceilings)
+    outcome = Outcome(TYPES, np.full(13, 33.0), np.log(1000 * kilobits), distortions, np.ones(13))
+    known = Knowledge(outcome, ceilings, np.zeros((13, 30, 52), np.int8))
+    gop = Gop(0, np.full(13, 1 / 15), np.ones(13))
+    planner = GopPlanner(Brief(codec, scale, 824 * 480, 180e3), gop, known)
+    qps = planner.plan(scale.level_of(94.5)).qps
+    assert 0 < qps[6] - np.median(qps) < 12

@@ -15,7 +15,7 @@ from steadyenc.video import Floats
 KEYFRAME_QP_STEP = 2  # x264 cancels a step of 1 between neighbours, which would blur the map
 
 # Tuned on the development clips, for the least keyframe flicker that leaves the worst frames be.
-STATIC_FINER_QP = 8.0  # a keyframe's static blocks against its moving ones
+STATIC_FINER_QP = 9.0  # a keyframe's static blocks against its moving ones
 LEAST_HELD_STILLNESS = 0.3
 MOST_HELD_FINER_QP, MOST_HELD_COARSER_QP = 5.0, 4.0  # than the block would otherwise be
 TOLERATED_DRIFT_QP = 1.0  # of a keyframe's mean QP from its plan, for the sake of holding

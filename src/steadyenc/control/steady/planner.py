@@ -32,10 +32,14 @@ END_DROP_QP, END_FRAMES = 3.0, 2.0  # the tree fades out at a GOP's end, and the
 
 # Frames far finer than their keyframe each code its still areas over again. Seen from there, the
 # keyframe looks useless and the gap grows, so a wall keeps plans out.
-FREE_GAP_QP, GAP_PRICE = 5.5, 0.04
+FREE_GAP_QP, GAP_PRICE = 4.5, 0.04
 # A frame's size soars once it is finer than its references, which no linear model foresees. So
 # another wall keeps each frame near its last take, apart from a move that all make together.
 FREE_STEP_QP, STEP_PRICE = 2.0, 0.12
+# VMAF passes 100 in a jump of the picture whatever the damage. A frame that stands this far above
+# the others is not dragged down to them, and a third wall keeps it from being far coarser.
+FAR_SURPLUS = 0.5
+FREE_RISE_QP, RISE_PRICE = 7.0, 0.2
 
 HEADER_BITS = (200, 100, 100, 100)  # by kind: about the size of a small black frame
 LEAST_SAVABLE_SHARE = 0.05
@@ -86,6 +90,8 @@ class _Cost:
         # Quality that costs nothing is left alone.
         costliness = np.minimum(known.bits * self._bit_price, 1)
         self._evenness = aim.evenness * costliness * np.minimum(self._stakes, 1) ** 2
+        excess = known.distortions - self._allowed
+        self._evenness /= 1 + (np.minimum(excess - np.median(excess), 0) / FAR_SURPLUS) ** 4
         self._bit_price[0] *= aim.keyframe_price
         self._pattern = np.array(KIND_OFFSETS)[known.kinds]
         self._pattern -= END_DROP_QP * np.exp(-np.arange(len(durations))[::-1] / END_FRAMES)
@@ -153,10 +159,13 @@ def _walls(
     """Rows and places: half the square of how far `row @ qps` passes its place is a cost."""
     own = np.eye(len(known_qps))[is_walled]
     below_keyframe, below_mean = np.eye(1, len(known_qps)) - own, 1 / len(known_qps) - own
-    gap_scale, step_scale = math.sqrt(GAP_PRICE), math.sqrt(STEP_PRICE)
-    rows = np.concatenate([gap_scale * below_keyframe, step_scale * below_mean])
-    gap_places = gap_scale * (below_keyframe @ pattern + FREE_GAP_QP)
-    return rows, np.concatenate([gap_places, step_scale * (below_mean @ known_qps + FREE_STEP_QP)])
+    walls = (
+        (GAP_PRICE, below_keyframe, below_keyframe @ pattern + FREE_GAP_QP),
+        (STEP_PRICE, below_mean, below_mean @ known_qps + FREE_STEP_QP),
+        (RISE_PRICE, -below_mean, np.full(len(own), FREE_RISE_QP)),
+    )
+    rows = np.concatenate([math.sqrt(price) * rows for price, rows, _ in walls])
+    return rows, np.concatenate([math.sqrt(price) * places for price, _, places in walls])
 
 
 def plan(
