@@ -43,7 +43,8 @@ LIGHT_HEVC_SEARCH = (
 )
 # Rate-distortion quantisation saves 4% of the bits at equal PSNR and 10% at equal VMAF, and the
 # lighter search pays for its time. The slower presets have it already.
-HEVC_PRESET_OPTIONS = dict.fromkeys(("fast", "medium"), f"rdoq-level=2 {LIGHT_HEVC_SEARCH}")
+HEVC_QUANTISATION = "rdoq-level=2"
+HEVC_PRESET_OPTIONS = dict.fromkeys(("fast", "medium"), f"{HEVC_QUANTISATION} {LIGHT_HEVC_SEARCH}")
 
 # x264 takes H.273's codes by name only. The position is the code.
 X264_COLOUR_NAMES = {

@@ -28,6 +28,7 @@ class Stage:
     scoring_stride: int = 1  # VMAF and SSIM are measured this many frames apart; PSNR bridges them
     copy_scoring_stride: int = 1  # the same, for frames that only repeat their references
     bitrate_tolerance: float = 0.0045
+    steering: float = 1.0  # of the usual weight against flicker; a survey cannot foresee its cost
 
     def scores(self, place: int, bits_per_sample: float) -> bool:
         is_copy = bits_per_sample < COPY_BITS_PER_SAMPLE
@@ -49,7 +50,9 @@ SURVEY = Stage(
 STAGES = {
     Effort.FAST: (
         Stage("surveying", Search.QUICK, 0.3, most_takes=2, tolerance=1.1, scoring_stride=7),
-        Stage("encoding", Search.QUICK, 0.7, scoring_stride=5, bitrate_tolerance=0.025),
+        Stage(
+            "encoding", Search.QUICK, 0.7, scoring_stride=5, bitrate_tolerance=0.025, steering=0.6
+        ),
     ),
     Effort.NORMAL: (
         SURVEY,

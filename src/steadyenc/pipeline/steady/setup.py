@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,12 @@ import numpy as np
 from steadyenc.choices import PRESETS, Codec, Metric
 from steadyenc.control.steady.stages import Search
 from steadyenc.encoders.interface import EncoderConfig
-from steadyenc.encoders.parameters import HEVC_PRESET_OPTIONS, LIGHT_HEVC_SEARCH, parsed
+from steadyenc.encoders.parameters import (
+    HEVC_PRESET_OPTIONS,
+    HEVC_QUANTISATION,
+    LIGHT_HEVC_SEARCH,
+    parsed,
+)
 from steadyenc.video import Floats
 
 Options = dict[str, str]
@@ -42,19 +47,16 @@ SURVEY_OFFSETS = {
 # Left to choose, x264 gives up on B frames in quiet scenes. Longer runs level less well.
 B_FRAME_RUNS = "bframes=3 b-adapt=0"
 # Either gains about 0.1 VMAF at equal bits on the development clips, for little time or none.
-THOROUGH_OPTIONS = {
-    Codec.H264: "fast-pskip=0 direct=auto",
-    Codec.HEVC: "selective-sao=2 limit-sao=1",
-}
+CAREFUL_H264_SKIPS = "fast-pskip=0 direct=auto"
+SPARING_HEVC_SAO = "selective-sao=2 limit-sao=1"
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
 MOST_FRAME_THREADS = 6
 # A fifth faster for 1% more bits. A lower subme, or no trellis, would cost 6 to 14%.
 LIGHT_H264_SEARCH = "me=dia ref=2 mixed-refs=0 weightp=1 chroma-me=0"
-SEARCHES = {
-    (Codec.H264, Search.LIGHT): LIGHT_H264_SEARCH,
-    (Codec.H264, Search.QUICK): f"{LIGHT_H264_SEARCH} ref=1 direct=spatial fast-pskip=1",
-    (Codec.HEVC, Search.LIGHT): LIGHT_HEVC_SEARCH,
-    (Codec.HEVC, Search.QUICK): LIGHT_HEVC_SEARCH,
+H264_SEARCHES = {
+    Search.FULL: "",
+    Search.LIGHT: LIGHT_H264_SEARCH,
+    Search.QUICK: f"{LIGHT_H264_SEARCH} ref=1 direct=spatial fast-pskip=1",
 }
 # From here up, one vector for each macroblock costs 1 or 2% of the bits. At 360 lines it costs 5%.
 LEAST_COARSE_MOTION_HEIGHT = 720
@@ -117,21 +119,36 @@ class Setup:
     def _own_and_asked_options(self, search: Search) -> Options:
         config = self.encoder
         asked = {name.replace("_", "-"): value for name, value in config.options}
-        # x265 would turn SAO back on for the sake of selective-sao.
-        is_left_alone = not self._is_thorough or bool(asked.keys() & {"sao", "no-sao"})
-        own = [] if is_left_alone else [THOROUGH_OPTIONS[config.codec]]
-        has_b_frames = (config.codec, config.preset) != (Codec.H264, "ultrafast")
-        if has_b_frames and "bframes" not in asked:
-            own.append(B_FRAME_RUNS)
-        if config.codec is Codec.HEVC:
-            own.append(f"wpp={int(config.format.height >= LEAST_WAVEFRONT_HEIGHT)}")
-            own.append(HEVC_PRESET_OPTIONS.get(config.preset, ""))
-        if self._is_thorough:
-            own.append(SEARCHES.get((config.codec, search), ""))
-            is_large = config.format.height >= LEAST_COARSE_MOTION_HEIGHT
-            if is_large and (config.codec, search) == (Codec.H264, Search.QUICK):
-                own.append("partitions=i8x8,i4x4")
-        return dict(parsed(" ".join(own))) | asked
+        own_options = self._h264_options if config.codec is Codec.H264 else self._hevc_options
+        own = dict(parsed(" ".join(own_options(search))))
+        if asked.keys() & {"sao", "no-sao"}:
+            own.pop("selective-sao", None)  # x265 would turn SAO back on for it
+        if "bframes" in asked:
+            own.pop("b-adapt", None)
+        return own | asked
+
+    def _h264_options(self, search: Search) -> Iterator[str]:
+        if self.encoder.preset != "ultrafast":
+            yield B_FRAME_RUNS
+        if not self._is_thorough:
+            return
+        yield CAREFUL_H264_SKIPS
+        yield H264_SEARCHES[search]
+        if search is Search.QUICK and self.encoder.format.height >= LEAST_COARSE_MOTION_HEIGHT:
+            yield "partitions=i8x8,i4x4"
+
+    def _hevc_options(self, search: Search) -> Iterator[str]:
+        yield B_FRAME_RUNS
+        yield f"wpp={int(self.encoder.format.height >= LEAST_WAVEFRONT_HEIGHT)}"
+        if not self._is_thorough:
+            return
+        if self.metric is Metric.VMAF:
+            yield SPARING_HEVC_SAO
+            yield HEVC_PRESET_OPTIONS.get(self.encoder.preset, "")
+        else:  # the time that VMAF would take pays for the preset's own search
+            yield HEVC_QUANTISATION
+        if search is not Search.FULL:
+            yield LIGHT_HEVC_SEARCH
 
 
 def _x264_threads(cores: int) -> int:

@@ -63,7 +63,9 @@ class GopCoder:
     def take(self, gop: Gop, order: Order, before: Predecessor | None) -> Take:
         assert order.tree is not None
         before = before if gop.continues_scene else None
-        shaper = Shaper(self._video, order, before, self._setup.flicker_weight)
+        shaper = Shaper(
+            self._video, order, before, self._setup.flicker_weight * self.stage.steering
+        )
         inside: dict[int, Frame] = {}
         requests = (
             shaper.request(frame.index - gop.start, frame) for frame in self._frames(gop, inside)
