@@ -35,3 +35,15 @@ def test_uneven_levels_are_put_right_only_where_they_are_worth_bits(slope, retak
     bits, forecast = np.full(4, 250_000.0), Forecast(0.0, 1e6, slope)
     standing = Standing(2, bits, [-0.3, 0.1, 0.1, 0.1], forecast, None, bits, 0.0, 0.0, 0)
     assert chunks_to_retake(Goal(1e6, 4500), {0: standing}, True, {0}) == retaken
+
+
+@pytest.mark.parametrize(("is_ceiling", "least_level"), [(False, -0.31), (True, -0.61)])
+def test_a_cheap_last_gop_is_spoilt_only_for_a_size_that_must_hold(is_ceiling, least_level):
+    outlooks = [
+        Outlook(Forecast(0.0, bits, 1.0), np.array([bits]), np.ones(1)) for bits in (97e3, 3e3)
+    ]
+    account = Account(outlooks, Budget(100_000, 100, None, is_ceiling), None, True, 0.0)
+    account.begin_gop()
+    account.end_gop(np.array([99_000.0]), np.ones(1))
+    account.begin_gop()
+    assert account.level(0.0, 0.6) == pytest.approx(least_level, abs=0.06)

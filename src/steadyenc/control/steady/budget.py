@@ -19,6 +19,8 @@ TRUST_IN_SURVEYS, TRUST_IN_TAKES = 1.0, 3.0
 LARGEST_CORRECTION = 1.3  # a greater surprise is that GOP's own
 EASY_MOVE = 0.03  # in level: about the scatter of a GOP's takes
 GIVE = 0.6  # the share of the tolerance that the last GOP gives up sooner than move further
+# A last GOP with under this share of the bits, such as a title, is moved by two QPs or so at most.
+SLIGHT_SHARE, MOST_MOVE = 0.05, 0.3
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,9 @@ class Account:
         level: float,
     ) -> None:
         self._usual_level = level
-        self.aimed_bits = budget.aimed_bits if budget else 0.0  # as of the latest level
+        self._whole_bits = budget.aimed_bits if budget else 0.0
+        # As of the latest level: the middle of what the rest may take, and what it is aimed at.
+        self.due_bits = self.aimed_bits = self._whole_bits
         self._is_final = is_final
         self._rehearsed: list[Outlook] = []
         self.budget, self.passage = budget, passage
@@ -92,16 +96,26 @@ class Account:
         def bits_at(level: float) -> float:
             return own(level) + self._bits_elsewhere(level)
 
-        self.aimed_bits = self.budget.aimed_bits
+        self.aimed_bits = self.due_bits = self.budget.aimed_bits
         if self.is_closing and self._is_final:
-            # A small last GOP would have to move far to close the account to the bit.
-            low, high = (bits_at(self._usual_level + side * EASY_MOVE) for side in (-1, 1))
-            give_bits = GIVE * self.budget.tolerance_bits
-            shift_bits = min(max(self.aimed_bits, low), high) - self.aimed_bits
-            self.aimed_bits += min(max(shift_bits, -give_bits), give_bits)
+            self._ease_closing(self.budget, bits_at)
         else:
             self._usual_level = near
         return level_for(self.aimed_bits, bits_at, near, span)
+
+    def _ease_closing(self, budget: Budget, bits_at: Callable[[float], float]) -> None:
+        """A small last GOP would have to move far to close the account to the bit."""
+
+        def nearest_bits(move: float) -> float:
+            low, high = (bits_at(self._usual_level + side * move) for side in (-1, 1))
+            return min(max(self.due_bits, low), high)
+
+        is_slight = bits_at(self._usual_level) < SLIGHT_SHARE * self._whole_bits
+        if is_slight and not (budget.is_ceiling or self.passage):
+            self.due_bits = nearest_bits(MOST_MOVE)  # a retake of the chunk can see to the rest
+        give_bits = GIVE * budget.tolerance_bits
+        shift_bits = nearest_bits(EASY_MOVE) - self.due_bits
+        self.aimed_bits = self.due_bits + min(max(shift_bits, -give_bits), give_bits)
 
     @property
     def has_later_gops(self) -> bool:

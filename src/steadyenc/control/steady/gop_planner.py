@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,11 +25,13 @@ GLANCE_SECONDS, MOST_LINGER_LIFT = 0.125, 1.6
 # it they would swallow the budget, so they may lose this share of what the others do. A guess.
 LEAST_SHARE_OF_USUAL_LOSS = 0.25
 MOST_BITS_PER_SAMPLE = 16  # more than the picture itself; bounds a far extrapolation
+LEAST_FRAME_BITS = 88  # a skipped frame's headers, which no QP saves
 FLOOR_PLANS = 3
 # The price of a costly frame's standing above the level: as high as each encoder can pay and stay
 # near the stock encoder's mean. With a quality target, only the fewest bits count.
 EVENNESS, EVENNESS_FOR_HEVC_BY_VMAF = 10.0, 45.0
 EVENNESS_FOR_QUALITY = 0.3
+EVENNESS_IN_BUFFER = 2.0  # where a keyframe is held down, the frames after it must be free to rise
 # A finer keyframe flickers less and hands less error on to the next, which no score of its own
 # GOP shows. Tuned on the development clips.
 STEERED_KEYFRAME_PRICES = {Codec.H264: 0.8, Codec.HEVC: 0.5}
@@ -45,11 +47,14 @@ class Brief:
     luma_samples: int
     mean_rate_bps: float | None  # None when the target is a quality
     is_steered: bool = False  # whether keyframes are steered against flicker
+    has_buffer: bool = False
 
     @property
     def evenness(self) -> float:
         if self.mean_rate_bps is None:
             return EVENNESS_FOR_QUALITY
+        if self.has_buffer:
+            return EVENNESS_IN_BUFFER
         has_mean_to_spare = (self.codec, self.scale.metric) == (Codec.HEVC, Metric.VMAF)
         return EVENNESS_FOR_HEVC_BY_VMAF if has_mean_to_spare else EVENNESS
 
@@ -107,12 +112,13 @@ class GopPlanner:
             self._usual_lifts(level) if lifts is None else lifts,
             brief.evenness,
             STEERED_KEYFRAME_PRICES[brief.codec] if favours_keyframe else 1.0,
-            0.0 if self.known.is_survey else CAUTION,
+            0.0 if self.known.is_survey or brief.has_buffer else CAUTION,
             (self._linger_lifts == 0) & (not is_squeezed),
         )
         planned = plan(self.response, aim, self._last_qps, least_qps)
         self._last_qps = planned.qps
-        return planned
+        least_log_bits = np.minimum(self.known.outcome.log_bits, np.log(LEAST_FRAME_BITS))
+        return replace(planned, log_bits=np.maximum(planned.log_bits, least_log_bits))
 
     def _usual_lifts(self, level: float) -> Floats:
         if self._brief.mean_rate_bps is None:

@@ -70,7 +70,7 @@ class Judge:
         self.wanted_bits = self._allowed_bits = float(ideal.bits.sum())
         self._may_idle = False  # because the budget is tighter than the buffer
         if account.budget and account.is_closing:
-            left_bits = max(account.budget.aimed_bits, 1.0)
+            left_bits = max(account.due_bits, 1.0)
             if self.passage is None or left_bits < squeeze.usable_bits(planner, self.passage):
                 self.wanted_bits, self._may_idle = max(account.aimed_bits, 1.0), True
                 self._allowed_bits = left_bits

@@ -78,8 +78,14 @@ class Passes:
         self.joins = Joins(chunks, shelf, job.buffer, edges)
         rate_bps = self.goal.bits / seconds if self.goal else None
         samples = job.encoder.format.luma_samples
-        is_steered = job.deflicker > 0
-        self._brief = Brief(job.encoder.codec, Scale(job.metric), samples, rate_bps, is_steered)
+        self._brief = Brief(
+            job.encoder.codec,
+            Scale(job.metric),
+            samples,
+            rate_bps,
+            job.deflicker > 0,
+            job.buffer is not None,
+        )
         self.first_level, self._floor_level = first_level(self._brief), None
         if (quality := job.target.quality) is not None:
             self.first_level = self._brief.scale.level_of(quality)
