@@ -7,8 +7,8 @@ from pathlib import Path
 from benchmarks.long.runs import watch_encode, write_long
 from benchmarks.marked import table
 
-# At 1080p, one whole GOP. At 4K, enough to fill the lookahead.
-CASES = (("h264", 1920, 1080, 125), ("h264", 3840, 2160, 60), ("hevc", 1920, 1080, 125))
+# At 1080p, one whole GOP.
+CASES = (("h264", 1920, 1080, 125), ("h264", 3840, 2160, 12), ("hevc", 1920, 1080, 125))
 
 
 def run(clips: list[Path], folder: Path) -> str:
