@@ -26,12 +26,12 @@ GLANCE_SECONDS, MOST_LINGER_LIFT = 0.125, 1.6
 LEAST_SHARE_OF_USUAL_LOSS = 0.25
 MOST_BITS_PER_SAMPLE = 16  # more than the picture itself; bounds a far extrapolation
 LEAST_FRAME_BITS = 88  # a skipped frame's headers, which no QP saves
+BLANK_KEYFRAME_BITS = 2000  # under this, such headers are most of a GOP. A guess.
 FLOOR_PLANS = 3
 # The price of a costly frame's standing above the level: as high as each encoder can pay and stay
 # near the stock encoder's mean. With a quality target, only the fewest bits count.
 EVENNESS, EVENNESS_FOR_HEVC_BY_VMAF = 10.0, 45.0
 EVENNESS_FOR_QUALITY = 0.3
-EVENNESS_IN_BUFFER = 2.0  # where a keyframe is held down, the frames after it must be free to rise
 # A finer keyframe flickers less and hands less error on to the next, which no score of its own
 # GOP shows. Tuned on the development clips.
 STEERED_KEYFRAME_PRICES = {Codec.H264: 0.8, Codec.HEVC: 0.5}
@@ -53,10 +53,8 @@ class Brief:
     def evenness(self) -> float:
         if self.mean_rate_bps is None:
             return EVENNESS_FOR_QUALITY
-        if self.has_buffer:
-            return EVENNESS_IN_BUFFER
         has_mean_to_spare = (self.codec, self.scale.metric) == (Codec.HEVC, Metric.VMAF)
-        return EVENNESS_FOR_HEVC_BY_VMAF if has_mean_to_spare else EVENNESS
+        return EVENNESS_FOR_HEVC_BY_VMAF if has_mean_to_spare and not self.has_buffer else EVENNESS
 
 
 @dataclass(frozen=True)
@@ -117,6 +115,8 @@ class GopPlanner:
         )
         planned = plan(self.response, aim, self._last_qps, least_qps)
         self._last_qps = planned.qps
+        if self.known.outcome.bits[0] > BLANK_KEYFRAME_BITS or brief.has_buffer:
+            return planned
         least_log_bits = np.minimum(self.known.outcome.log_bits, np.log(LEAST_FRAME_BITS))
         return replace(planned, log_bits=np.maximum(planned.log_bits, least_log_bits))
 
