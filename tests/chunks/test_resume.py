@@ -46,7 +46,7 @@ for line in sys.stdin:
         return step
     code = crew.code_chunk
     def coded(task, source, on_frame, free_cores):
-        print("coding", task.stage.name, task.gops[0].start, flush=True)
+        os.write(1, f"coding {task.stage.name} {task.gops[0].start}\\n".encode())  # threads race
         return code(task, source, counted(on_frame, 1), free_cores)
     crew.code_chunk = coded
     os.fsync, os.replace = counted(os.fsync, 5), counted(os.replace, 5)
