@@ -6,6 +6,7 @@ import pytest
 from steady_runs import steady
 
 from steadyenc.choices import Effort, FrameType, Metric
+from steadyenc.pipeline.steady.scan import scan
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 every_codec = pytest.mark.parametrize("codec", ["h264", "hevc"])
@@ -113,3 +114,10 @@ def test_encoder_options_reach_survey_and_takes(codec, options):
     has_b_frames = any(frame.record.frame_type.is_bidirectional for frame in encoded.frames)
     assert has_b_frames == (options[0][0] != "bframes")
     assert encoded.bitrate_bps == pytest.approx(80_000, rel=0.01)
+
+
+@pytest.mark.parametrize(("opening", "cuts"), [(clips.snow, ()), (clips.black, (1,))])
+def test_the_second_frame_is_a_cut_only_if_the_change_stops_there(opening, cuts):
+    rest = clips.snow(6, seed=1) if opening is clips.snow else clips.still_detail(6)
+    source = clips.MemorySource([*opening(1), *rest])
+    assert scan(source.frames(), source.format, lambda count: None).cuts == cuts

@@ -34,6 +34,9 @@ class Scanner:
             self._cuts.append(len(self._changes))
         self._durations_seconds.append(float(frame.duration_seconds))
         self._changes.append(self._change_meter.push(frame.picture.y))
+        # With no frames before it, any change looks sudden. One that goes on is motion.
+        if frame.index == 2 and self._cuts == [1] and 2 * self._changes[2] > self._changes[1]:
+            self._cuts.clear()
 
     def timeline(self) -> Timeline:
         durations_seconds, changes = np.array(self._durations_seconds), np.array(self._changes)
