@@ -59,12 +59,7 @@ def film(tmp_path_factory):
         ("a.mp4", 500_000, {}),
         ("a.mkv", 500_000, {"codec": "hevc"}),
         ("a.mp4", 2**19 + 2**17, {"method": "r-lambda", "audio": "32k"}),
-        pytest.param(
-            "a.mkv",
-            150_000,
-            {"maxrate": "600k", "effort": "fast"},
-            marks=pytest.mark.xfail(reason="within a buffer, the fast effort fills only 79%"),
-        ),
+        ("a.mkv", 150_000, {"maxrate": "600k", "effort": "fast"}),
         ("a.ts", 300_000, {}),
     ],
 )

@@ -12,9 +12,9 @@ from steadyenc.control.steady.sharing import Goal, Standing
 
 def closing_level(gop_bits, left_bits, tolerance_bits):
     outlook = Outlook(Forecast(0.0, gop_bits, 1.0), np.array([gop_bits]), np.ones(1))
-    account = Account([outlook], Budget(left_bits, tolerance_bits), None, True, 0.0)
-    account.begin_gop()
-    return account.level(0.0, 0.6), account.aimed_bits
+    account = Account([outlook], Budget(left_bits, tolerance_bits), None, True)
+    account.begin_gop(0.0)
+    return account.level(0.0, 0.6), account.closing().aimed_bits
 
 
 def test_a_large_last_gop_closes_the_account_to_the_bit():
@@ -42,8 +42,8 @@ def test_a_cheap_last_gop_is_spoilt_only_for_a_size_that_must_hold(is_ceiling, l
     outlooks = [
         Outlook(Forecast(0.0, bits, 1.0), np.array([bits]), np.ones(1)) for bits in (97e3, 3e3)
     ]
-    account = Account(outlooks, Budget(100_000, 100, None, is_ceiling), None, True, 0.0)
-    account.begin_gop()
+    account = Account(outlooks, Budget(100_000, 100, None, is_ceiling), None, True)
+    account.begin_gop(0.0)
     account.end_gop(np.array([99_000.0]), np.ones(1))
-    account.begin_gop()
+    account.begin_gop(0.0)
     assert account.level(0.0, 0.6) == pytest.approx(least_level, abs=0.06)

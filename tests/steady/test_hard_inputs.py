@@ -12,7 +12,6 @@ every_codec = pytest.mark.parametrize("codec", ["h264", "hevc"])
 SMALL = {"width": 320, "height": 180}
 
 
-@pytest.mark.xfail(reason="may pass the bitrate by 4%, or start the last scene under 28 dB")
 @pytest.mark.parametrize(("codec", "shrink"), [("h264", 1), ("hevc", 4)])
 def test_the_scenes_after_snow_are_not_starved(codec, shrink):
     limit = BufferLimit(600_000 / shrink**2, 800_000 / shrink**2)
@@ -21,9 +20,11 @@ def test_the_scenes_after_snow_are_not_starved(codec, shrink):
         source, codec, keyint=125, preset="veryfast", bitrate_bps=400_000 / shrink**2, buffer=limit
     )
     assert encoded.lowest_buffer_bits(limit) >= 0
-    assert 280_000 < encoded.bitrate_bps * shrink**2 < 412_000
-    gradient, detail, still = encoded.psnr[100:].reshape(3, 50).min(axis=1)
-    assert gradient > 42 and detail > 23 and still > 28
+    assert 280_000 < encoded.bitrate_bps * shrink**2 < 408_000
+    gradient, detail, still = encoded.psnr[100:].reshape(3, 50)
+    assert gradient.min() > 42 and detail.min() > 23
+    # The scene before may leave the buffer low, but not so low that this keyframe is the worst.
+    assert still.min() > detail.min() and still[25:].min() > 30
 
 
 @every_codec

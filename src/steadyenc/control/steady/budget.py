@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ PLANNED_BUFFER_MARGIN = 0.04  # a little over the usual error in a GOP's predict
 TRUST_IN_SURVEYS, TRUST_IN_TAKES = 1.0, 3.0
 LARGEST_CORRECTION = 1.3  # a greater surprise is that GOP's own
 EASY_MOVE = 0.03  # in level: about the scatter of a GOP's takes
-GIVE = 0.6  # the share of the tolerance that the last GOP gives up sooner than move further
+CLOSING_GIVE = 0.6  # the share of the tolerance that the last GOP gives up sooner than move further
 # A last GOP with under this share of the bits, such as a title, is moved by two QPs or so at most.
 SLIGHT_SHARE, MOST_MOVE = 0.05, 0.3
 
@@ -35,6 +36,13 @@ class Budget:
         return self.bits - self.is_ceiling * self.tolerance_bits
 
 
+class Closing(NamedTuple):
+    """The bits of the last GOP."""
+
+    due_bits: float  # the middle of what it may take
+    aimed_bits: float
+
+
 class Account:
     """Outlooks are those of the GOPs not yet kept, starting with the one in hand."""
 
@@ -44,12 +52,9 @@ class Account:
         budget: Budget | None,
         passage: Passage | None,
         is_final: bool,
-        level: float,
     ) -> None:
-        self._usual_level = level
+        self._usual_level = 0.0  # that the GOPs before the one in hand ended at
         self._whole_bits = budget.aimed_bits if budget else 0.0
-        # As of the latest level: the middle of what the rest may take, and what it is aimed at.
-        self.due_bits = self.aimed_bits = self._whole_bits
         self._is_final = is_final
         self._rehearsed: list[Outlook] = []
         self.budget, self.passage = budget, passage
@@ -59,7 +64,8 @@ class Account:
         self._found_bits = self._forecast_bits = 0.0
         self._correction = 1.0
 
-    def begin_gop(self) -> None:
+    def begin_gop(self, level: float) -> None:
+        self._usual_level = level
         self._earlier_view = self._later.pop(0)
         self._current = self._corrected(self._earlier_view)
 
@@ -89,33 +95,26 @@ class Account:
     def level(self, near: float, span: float) -> float:
         if self.budget is None:
             return near
-        assert self._current is not None
-        outlooks = [*self._rehearsed, self._current, *map(self._corrected, self._later)]
-        own = chunk_bits(outlooks, self.passage)
+        closing = self.closing()
+        aimed_bits = closing.aimed_bits if closing else self.budget.aimed_bits
+        return level_for(aimed_bits, self._bits_by_level(), near, span)
 
-        def bits_at(level: float) -> float:
-            return own(level) + self._bits_elsewhere(level)
-
-        self.aimed_bits = self.due_bits = self.budget.aimed_bits
-        if self.is_closing and self._is_final:
-            self._ease_closing(self.budget, bits_at)
-        else:
-            self._usual_level = near
-        return level_for(self.aimed_bits, bits_at, near, span)
-
-    def _ease_closing(self, budget: Budget, bits_at: Callable[[float], float]) -> None:
-        """A small last GOP would have to move far to close the account to the bit."""
+    def closing(self) -> Closing | None:
+        """None but for the very last GOP, which if small would move far to close to the bit."""
+        if self.budget is None or not (self.is_closing and self._is_final):
+            return None
+        bits_at, due_bits = self._bits_by_level(), self.budget.aimed_bits
 
         def nearest_bits(move: float) -> float:
             low, high = (bits_at(self._usual_level + side * move) for side in (-1, 1))
-            return min(max(self.due_bits, low), high)
+            return min(max(due_bits, low), high)
 
         is_slight = bits_at(self._usual_level) < SLIGHT_SHARE * self._whole_bits
-        if is_slight and not (budget.is_ceiling or self.passage):
-            self.due_bits = nearest_bits(MOST_MOVE)  # a retake of the chunk can see to the rest
-        give_bits = GIVE * budget.tolerance_bits
-        shift_bits = nearest_bits(EASY_MOVE) - self.due_bits
-        self.aimed_bits = self.due_bits + min(max(shift_bits, -give_bits), give_bits)
+        if is_slight and not self.budget.is_ceiling:
+            due_bits = nearest_bits(MOST_MOVE)  # a retake of the chunk can see to the rest
+        give_bits = CLOSING_GIVE * self.budget.tolerance_bits
+        shift_bits = min(max(nearest_bits(EASY_MOVE) - due_bits, -give_bits), give_bits)
+        return Closing(due_bits, due_bits + shift_bits)
 
     @property
     def has_later_gops(self) -> bool:
@@ -145,6 +144,13 @@ class Account:
         own = len(self._current.frame_bits)
         needed = needed_entry_bits(self.passage, bits[own:], durations[own:])
         return replace(self.passage, exit_bits=min(needed, 0.95 * self.passage.limit.size_bits))
+
+    def _bits_by_level(self) -> Callable[[float], float]:
+        """Of all that the budget has yet to pay for."""
+        assert self._current is not None
+        outlooks = [*self._rehearsed, self._current, *map(self._corrected, self._later)]
+        own = chunk_bits(outlooks, self.passage)
+        return lambda level: own(level) + self._bits_elsewhere(level)
 
     def _evidence(self) -> tuple[float, float]:
         assert self._current is not None and self._earlier_view is not None
@@ -180,7 +186,18 @@ def _frames_within(
     outlooks: Sequence[Outlook], passage: Passage, level: float
 ) -> tuple[Floats, Floats]:
     """Each frame's bits, with the margin and cut to fit the buffer, and its duration."""
-    bits = np.concatenate([each.frame_bits * each.forecast.growth(level) for each in outlooks])
+    size_bits = passage.limit.size_bits
+    bits = np.concatenate(
+        [_spread(each.frame_bits * each.forecast.growth(level), size_bits) for each in outlooks]
+    )
     bits *= 1 + PLANNED_BUFFER_MARGIN
     durations = np.concatenate([each.durations_seconds for each in outlooks])
     return bits * passage.kept_shares(bits, durations), durations
+
+
+def _spread(frame_bits: Floats, size_bits: float) -> Floats:
+    """What the buffer cannot hold of a keyframe, the frames after it spend on sharpening it."""
+    excess_bits = max(frame_bits[0] - size_bits, 0.0)
+    spread = frame_bits + excess_bits / len(frame_bits)
+    spread[0] -= excess_bits
+    return spread

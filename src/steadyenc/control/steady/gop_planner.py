@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,8 +25,6 @@ GLANCE_SECONDS, MOST_LINGER_LIFT = 0.125, 1.6
 # it they would swallow the budget, so they may lose this share of what the others do. A guess.
 LEAST_SHARE_OF_USUAL_LOSS = 0.25
 MOST_BITS_PER_SAMPLE = 16  # more than the picture itself; bounds a far extrapolation
-LEAST_FRAME_BITS = 88  # a skipped frame's headers, which no QP saves
-BLANK_KEYFRAME_BITS = 2000  # under this, such headers are most of a GOP. A guess.
 FLOOR_PLANS = 3
 # The price of a costly frame's standing above the level: as high as each encoder can pay and stay
 # near the stock encoder's mean. With a quality target, only the fewest bits count.
@@ -47,14 +45,13 @@ class Brief:
     luma_samples: int
     mean_rate_bps: float | None  # None when the target is a quality
     is_steered: bool = False  # whether keyframes are steered against flicker
-    has_buffer: bool = False
 
     @property
     def evenness(self) -> float:
         if self.mean_rate_bps is None:
             return EVENNESS_FOR_QUALITY
         has_mean_to_spare = (self.codec, self.scale.metric) == (Codec.HEVC, Metric.VMAF)
-        return EVENNESS_FOR_HEVC_BY_VMAF if has_mean_to_spare and not self.has_buffer else EVENNESS
+        return EVENNESS_FOR_HEVC_BY_VMAF if has_mean_to_spare else EVENNESS
 
 
 @dataclass(frozen=True)
@@ -110,15 +107,12 @@ class GopPlanner:
             self._usual_lifts(level) if lifts is None else lifts,
             brief.evenness,
             STEERED_KEYFRAME_PRICES[brief.codec] if favours_keyframe else 1.0,
-            0.0 if self.known.is_survey or brief.has_buffer else CAUTION,
+            0.0 if self.known.is_survey or is_squeezed else CAUTION,
             (self._linger_lifts == 0) & (not is_squeezed),
         )
         planned = plan(self.response, aim, self._last_qps, least_qps)
         self._last_qps = planned.qps
-        if self.known.outcome.bits[0] > BLANK_KEYFRAME_BITS or brief.has_buffer:
-            return planned
-        least_log_bits = np.minimum(self.known.outcome.log_bits, np.log(LEAST_FRAME_BITS))
-        return replace(planned, log_bits=np.maximum(planned.log_bits, least_log_bits))
+        return planned
 
     def _usual_lifts(self, level: float) -> Floats:
         if self._brief.mean_rate_bps is None:

@@ -69,10 +69,10 @@ class Judge:
         self.passage = account.gop_passage(level)
         self.wanted_bits = self._allowed_bits = float(ideal.bits.sum())
         self._may_idle = False  # because the budget is tighter than the buffer
-        if account.budget and account.is_closing:
-            left_bits = max(account.due_bits, 1.0)
+        if closing := account.closing():
+            left_bits = max(closing.due_bits, 1.0)
             if self.passage is None or left_bits < squeeze.usable_bits(planner, self.passage):
-                self.wanted_bits, self._may_idle = max(account.aimed_bits, 1.0), True
+                self.wanted_bits, self._may_idle = max(closing.aimed_bits, 1.0), True
                 self._allowed_bits = left_bits
 
     def verdict(self, taken: Outcome, is_final: bool) -> Verdict:

@@ -21,6 +21,7 @@ from steadyenc.control.steady.stages import Stage
 
 # Guesses, tried on the development clips.
 LEVEL_SPAN = 0.6  # the furthest that one GOP's news may move the level
+MOST_CLOSING_SPANS = 10
 # How much of a GOP's surprise is expected of the next: at first, and in the long run. A survey is
 # off in the same way throughout, while most of the surprise after a real take is chance.
 SURVEY_LESSON_GAINS, LESSON_GAINS = (0.8, 0.25), (0.4, 0.12)
@@ -55,14 +56,14 @@ class Leveller:
             GopPlanner(brief, gop, known).outlook(self.level)
             for gop, known in zip(gops, knowledge, strict=True)
         ]
-        self.account = Account(outlooks, terms.budget, terms.passage, is_final, self.level)
+        self.account = Account(outlooks, terms.budget, terms.passage, is_final)
         self._lesson = np.zeros((3, KIND_COUNT))  # the surprise in each figure, by kind of frame
         self.outlooks: list[Outlook] = []
         self.levels: list[float] = []
 
     def level_gop(self, gop: Gop, known: Knowledge, take: Callable[[Order], Knowledge]) -> int:
         """Call `take` until one is good enough. Return which to keep, counted from 0."""
-        self.account.begin_gop()
+        self.account.begin_gop(self.level)
         expected = known.outcome.figures + self._lesson[:, known.outcome.kinds]
         planner = GopPlanner(
             self._brief, gop, replace(known, outcome=known.outcome.with_figures(expected))
@@ -99,9 +100,13 @@ class Leveller:
         return Order(planned.qps, planned.types, tree, retaker.softening, bool(is_held_down))
 
     def _revise_level(self, planner: GopPlanner, follows_survey: bool) -> Outlook:
-        outlook = planner.outlook(self.level)
-        self.account.revise(outlook, follows_survey)
-        self.level = self.account.level(self.level, LEVEL_SPAN)
+        """A last GOP has no others to keep the level with, so it goes as far as its bits say."""
+        for _ in range(MOST_CLOSING_SPANS if self.account.closing() else 1):
+            outlook = planner.outlook(self.level)
+            self.account.revise(outlook, follows_survey)
+            self.level = self.account.level(self.level, LEVEL_SPAN)
+            if abs(self.level - outlook.forecast.level) < LEVEL_SPAN / 2:
+                break
         return outlook
 
     def _plan(self, planner: GopPlanner, retaker: Retaker) -> Outcome:

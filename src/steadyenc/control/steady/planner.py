@@ -21,7 +21,7 @@ from steadyenc.video import Floats
 # that back, so that even those blocks can be coarse.
 HIGHEST_PLANNED_QP = 63.0
 
-# Tuned on about half of the development clips; docs/benchmarks.md names them.
+# Tuned on the smaller development clips.
 STEEPNESS = 20.0  # a frame that costs e times the usual bits settles 1/20 below the level
 FREE_SHARE = 0.1  # every frame may use this share of the mean rate, whatever the metric says
 FREE_UNTIL_DB = 50.0  # but past this PSNR there is nothing left to see
@@ -41,8 +41,7 @@ FREE_STEP_QP, STEP_PRICE = 2.0, 0.12
 FAR_SURPLUS = 0.5
 FREE_RISE_QP, RISE_PRICE = 7.0, 0.2
 
-HEADER_BITS = (200, 100, 100, 100)  # by kind: about the size of a small black frame
-LEAST_SAVABLE_SHARE = 0.05
+LEAST_SAVABLE_SHARE = 0.05  # of a frame's bits; keeps a blank frame's QP from falling to 0
 
 LARGEST_EXPONENT = 8.0  # past this the penalty grows linearly, which keeps Newton's steps long
 LARGEST_STEP_QP = 6.0
@@ -78,9 +77,8 @@ class _Cost:
         known, durations = response.outcome, aim.durations_seconds
         self._response = response
         self._weights = durations / durations.mean()
-        # No QP saves a frame's headers, so a frame that is little else is all but free.
-        headers = np.array(HEADER_BITS)[known.kinds]
-        savable = np.maximum(1 - headers / known.bits, LEAST_SAVABLE_SHARE)
+        # A frame that is little else than headers is all but free.
+        savable = np.maximum(1 - response.header_bits / known.bits, LEAST_SAVABLE_SHARE)
         self._bit_price = savable / (aim.usual_rate_bps * durations.mean())
         self._allowed = aim.scale.allowed_distortions(aim.level, aim.ceilings) - aim.lifts
         self._stakes = aim.scale.stakes(aim.level, aim.ceilings)
@@ -137,7 +135,7 @@ class _Cost:
         outcome = self._response.predict(qps)
         felt, by_qp = self._response.felt_by_qp, self._response.bits_by_qp
         _, slopes, curvatures = self._quality_terms(outcome)
-        prices = self._bit_price * outcome.bits
+        prices = self._bit_price * outcome.bits * (outcome.bits > self._response.header_bits)
         gradient = slopes @ felt + prices @ by_qp
         hessian = (felt.T * curvatures) @ felt + (by_qp.T * prices) @ by_qp
         for pull, toward in self._pulls:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,7 @@ STEEPEST_BITS_SLOPE, STEEPEST_CONTRAST_SLOPE = 0.25, 0.6
 FEATURE_COUNT = KIND_COUNT + 4
 # Where a picture is coded throughout, its log error is near this line over its blocks' mean QP.
 USUAL_ERROR_AT_QP_0, USUAL_ERROR_PER_QP = -3.5, 0.2
+HEADER_BITS = (200, 100, 100, 100)  # by kind: about a small black frame, which no QP saves
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,11 @@ class Outcome:
     distortions: Floats  # in the metric that is held steady
     log_errors: Floats  # of luma, for the guards
 
-    @property
+    @cached_property
     def bits(self) -> Floats:
         return np.exp(self.log_bits)
 
-    @property
+    @cached_property
     def kinds(self) -> list[int]:
         return [KINDS[frame_type] for frame_type in self.types]
 
@@ -157,6 +159,7 @@ class Response:
         felt = np.linalg.inv(chain) * (1 - inherited)
         self.bits_by_qp = reference_slopes[:, None] * (self.references @ felt) - np.diag(own_slopes)
         self.felt_by_qp = felt
+        self.header_bits = np.minimum(np.array(HEADER_BITS)[outcome.kinds], outcome.bits)
         self.error_slope = coefficients.error_slope
         self.distortion_slope = coefficients.vmaf_slope if follows_vmaf else self.error_slope
 
@@ -167,7 +170,7 @@ class Response:
         return Outcome(
             known.types,
             qps,
-            known.log_bits + self.bits_by_qp @ step,
+            np.maximum(known.log_bits + self.bits_by_qp @ step, np.log(self.header_bits)),
             known.distortions + self.distortion_slope * felt,
             known.log_errors + self.error_slope * felt,
         )

@@ -79,12 +79,7 @@ class Passes:
         rate_bps = self.goal.bits / seconds if self.goal else None
         samples = job.encoder.format.luma_samples
         self._brief = Brief(
-            job.encoder.codec,
-            Scale(job.metric),
-            samples,
-            rate_bps,
-            job.deflicker > 0,
-            job.buffer is not None,
+            job.encoder.codec, Scale(job.metric), samples, rate_bps, job.deflicker > 0
         )
         self.first_level, self._floor_level = first_level(self._brief), None
         if (quality := job.target.quality) is not None:
