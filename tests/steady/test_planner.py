@@ -4,7 +4,9 @@ import pytest
 from steadyenc.choices import Codec, FrameType, Metric
 from steadyenc.control.steady.gop_planner import Brief, GopPlanner, Knowledge
 from steadyenc.control.steady.layout import Gop
+from steadyenc.control.steady.lessons import Lessons
 from steadyenc.control.steady.response import Outcome, coding_order, reference_weights
+from steadyenc.control.steady.retakes import qps_for_bits
 from steadyenc.control.steady.scale import Scale
 
 RUN = (FrameType.B, FrameType.B_REFERENCE, FrameType.B, FrameType.P)
@@ -68,3 +70,44 @@ def test_a_jump_that_vmaf_forgives_is_not_smeared(codec):
     planner = GopPlanner(Brief(codec, scale, 824 * 480, 180e3), gop, known)
     qps = planner.plan(scale.level_of(94.5)).qps
     assert 0 < qps[6] - np.median(qps) < 12
+
+
+def still_take(keyframe_qp=30.0, other_qp=30.0, keyframe_bits=60_000, other_bits=5000):
+    bits = np.array([keyframe_bits, *[other_bits] * 12], float)
+    qps = np.array([keyframe_qp, *[other_qp] * 12])
+    return Outcome(TYPES, qps, np.log(bits), np.full(13, 2.0), np.full(13, 2.0))
+
+
+def knowledge_of(outcome, is_survey=False):
+    return Knowledge(outcome, np.full(13, 100.0), np.zeros((13, 9, 11), np.int8), is_survey)
+
+
+def planner_of(outcome):
+    brief = Brief(Codec.H264, Scale(Metric.VMAF), 176 * 144, 200e3)
+    return GopPlanner(brief, Gop(0, np.full(13, 0.04), np.ones(13)), knowledge_of(outcome))
+
+
+def test_no_qp_saves_the_headers_of_a_blank_frame():
+    blank = still_take(keyframe_bits=900, other_bits=90)
+    assert planner_of(blank).response.predict(blank.qps + 20).bits[1:] == pytest.approx(90)
+
+
+@pytest.mark.parametrize(("wanted_bits", "moves_keyframe"), [(124_000, False), (160_000, True)])
+def test_only_a_large_error_in_the_bits_moves_the_keyframe(wanted_bits, moves_keyframe):
+    take = still_take()
+    qps = qps_for_bits(planner_of(take), [take], wanted_bits)
+    assert qps[1:].max() < 30
+    assert (qps[0] < 30) == moves_keyframe
+
+
+def test_a_keyframe_that_starts_a_scene_teaches_nothing_of_steered_ones():
+    lessons, known = Lessons(), knowledge_of(still_take())
+    lessons.learn(still_take(), still_take(keyframe_bits=80_000), False, follows_survey=False)
+    assert lessons.expected(known, is_steered=False).outcome.bits[0] > 65_000
+    assert lessons.expected(known, is_steered=True).outcome.bits[0] == pytest.approx(60_000)
+
+
+def test_after_a_survey_a_steered_keyframe_is_expected_to_cost_more():
+    expected = Lessons().expected(knowledge_of(still_take(), is_survey=True), True).outcome
+    assert expected.qps[0] < 30 and expected.bits[0] > 60_000
+    assert expected.bits[1:] == pytest.approx(5000)

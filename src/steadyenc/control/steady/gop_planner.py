@@ -32,7 +32,7 @@ EVENNESS, EVENNESS_FOR_HEVC_BY_VMAF = 10.0, 45.0
 EVENNESS_FOR_QUALITY = 0.3
 # A finer keyframe flickers less and hands less error on to the next, which no score of its own
 # GOP shows. Tuned on the development clips.
-STEERED_KEYFRAME_PRICES = {Codec.H264: 0.8, Codec.HEVC: 0.5}
+STEERED_KEYFRAME_PRICES = {Codec.H264: 0.8, Codec.HEVC: 0.4}
 CAUTION = 0.005  # a real take is near the best already, and each step from it adds error
 
 

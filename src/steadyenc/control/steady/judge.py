@@ -10,7 +10,6 @@ from steadyenc.control.steady import squeeze
 from steadyenc.control.steady.budget import Account
 from steadyenc.control.steady.gop_planner import GopPlanner
 from steadyenc.control.steady.response import Outcome
-from steadyenc.control.steady.stages import Stage
 
 # Guesses, tried on the development clips and on snow, fades and text within tight buffers.
 ABSORBED_LEVEL_CHANGE = 0.04  # later GOPs make up for an error if it moves them less than this
@@ -38,7 +37,7 @@ class Verdict:
         error = self.distance + LEVEL_PER_BITS_EXCESS * self.bits_excess
         return self.runs_dry, self.is_over, self.idle_share, self.floor_shortfall, error
 
-    def takes_worth(self, stage: Stage, is_closing: bool) -> int:
+    def takes_worth(self, most_takes: int, tolerance: float, is_closing: bool) -> int:
         """How many takes of the GOP may be spent while this is the best."""
         if self.runs_dry or self.is_over:
             return MOST_TAKES_FOR_LIMITS
@@ -49,8 +48,8 @@ class Verdict:
         if self.bits_excess and is_closing:
             return MOST_TAKES_TO_CLOSE
         if self.bits_excess:
-            return min(MOST_TAKES_FOR_BITS, stage.most_takes + 1)
-        return stage.most_takes if self.distance > stage.tolerance else 1
+            return min(MOST_TAKES_FOR_BITS, most_takes + 1)
+        return most_takes if self.distance > tolerance else 1
 
 
 class Judge:
@@ -60,6 +59,7 @@ class Judge:
         self,
         planner: GopPlanner,
         ideal: Outcome,
+        first_plan: Outcome,
         account: Account,
         level: float,
         floor_level: float | None,
@@ -67,13 +67,15 @@ class Judge:
         self.planner, self.ideal, self.floor_level = planner, ideal, floor_level
         self._account, self._level = account, level
         self.passage = account.gop_passage(level)
-        self.wanted_bits = self._allowed_bits = float(ideal.bits.sum())
+        self.wanted_bits = float(ideal.bits.sum())
+        # Later GOPs have counted on the first plan, so its bits do no harm either.
+        self._allowed_bits = sorted([self.wanted_bits, float(first_plan.bits.sum())])
         self._may_idle = False  # because the budget is tighter than the buffer
         if closing := account.closing():
             left_bits = max(closing.due_bits, 1.0)
             if self.passage is None or left_bits < squeeze.usable_bits(planner, self.passage):
                 self.wanted_bits, self._may_idle = max(closing.aimed_bits, 1.0), True
-                self._allowed_bits = left_bits
+                self._allowed_bits = [left_bits, left_bits]
 
     def verdict(self, taken: Outcome, is_final: bool) -> Verdict:
         account, budget = self._account, self._account.budget
@@ -82,13 +84,14 @@ class Judge:
             return Verdict(distance)
         bits = float(np.rint(taken.bits).sum())
         leeway_bits = account.leeway_bits(self._level, ABSORBED_LEVEL_CHANGE)
+        least_bits, most_bits = self._allowed_bits
         return Verdict(
             distance,
             self._runs_dry(taken),
             bool(budget and budget.is_ceiling and account.is_closing and bits > budget.bits),
             self._idle_share(taken),
             self._floor_shortfall(taken),
-            max(abs(bits - self._allowed_bits) - leeway_bits, 0) / bits,
+            max(max(bits - most_bits, least_bits - bits) - leeway_bits, 0) / bits,
         )
 
     def _idle_share(self, taken: Outcome) -> float:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,7 +70,16 @@ def _steep(excess: Floats, steepness: Floats | float) -> Floats:
     beyond = np.maximum(exponent - LARGEST_EXPONENT, 0)
     height = np.exp(exponent - beyond)
     value = height * (1 + beyond + beyond**2 / 2) / steepness
-    return np.stack([value, height * (1 + beyond), height * steepness])
+    return np.array([value, height * (1 + beyond), height * steepness])
+
+
+class _Point(NamedTuple):
+    """The cost at some QPs, and the parts of it that its derivatives need again."""
+
+    outcome: Outcome
+    quality_terms: Floats
+    past_walls: Floats
+    value: float
 
 
 class _Cost:
@@ -91,14 +101,14 @@ class _Cost:
         excess = known.distortions - self._allowed
         self._evenness /= 1 + (np.minimum(excess - np.median(excess), 0) / FAR_SURPLUS) ** 4
         self._bit_price[0] *= aim.keyframe_price
-        self._pattern = np.array(KIND_OFFSETS)[known.kinds]
-        self._pattern -= END_DROP_QP * np.exp(-np.arange(len(durations))[::-1] / END_FRAMES)
-        self._walls, self._wall_places = _walls(known.qps, self._pattern, aim.is_walled)
+        pattern = np.array(KIND_OFFSETS)[known.kinds]
+        pattern -= END_DROP_QP * np.exp(-np.arange(len(durations))[::-1] / END_FRAMES)
+        self._walls, self._wall_places = _walls(known.qps, pattern, aim.is_walled)
         sizes = known.bits / known.bits.mean()
-        self._pulls = (
-            (_pull_of(PATTERN_PULL + COSTLY_PULL * sizes), self._pattern),
-            (_pull_of(aim.caution * (1 + sizes)), known.qps),
-        )
+        to_pattern = _pull_of(PATTERN_PULL + COSTLY_PULL * sizes)
+        to_known = _pull_of(aim.caution * (1 + sizes))
+        self._pull = to_pattern + to_known
+        self._pull_target = to_pattern @ pattern + to_known @ known.qps
 
     def _quality_terms(self, outcome: Outcome) -> Floats:
         """Each frame's value, slope and curvature, by the QP change that it feels."""
@@ -106,13 +116,13 @@ class _Cost:
         of_metric = _steep(excess, self._steepness) * self._stakes * self._weights
         surplus = np.minimum(excess, 0)
         rounded = np.hypot(surplus, 0.5)  # a parabola near the level, and a line far above it
-        of_metric += self._evenness * np.stack(
+        of_metric += self._evenness * np.array(
             [rounded, surplus / rounded, (excess < 0) * 0.25 / rounded**3]
         )
         above_unseen = 2 * (outcome.log_errors - self._unseen_error)
         seen = 1 / (1 + np.exp(-above_unseen))
         free = [np.logaddexp(0, above_unseen) / 2, seen, 2 * seen * (1 - seen)]
-        of_error = FREE_SHARE * np.stack(free)
+        of_error = FREE_SHARE * np.array(free)
         if self._allowed_error is not None:
             of_error += _steep(outcome.log_errors - self._allowed_error, STEEPNESS / 2)
         powers = np.arange(3)[:, None]
@@ -121,29 +131,25 @@ class _Cost:
             + of_error * self._weights * self._response.error_slope**powers
         )
 
-    def _past_walls(self, qps: Floats) -> Floats:
-        return np.maximum(self._walls @ qps - self._wall_places, 0)
-
-    def value(self, qps: Floats) -> float:
+    def at(self, qps: Floats) -> _Point:
         outcome = self._response.predict(qps)
-        quality = self._quality_terms(outcome)[0].sum()
-        quality += (self._past_walls(qps) ** 2).sum() / 2
-        straying = sum((qps - toward) @ pull @ (qps - toward) / 2 for pull, toward in self._pulls)
-        return float(quality + self._bit_price @ outcome.bits + straying)
+        quality_terms = self._quality_terms(outcome)
+        past_walls = np.maximum(self._walls @ qps - self._wall_places, 0)
+        straying = qps @ (self._pull @ qps / 2 - self._pull_target)
+        value = quality_terms[0].sum() + self._bit_price @ outcome.bits
+        value += past_walls @ past_walls / 2 + straying
+        return _Point(outcome, quality_terms, past_walls, float(value))
 
-    def gradient_and_hessian(self, qps: Floats) -> tuple[Floats, Floats]:
-        outcome = self._response.predict(qps)
-        felt, by_qp = self._response.felt_by_qp, self._response.bits_by_qp
-        _, slopes, curvatures = self._quality_terms(outcome)
-        prices = self._bit_price * outcome.bits * (outcome.bits > self._response.header_bits)
-        gradient = slopes @ felt + prices @ by_qp
+    def gradient_and_hessian(self, point: _Point) -> tuple[Floats, Floats]:
+        response, bits = self._response, point.outcome.bits
+        felt, by_qp = response.felt_by_qp, response.bits_by_qp
+        _, slopes, curvatures = point.quality_terms
+        prices = self._bit_price * bits * (bits > response.header_bits)
+        gradient = slopes @ felt + prices @ by_qp + point.past_walls @ self._walls
+        gradient += self._pull @ point.outcome.qps - self._pull_target
+        touched = self._walls[point.past_walls > 0]
         hessian = (felt.T * curvatures) @ felt + (by_qp.T * prices) @ by_qp
-        for pull, toward in self._pulls:
-            gradient += pull @ (qps - toward)
-            hessian += pull
-        past = self._past_walls(qps)
-        touched = self._walls[past > 0]
-        return gradient + past @ self._walls, hessian + touched.T @ touched
+        return gradient, hessian + self._pull + touched.T @ touched
 
 
 def _pull_of(weights: Floats) -> Floats:
@@ -172,23 +178,23 @@ def plan(
     """The best QPs and what they should give, by Newton's method within bounds."""
     cost = _Cost(response, aim)
     lowest = np.full(len(aim.ceilings), float(LOWEST_QP)) if least_qps is None else least_qps
-    qps = np.clip(response.outcome.qps if start is None else start, lowest, HIGHEST_PLANNED_QP)
-    value = cost.value(qps)
+    start = response.outcome.qps if start is None else start
+    point = cost.at(np.clip(start, lowest, HIGHEST_PLANNED_QP))
     for _ in range(MOST_STEPS):
-        step = _newton_step(cost, qps, lowest)
+        step = _newton_step(cost, point, lowest)
         while np.abs(step).max() > CLOSE_ENOUGH_QP:
-            trial = np.clip(qps + step, lowest, HIGHEST_PLANNED_QP)
-            if (trial_value := cost.value(trial)) < value:
-                qps, value = trial, trial_value
+            trial = cost.at(np.clip(point.outcome.qps + step, lowest, HIGHEST_PLANNED_QP))
+            if trial.value < point.value:
+                point = trial
                 break
             step /= 2
         else:
             break
-    return response.predict(qps)
+    return point.outcome
 
 
-def _newton_step(cost: _Cost, qps: Floats, lowest: Floats) -> Floats:
-    gradient, hessian = cost.gradient_and_hessian(qps)
+def _newton_step(cost: _Cost, point: _Point, lowest: Floats) -> Floats:
+    qps, (gradient, hessian) = point.outcome.qps, cost.gradient_and_hessian(point)
     is_pinned = ((qps <= lowest) & (gradient > 0)) | ((qps >= HIGHEST_PLANNED_QP) & (gradient < 0))
     free = np.flatnonzero(~is_pinned)
     step = np.zeros(len(qps))

@@ -22,6 +22,7 @@ FLOOR_MARGIN = 0.025  # frames are aimed this far above a quality target: about 
 MARGIN_GROWTH, MOST_BUFFER_MARGIN = 1.5, 0.5
 SOFTENING_QP = HIGHEST_PLANNED_QP - 3
 PATIENT_TAKES, CEILING_STEP = 3, 0.005  # after these, the aim falls ever further under a ceiling
+SMALL_ERROR_SHARE = 0.15  # of the bits after the keyframe: about one QP
 SLOPE_TRUST = (0.6, 5.0)  # a measured slope counts within these multiples of the model's
 
 
@@ -56,7 +57,7 @@ class Retaker:
             # A new plan would stir up new errors, so only the bits are put right.
             caution = CEILING_STEP * max(len(takes) - PATIENT_TAKES, 0) ** 2 * verdict.is_over
             wanted_bits = judge.wanted_bits * (1 - caution)
-            return planner.response.predict(_qps_for_bits(planner, takes, wanted_bits))
+            return planner.response.predict(qps_for_bits(planner, takes, wanted_bits))
         return judge.ideal
 
     def _pressed(self, planner: GopPlanner, taken: Outcome, passage: Passage) -> Outcome:
@@ -67,23 +68,38 @@ class Retaker:
         return squeeze.pushed_to_fit(planner, taken, passage, self.buffer_margin)
 
 
-def _qps_for_bits(planner: GopPlanner, takes: Sequence[Outcome], wanted_bits: float) -> Floats:
-    """Between the nearest takes on either side, if there are such."""
-    misses = [float(np.log(take.bits.sum() / wanted_bits)) for take in takes]
+def qps_for_bits(planner: GopPlanner, takes: Sequence[Outcome], wanted_bits: float) -> Floats:
+    """A keyframe's size jumps with its held QPs, so a small error is left to the other frames."""
+    nearest = min(takes, key=lambda take: abs(_miss(take, wanted_bits)))
+    is_small = abs(nearest.bits.sum() - wanted_bits) < SMALL_ERROR_SHARE * nearest.bits[1:].sum()
+    moving = np.ones(len(nearest.qps))
+    if is_small:
+        moving[0] = 0
+        takes = [take for take in takes if take.qps[0] == nearest.qps[0]]
+    misses = [_miss(take, wanted_bits) for take in takes]
     if not min(misses) < 0 < max(misses):
-        return _shifted_qps(planner, takes, wanted_bits)
+        return _shifted_qps(planner, takes, wanted_bits, moving)
+    # Between the nearest takes on either side.
     under, over = max(m for m in misses if m < 0), min(m for m in misses if m > 0)
     small, large = takes[misses.index(under)].qps, takes[misses.index(over)].qps
     return small + (large - small) * (under / (under - over))
 
 
-def _shifted_qps(planner: GopPlanner, takes: Sequence[Outcome], wanted_bits: float) -> Floats:
-    """The last take's QPs, all moved by one amount. Two such takes show the true slope."""
+def _miss(take: Outcome, wanted_bits: float) -> float:
+    return float(np.log(take.bits.sum() / wanted_bits))
+
+
+def _shifted_qps(
+    planner: GopPlanner, takes: Sequence[Outcome], wanted_bits: float, moving: Floats
+) -> Floats:
+    """The last take's QPs, moved by one amount. Two such takes show the true slope."""
     last = takes[-1]
-    slope = -float(last.bits @ planner.response.bits_by_qp.sum(axis=1) / last.bits.sum())
-    if len(takes) > 1 and np.ptp(step := last.qps - takes[-2].qps) < 1e-6 < abs(step[0]):
-        measured = np.log(takes[-2].bits.sum() / last.bits.sum()) / step[0]
+    slope = -float(last.bits @ planner.response.bits_by_qp @ moving / last.bits.sum())
+    step = last.qps - takes[-2].qps if len(takes) > 1 else 0 * moving
+    if np.allclose(step, step[-1] * moving) and abs(step[-1]) > 1e-6:
+        measured = np.log(takes[-2].bits.sum() / last.bits.sum()) / step[-1]
         slope = min(max(float(measured), SLOPE_TRUST[0] * slope), SLOPE_TRUST[1] * slope)
-    shift = float(np.log(last.bits.sum() / wanted_bits)) / max(slope, BITS_SLOPE_PER_QP / 4)
+    least_slope = BITS_SLOPE_PER_QP / 4 * float(last.bits @ moving / last.bits.sum())
+    shift = _miss(last, wanted_bits) / max(slope, least_slope)
     shift = min(max(shift, -LARGEST_STEP_QP), LARGEST_STEP_QP)
-    return np.clip(last.qps + shift, LOWEST_QP, HIGHEST_PLANNED_QP)
+    return np.clip(last.qps + shift * moving, LOWEST_QP, HIGHEST_PLANNED_QP)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from steadyenc.choices import Effort
 
 COPY_BITS_PER_SAMPLE = 0.003  # little more than headers and skipped blocks
+MOST_STRIDE_FOR_QUALITY = 5  # each run of four frames is next to a measured one
 
 
 class Search(StrEnum):
@@ -27,8 +28,13 @@ class Stage:
     tolerance: float = 0.0  # the distance from its plan at which a take is kept, in units of level
     scoring_stride: int = 1  # VMAF and SSIM are measured this many frames apart; PSNR bridges them
     copy_scoring_stride: int = 1  # the same, for frames that only repeat their references
+    is_sketch: bool = False  # a survey that leaves out the plain B frames
     bitrate_tolerance: float = 0.0045
     steering: float = 1.0  # of the usual weight against flicker; a survey cannot foresee its cost
+
+    def for_quality_target(self) -> Stage:
+        """A floor can be held only near the frames that are measured."""
+        return replace(self, scoring_stride=min(self.scoring_stride, MOST_STRIDE_FOR_QUALITY))
 
     def scores(self, place: int, bits_per_sample: float) -> bool:
         is_copy = bits_per_sample < COPY_BITS_PER_SAMPLE
@@ -47,11 +53,12 @@ SURVEY = Stage(
     scoring_stride=3,
     copy_scoring_stride=9,
 )
+SKETCH = replace(SURVEY, search=Search.QUICK, cost=0.2, copy_scoring_stride=1, is_sketch=True)
 STAGES = {
     Effort.FAST: (
-        Stage("surveying", Search.QUICK, 0.3, most_takes=2, tolerance=1.1, scoring_stride=7),
+        SKETCH,
         Stage(
-            "encoding", Search.QUICK, 0.7, scoring_stride=5, bitrate_tolerance=0.025, steering=0.6
+            "encoding", Search.QUICK, 0.7, scoring_stride=13, bitrate_tolerance=0.025, steering=0.6
         ),
     ),
     Effort.NORMAL: (

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 import threading
-import time
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
@@ -24,6 +23,7 @@ MOST_THREADS = 16  # the encoders gain little from more
 # A worker's memory, in pictures and besides them: rounded up from benchmarks/long at `medium`.
 WORKER_PICTURES, WORKER_BYTES = 400, 200 << 20
 USABLE_MEMORY_SHARE = 0.6
+LEAST_THREADED_SCAN_SAMPLES = 500_000  # at 640×360, passing the GIL back and forth loses a third
 STOP_SECONDS = 2.0  # a thread that is decoding its way to a chunk is not waited for
 
 OnFrame = Callable[[int], None]
@@ -53,13 +53,13 @@ class LocalCrew:
         self._source = source
         self._cores = workers or core_count()
         self.size = workers or min(self._cores, workers_in(memory_bytes(), source.format))
-        self._threads: list[threading.Thread] = []
-        self._futures: list[Future[ChunkResult]] = []
+        self._running: list[Future[ChunkResult]] = []
         self._is_stopping = False
         self._decoder_places: set[int] = set()
 
     def scan(self, on_frame: OnFrame) -> Timeline:
-        scan_with = scan_beside_decoding if self._cores > 1 else scan
+        is_large = self._source.format.luma_samples >= LEAST_THREADED_SCAN_SAMPLES
+        scan_with = scan_beside_decoding if is_large and self._cores > 1 else scan
         return scan_with(self._source.frames(), self._source.format, on_frame)
 
     def start(self, task: ChunkTask, abreast: int, on_frame: OnFrame) -> Future[ChunkResult]:
@@ -82,18 +82,13 @@ class LocalCrew:
             except BaseException as error:
                 future.set_exception(error)
 
-        self._threads = [thread for thread in self._threads if thread.is_alive()]
-        self._futures = [*(each for each in self._futures if not each.done()), future]
-        thread = threading.Thread(target=work, name="chunk", daemon=True)
-        thread.start()
-        self._threads.append(thread)
+        self._running = [*(each for each in self._running if not each.done()), future]
+        threading.Thread(target=work, name="chunk", daemon=True).start()
         return future
 
     def close(self) -> None:
         self._is_stopping = True
-        deadline_seconds = time.monotonic() + STOP_SECONDS
-        for thread in self._threads:
-            thread.join(max(deadline_seconds - time.monotonic(), 0))
+        wait(self._running, STOP_SECONDS)
 
     def _spare_memory(self, start: int, stop: int) -> None:
         """A chunk that follows none gets a new decoder, and each old one holds a GOP's buffers."""
@@ -103,7 +98,7 @@ class LocalCrew:
 
     def _cores_each(self) -> int:
         """A pass's last chunks end at different times, and the slower ones take the idle cores."""
-        running_count = sum(not future.done() for future in self._futures)
+        running_count = sum(not future.done() for future in self._running)
         return math.ceil(self._cores / max(running_count, 1))
 
 

@@ -69,6 +69,8 @@ class Passes:
         self._job, self._chunks, self._crew = job, chunks, crew
         self._shelf, self._standings, self._progress = shelf, shelf.standings, progress
         self._stages = STAGES[job.effort]
+        if job.target.quality is not None:
+            self._stages = tuple(stage.for_quality_target() for stage in self._stages)
         self._final_step = len(self._stages) - 1
         self._setup = Setup(job.encoder, job.metric, job.deflicker, job.counted_bytes)
         self._lanes = Lanes([not (job.deflicker and gops[0].continues_scene) for gops in chunks])

@@ -46,8 +46,8 @@ SURVEY_OFFSETS = {
 
 # Left to choose, x264 gives up on B frames in quiet scenes. Longer runs level less well.
 B_FRAME_RUNS = "bframes=3 b-adapt=0"
-# Either gains about 0.1 VMAF at equal bits on the development clips, for little time or none.
-CAREFUL_H264_SKIPS = "fast-pskip=0 direct=auto"
+# Each gains about 0.1 VMAF at equal bits on the development clips, for little time or none.
+CAREFUL_H264_CODING = "fast-pskip=0 direct=auto dct-decimate=0 deblock=-1"
 SPARING_HEVC_SAO = "selective-sao=2 limit-sao=1"
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
 MOST_FRAME_THREADS = 6
@@ -56,10 +56,10 @@ LIGHT_H264_SEARCH = "me=dia ref=2 mixed-refs=0 weightp=1 chroma-me=0"
 H264_SEARCHES = {
     Search.FULL: "",
     Search.LIGHT: LIGHT_H264_SEARCH,
-    Search.QUICK: f"{LIGHT_H264_SEARCH} ref=1 direct=spatial fast-pskip=1",
+    Search.QUICK: f"{LIGHT_H264_SEARCH} ref=1 direct=spatial",
 }
-# From here up, one vector for each macroblock costs 1 or 2% of the bits. At 360 lines it costs 5%.
-LEAST_COARSE_MOTION_HEIGHT = 720
+# By the least height at which they cost about 3% of the bits. With none, fast motion loses 2 VMAF.
+QUICK_H264_PARTITIONS = {360: "partitions=p8x8,i8x8,i4x4", 720: "partitions=i8x8,i4x4"}
 FASTEST_THOROUGH_PRESET = "fast"  # those before it are left to be as quick as they are
 
 
@@ -83,10 +83,17 @@ class Setup:
         is_own_search = self.encoder.codec is Codec.H264 and not self._is_thorough
         return np.zeros_like(offsets) if is_own_search else offsets
 
-    def survey_config(self, search: Search, threads: int) -> EncoderConfig:
+    @property
+    def has_usual_runs(self) -> bool:
+        """Whether the frame types and the tree are those of `B_FRAME_RUNS` at x264's defaults."""
+        asked = {name.replace("_", "-").removeprefix("no-") for name, _ in self.encoder.options}
+        is_own = asked.isdisjoint({*SURVEY_OPTION_NAMES, "b-pyramid"})
+        return is_own and self._is_thorough and self.encoder.profile != "baseline"
+
+    def survey_config(self, search: Search, threads: int, is_sketch: bool = False) -> EncoderConfig:
         """x264 surveys for both codecs. It chooses the frame types and builds the tree."""
         asked = replace(self.encoder, threads=_x264_threads(threads))
-        options = self._own_and_asked_options(Search.FULL)
+        options = self._own_and_asked_options(Search.FULL) | ({"bframes": "1"} if is_sketch else {})
         cheaper = dict(parsed(f"{SURVEY_SEARCH} {SURVEY_SEARCHES[search]}"))
         # A short GOP waits for the lookahead, to which x264 would give one thread in six.
         cheaper |= {"lookahead-threads": str(threads), "sync-lookahead": "0"}
@@ -132,10 +139,11 @@ class Setup:
             yield B_FRAME_RUNS
         if not self._is_thorough:
             return
-        yield CAREFUL_H264_SKIPS
+        yield CAREFUL_H264_CODING
         yield H264_SEARCHES[search]
-        if search is Search.QUICK and self.encoder.format.height >= LEAST_COARSE_MOTION_HEIGHT:
-            yield "partitions=i8x8,i4x4"
+        if search is Search.QUICK:  # the last one counts
+            height = self.encoder.format.height
+            yield from (each for least, each in QUICK_H264_PARTITIONS.items() if height >= least)
 
     def _hevc_options(self, search: Search) -> Iterator[str]:
         yield B_FRAME_RUNS

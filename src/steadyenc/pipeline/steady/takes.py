@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from steadyenc.choices import HIGHEST_QP, Codec, FrameType
+from steadyenc.control.steady import sketch
 from steadyenc.control.steady.gop_planner import Knowledge
 from steadyenc.control.steady.layout import Gop
 from steadyenc.control.steady.orders import Order, Tree
@@ -68,7 +69,8 @@ class GopCoder:
         )
         inside: dict[int, Frame] = {}
         requests = (
-            shaper.request(frame.index - gop.start, frame) for frame in self._frames(gop, inside)
+            shaper.request(frame.index - gop.start, frame)
+            for frame in _noted_in(inside, self._frames(gop))
         )
         with open_encoder(self._setup.config(self.stage.search, self._threads)) as encoder:
             coded = encoder.encode_all(self._with_idr_numbered(gop, requests))
@@ -80,28 +82,38 @@ class GopCoder:
 
     def survey(self, gop: Gop, order: Order) -> Knowledge:
         """Also finds the frame types and the tree."""
+        if self.stage.is_sketch and self._setup.has_usual_runs and sketch.can_sketch(gop):
+            known = self._sketch(gop, order)
+        else:
+            known = self._survey(gop, order, self._frames(gop), is_sketch=False)
+        figures = known.outcome.figures + self._setup.survey_offsets[:, known.outcome.kinds]
+        return replace(known, outcome=known.outcome.with_figures(figures), is_survey=True)
+
+    def _sketch(self, gop: Gop, order: Order) -> Knowledge:
+        places = sketch.kept_places(gop)
+        kept = (frame for frame in self._frames(gop) if frame.index - gop.start in places)
+        frames = (replace(frame, index=index) for index, frame in enumerate(kept, gop.start))
+        known = self._survey(sketch.thinned(gop), Order(order.qps[places]), frames, is_sketch=True)
+        return sketch.filled_in(gop, known, self._scorer.ceilings(gop.motions))
+
+    def _survey(
+        self, gop: Gop, order: Order, frames: Iterable[Frame], is_sketch: bool
+    ) -> Knowledge:
         forced = {gop.start: FrameType.IDR} | dict.fromkeys(gop.open_keyframes, FrameType.INTRA)
         inside: dict[int, Frame] = {}
         requests = (
             FrameRequest(frame.index, frame.picture, qp, forced.get(frame.index))
-            for frame, qp in zip(self._frames(gop, inside), order.qps, strict=True)
+            for frame, qp in zip(_noted_in(inside, frames), order.qps, strict=True)
         )
-        recorder = TreeRecorder(self._setup.survey_config(self.stage.search, self._threads))
+        config = self._setup.survey_config(self.stage.search, self._threads, is_sketch)
+        recorder = TreeRecorder(config)
         # The survey's packets are H.264, whatever the container expects.
         counted = self._setup.counted_bytes if self._setup.encoder.codec is Codec.H264 else len
-        coded = recorder.encode_all(requests)
-        frames, scores, _ = self._gather(gop, order, coded, inside, counted)
-        known = replace(self._knowledge(gop, order, frames, scores, recorder.tree), is_survey=True)
-        figures = known.outcome.figures + self._setup.survey_offsets[:, known.outcome.kinds]
-        return replace(known, outcome=known.outcome.with_figures(figures))
+        coded, scores, _ = self._gather(gop, order, recorder.encode_all(requests), inside, counted)
+        return self._knowledge(gop, order, coded, scores, recorder.tree)
 
-    def _frames(self, gop: Gop, inside: dict[int, Frame]) -> Iterator[Frame]:
-        """Each frame stays in `inside` until it comes out of the encoder."""
-        for frame in (
-            self._held if self._held and self._held[0].index == gop.start else self._read(gop)
-        ):
-            inside[frame.index] = frame
-            yield frame
+    def _frames(self, gop: Gop) -> Iterable[Frame]:
+        return self._held if self._held and self._held[0].index == gop.start else self._read(gop)
 
     def _read(self, gop: Gop) -> Iterator[Frame]:
         self._held, held, count = [], [], 0
@@ -176,3 +188,10 @@ class GopCoder:
             *distortions_and_errors(scores, ceilings, Scale(self._setup.metric)),
         )
         return Knowledge(outcome, ceilings, tree)
+
+
+def _noted_in(inside: dict[int, Frame], frames: Iterable[Frame]) -> Iterator[Frame]:
+    """Each frame stays in `inside` until it comes out of the encoder."""
+    for frame in frames:
+        inside[frame.index] = frame
+        yield frame
