@@ -7,6 +7,7 @@ import pytest
 from steady_runs import pulse, steady
 
 from steadyenc.choices import Codec
+from steadyenc.pipeline.deflicker import Weights, carried_shares
 from steadyenc.pipeline.stock import StockSettings, encode_two_pass
 
 every_codec = pytest.mark.parametrize("codec", ["h264", "hevc"])
@@ -93,3 +94,8 @@ def test_error_does_not_build_up_over_hundreds_of_keyframes():
     for part in (np.s_[20:120], np.s_[400:]):
         assert encoded.psnr[part].mean() == pytest.approx(encoded.psnr.mean(), abs=0.3)
         assert encoded.bits[part].mean() == pytest.approx(encoded.bits.mean(), rel=0.05)
+
+
+def test_blocks_that_stir_carry_more_than_frozen_ones_and_moving_ones_nothing():
+    shares = carried_shares(Weights(frozen=1.0, stirring=4.0), np.array([0, 100, 500, 1000, 1500]))
+    assert shares == pytest.approx([0.5, 0.8, 0.8, 0.4, 0])

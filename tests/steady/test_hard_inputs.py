@@ -24,7 +24,7 @@ def test_the_scenes_after_snow_are_not_starved(codec, shrink):
     gradient, detail, still = encoded.psnr[100:].reshape(3, 50)
     assert gradient.min() > 42 and detail.min() > 23
     # The scene before may leave the buffer low, but not so low that this keyframe is the worst.
-    assert still.min() > detail.min() and still[25:].min() > 30
+    assert still.min() > detail.min() and still[25:].min() > detail.mean() + 4
 
 
 @every_codec

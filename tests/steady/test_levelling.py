@@ -23,7 +23,7 @@ def three_scenes(bit_depth=8):
 
 
 @every_codec
-@pytest.mark.parametrize(("metric", "most_spread"), [("vmaf", 2), ("psnr", 0.7), ("ssim", 0.005)])
+@pytest.mark.parametrize(("metric", "most_spread"), [("vmaf", 2), ("psnr", 0.6), ("ssim", 0.005)])
 def test_bitrate_is_met_at_one_quality(codec, metric, most_spread):
     encoded = steady(three_scenes(), codec, metric, bitrate_bps=80_000)
     assert encoded.bitrate_bps == pytest.approx(80_000, rel=0.01)

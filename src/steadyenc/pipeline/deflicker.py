@@ -17,6 +17,17 @@ from steadyenc.video import BLOCK_SIZE, Floats, Picture, Plane
 
 # Steering fades out above Chun's ε, so that grain near it does not switch blocks on and off.
 MOVING_CHANGE = 3 * STATIC_CHANGE
+STIRRING_CHANGE = 100.0  # tuned on the development clips
+
+
+class Weights(NamedTuple):
+    """Chun's w. Errors pile up in a frozen block, while one that stirs is soon coded anew."""
+
+    frozen: float
+    stirring: float
+
+    def scaled(self, factor: float) -> Weights:
+        return Weights(factor * self.frozen, factor * self.stirring)
 
 
 class Predecessor(NamedTuple):
@@ -32,10 +43,20 @@ def carried_share(weight: float) -> float:
     return weight / (1 + weight)
 
 
-def stillness(source_before: Plane, source: Plane, bit_depth: int = 8) -> Floats:
-    """From 1 for a static block to 0 for a moving one, on the grid of block offsets."""
-    change = block_change(padded_to_blocks(source_before), padded_to_blocks(source), bit_depth)
-    return np.clip((MOVING_CHANGE - change) / (MOVING_CHANGE - STATIC_CHANGE), 0.0, 1.0)
+def changes(source_before: Plane, source: Plane, bit_depth: int = 8) -> Floats:
+    """Each block's sum of squared changes, on the grid of block offsets."""
+    return block_change(padded_to_blocks(source_before), padded_to_blocks(source), bit_depth)
+
+
+def stillness(block_changes: Floats) -> Floats:
+    """From 1 for a static block to 0 for a moving one."""
+    return np.clip((MOVING_CHANGE - block_changes) / (MOVING_CHANGE - STATIC_CHANGE), 0.0, 1.0)
+
+
+def carried_shares(weights: Weights, block_changes: Floats) -> Floats:
+    """β for each block."""
+    shares = np.interp(block_changes, (0, STIRRING_CHANGE), list(map(carried_share, weights)))
+    return np.asarray(shares * stillness(block_changes))
 
 
 def steer(source: Picture, before: Predecessor, shares: Floats, bit_depth: int = 8) -> Picture:

@@ -185,8 +185,8 @@ class _Stream:
         weight = self._job.deflicker * _FLICKER_WEIGHT
         if self._before is None or slot.is_new_scene or not slot.is_keyframe or not weight:
             return picture
-        stillness = deflicker.stillness(self._before.source, picture.y, self._bit_depth)
-        shares = deflicker.carried_share(weight) * stillness
+        changes = deflicker.changes(self._before.source, picture.y, self._bit_depth)
+        shares = deflicker.carried_share(weight) * deflicker.stillness(changes)
         return deflicker.steer(picture, self._before, shares, self._bit_depth)
 
     def _record(self, frame: Frame, take: _Take, *, is_cut: bool) -> FrameRecord:

@@ -16,12 +16,13 @@ from steadyenc.encoders.parameters import (
     LIGHT_HEVC_SEARCH,
     parsed,
 )
+from steadyenc.pipeline.deflicker import Weights
 from steadyenc.video import Floats
 
 Options = dict[str, str]
 
 # Chun's w at `--deflicker 1`: the most that the worst frames bore on the development clips.
-FLICKER_WEIGHT, FLICKER_WEIGHT_FOR_HEVC_BY_VMAF = 1.3, 2.0
+FLICKER_WEIGHTS, FLICKER_WEIGHTS_FOR_HEVC_BY_VMAF = Weights(1.3, 1.3), Weights(2.0, 5.0)
 
 # Options that shape the frame types and the tree. Only the survey's x264 acts on them.
 SURVEY_OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree", "cutree")
@@ -71,9 +72,10 @@ class Setup:
     counted_bytes: Callable[[bytes], int]
 
     @property
-    def flicker_weight(self) -> float:
+    def flicker_weights(self) -> Weights:
         bears_more = (self.encoder.codec, self.metric) == (Codec.HEVC, Metric.VMAF)
-        return self.deflicker * (FLICKER_WEIGHT_FOR_HEVC_BY_VMAF if bears_more else FLICKER_WEIGHT)
+        weights = FLICKER_WEIGHTS_FOR_HEVC_BY_VMAF if bears_more else FLICKER_WEIGHTS
+        return weights.scaled(self.deflicker)
 
     @property
     def survey_offsets(self) -> Floats:

@@ -9,7 +9,14 @@ from steadyenc.choices import HIGHEST_QP, LOWEST_QP, TREE_STEPS_PER_QP, FrameTyp
 from steadyenc.control.steady import block_qps
 from steadyenc.control.steady.orders import Order
 from steadyenc.encoders.interface import FrameRequest
-from steadyenc.pipeline.deflicker import Predecessor, carried_share, steer, stillness
+from steadyenc.pipeline.deflicker import (
+    Predecessor,
+    Weights,
+    carried_shares,
+    changes,
+    steer,
+    stillness,
+)
 from steadyenc.pipeline.rescue import soften
 from steadyenc.quality.psnr import psnr_db
 from steadyenc.video import Floats, Frame, Picture, Plane, VideoFormat
@@ -26,14 +33,14 @@ class Shaper:
     """Serves one take. Frames come in display order."""
 
     def __init__(
-        self, video: VideoFormat, order: Order, before: Predecessor | None, flicker_weight: float
+        self, video: VideoFormat, order: Order, before: Predecessor | None, weights: Weights
     ) -> None:
         """`before` is the frame before the keyframe, if it belongs to the same scene."""
         self._bit_depth, self._order = video.bit_depth, order
-        self._before = before if flicker_weight else None
-        self._share = carried_share(flicker_weight)
+        self._before = before if any(weights) else None
+        self._weights = weights
         self._dither = block_qps.dither(video.block_grid[0])
-        self._is_frozen = np.full(video.block_grid, bool(flicker_weight) and not order.may_refine)
+        self._is_frozen = np.full(video.block_grid, any(weights) and not order.may_refine)
         self._keyframe_luma: Plane = np.zeros(0)
         self.keyframe_qps: Floats = np.zeros(video.block_grid)
 
@@ -67,9 +74,10 @@ class Shaper:
         if self._is_clean_repeat(picture.y, before, wanted.mean() - before.keyframe_qps.mean()):
             self.keyframe_qps = before.keyframe_qps
             return picture, self.keyframe_qps
-        still = stillness(before.source, picture.y, self._bit_depth)
+        changed = changes(before.source, picture.y, self._bit_depth)
+        still, shares = stillness(changed), carried_shares(self._weights, changed)
         self.keyframe_qps = block_qps.held_keyframe_qps(wanted, detail, still, before.keyframe_qps)
-        return steer(picture, before, self._share * still, self._bit_depth), self.keyframe_qps
+        return steer(picture, before, shares, self._bit_depth), self.keyframe_qps
 
     def _is_clean_repeat(self, luma: Plane, before: Predecessor, qp_change: float) -> bool:
         """The same picture at the same QPs comes out the same, which steering would only upset."""

@@ -64,9 +64,8 @@ class GopCoder:
     def take(self, gop: Gop, order: Order, before: Predecessor | None) -> Take:
         assert order.tree is not None
         before = before if gop.continues_scene else None
-        shaper = Shaper(
-            self._video, order, before, self._setup.flicker_weight * self.stage.steering
-        )
+        weights = self._setup.flicker_weights.scaled(self.stage.steering)
+        shaper = Shaper(self._video, order, before, weights)
         inside: dict[int, Frame] = {}
         requests = (
             shaper.request(frame.index - gop.start, frame)
