@@ -8,7 +8,8 @@ from steadyenc.control.steady.stages import Search
 from steadyenc.encoders.interface import EncoderConfig
 from steadyenc.pipeline.steady.setup import Setup
 
-VIDEO = clips.MemorySource(clips.black(1)).format
+[BLACK] = clips.black(1)
+VIDEO = clips.format_of(BLACK)
 
 
 def setup_of(codec, preset="medium", **options):
@@ -19,14 +20,14 @@ def setup_of(codec, preset="medium", **options):
 @pytest.mark.parametrize("search", Search)
 @pytest.mark.parametrize("codec", Codec)
 def test_an_asked_option_holds_in_every_search(codec, search):
-    assert dict(setup_of(codec, ref="4").config(search, 1).options)["ref"] == "4"
+    assert dict(setup_of(codec, ref="4").config(search, 1, BLACK).options)["ref"] == "4"
 
 
 @pytest.mark.parametrize("name", ["sao", "no-sao"])
 def test_sao_is_left_to_whoever_asks_about_it(name):
-    assert "selective-sao" in dict(setup_of(Codec.HEVC).config(Search.FULL, 1).options)
+    assert "selective-sao" in dict(setup_of(Codec.HEVC).config(Search.FULL, 1, BLACK).options)
     asked = setup_of(Codec.HEVC, **{name: "0"})
-    assert "selective-sao" not in dict(asked.config(Search.FULL, 1).options)
+    assert "selective-sao" not in dict(asked.config(Search.FULL, 1, BLACK).options)
 
 
 @pytest.mark.parametrize("codec", Codec)
@@ -38,4 +39,25 @@ def test_runs_of_b_frames_are_fixed_unless_their_length_is_asked_for(codec):
 
 
 def test_ultrafast_h264_keeps_to_p_frames():
-    assert "bframes" not in dict(setup_of(Codec.H264, "ultrafast").config(Search.FULL, 1).options)
+    assert "bframes" not in dict(
+        setup_of(Codec.H264, "ultrafast").config(Search.FULL, 1, BLACK).options
+    )
+
+
+@pytest.mark.parametrize(
+    ("pictures", "height", "search", "is_coarse"),
+    [
+        (clips.black, 720, Search.LIGHT, True),
+        (clips.black, 360, Search.LIGHT, False),
+        (clips.text_cards, 720, Search.LIGHT, False),
+        (clips.black, 720, Search.QUICK, False),
+        (clips.black, 720, Search.FULL, False),
+    ],
+)
+def test_only_rehearsals_of_large_smooth_pictures_use_coarse_units(
+    pictures, height, search, is_coarse
+):
+    """A kept take's parameter sets must be the same in every GOP."""
+    [picture] = pictures(1, 1280, height)
+    setup = Setup(EncoderConfig(Codec.HEVC, clips.format_of(picture)), Metric.VMAF, 1.0, len)
+    assert ("min-cu-size" in dict(setup.config(search, 1, picture).options)) == is_coarse

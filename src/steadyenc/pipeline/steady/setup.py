@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from steadyenc.analysis.complexity import fine_detail_share
 from steadyenc.choices import PRESETS, Codec, Metric
 from steadyenc.control.steady.stages import Search
 from steadyenc.encoders.interface import EncoderConfig
@@ -17,7 +18,7 @@ from steadyenc.encoders.parameters import (
     parsed,
 )
 from steadyenc.pipeline.deflicker import Weights
-from steadyenc.video import Floats
+from steadyenc.video import Floats, Picture
 
 Options = dict[str, str]
 
@@ -61,6 +62,10 @@ H264_SEARCHES = {
 }
 # By the least height at which they cost about 3% of the bits. With none, fast motion loses 2 VMAF.
 QUICK_H264_PARTITIONS = {360: "partitions=p8x8,i8x8,i4x4", 720: "partitions=i8x8,i4x4"}
+# On large and smooth pictures this takes 40% less time for 1 to 3% more bits, so it will do for a
+# rehearsal. On text it costs 35% and 2 dB.
+COARSE_HEVC_REHEARSAL = "min-cu-size=16"
+LEAST_COARSE_HEIGHT, MOST_COARSE_DETAIL_SHARE = 720, 0.2
 FASTEST_THOROUGH_PRESET = "fast"  # those before it are left to be as quick as they are
 
 
@@ -110,7 +115,7 @@ class Setup:
         x264 = replace(asked, codec=Codec.H264, preset=preset, profile=None, level=None)
         return _with_options(x264, cheaper | shared)
 
-    def config(self, search: Search, threads: int) -> EncoderConfig:
+    def config(self, search: Search, threads: int, keyframe: Picture) -> EncoderConfig:
         """Types and tree come with each request, so the encoder's own lookahead is left idle."""
         asked, options = replace(self.encoder, threads=threads), self._own_and_asked_options(search)
         if asked.codec is Codec.H264:
@@ -119,7 +124,13 @@ class Setup:
         else:
             idle = f"cutree=0 b-adapt=0 rc-lookahead={int(options['bframes']) + 1}"
             options["frame-threads"] = str(min(threads, MOST_FRAME_THREADS))
+            if search is Search.LIGHT and self._may_be_coarse(keyframe):
+                options = dict(parsed(COARSE_HEVC_REHEARSAL)) | options
         return _with_options(asked, options | dict(parsed(idle)))
+
+    def _may_be_coarse(self, keyframe: Picture) -> bool:
+        is_large = self._is_thorough and self.encoder.format.height >= LEAST_COARSE_HEIGHT
+        return is_large and fine_detail_share(keyframe.y) < MOST_COARSE_DETAIL_SHARE
 
     @property
     def _is_thorough(self) -> bool:

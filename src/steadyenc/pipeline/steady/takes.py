@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -66,12 +67,15 @@ class GopCoder:
         before = before if gop.continues_scene else None
         weights = self._setup.flicker_weights.scaled(self.stage.steering)
         shaper = Shaper(self._video, order, before, weights)
+        sources = iter(self._frames(gop))
+        first = next(sources)
         inside: dict[int, Frame] = {}
         requests = (
             shaper.request(frame.index - gop.start, frame)
-            for frame in _noted_in(inside, self._frames(gop))
+            for frame in _noted_in(inside, chain([first], sources))
         )
-        with open_encoder(self._setup.config(self.stage.search, self._threads)) as encoder:
+        config = self._setup.config(self.stage.search, self._threads, first.picture)
+        with open_encoder(config) as encoder:
             coded = encoder.encode_all(self._with_idr_numbered(gop, requests))
             frames, scores, tail = self._gather(
                 gop, order, coded, inside, self._setup.counted_bytes
