@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from ctypes import CFUNCTYPE, POINTER, byref, c_char_p, c_int, c_int64, c_uint32, c_void_p
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from steadyenc.choices import FrameType
-from steadyenc.encoders.interface import EncoderConfig, FrameRequest
+from steadyenc.choices import HIGHEST_QP, FrameType
+from steadyenc.encoders.interface import EncodedFrame, EncoderConfig, FrameRequest
 from steadyenc.encoders.native import FRAME_TYPES, TYPE_CODES, NativeEncoder, check_parsed
 from steadyenc.encoders.parameters import x265_parameters
 from steadyenc.errors import EncoderError, SettingsError
@@ -105,6 +105,7 @@ class X265Encoder(NativeEncoder):
         self._api = api(config.format.bit_depth)
         self._input, self._output = _Picture(), _Picture()
         self._nals, self._nal_count = POINTER(_Nal)(), c_uint32()
+        self._last_request: FrameRequest | None = None
         # x265 can return with the MMX registers in use, and then x87 arithmetic on that thread,
         # such as a float's remainder, gives NaN. So its calls get a thread of their own.
         self._caller = ThreadPoolExecutor(1)
@@ -135,9 +136,34 @@ class X265Encoder(NativeEncoder):
             if (picture.bit_depth, picture.colour_space) != (self.config.format.bit_depth, I420):
                 raise EncoderError(f"This x265 lays out its pictures anew; {REINSTALL_ADVICE}.")
 
+    def flush(self) -> Iterator[EncodedFrame]:
+        if self._last_request and self._waiting_qps:
+            offsets = np.zeros(self.config.format.block_grid, np.float32)
+            for request in self._padding(self._last_request):
+                if self._send(request, offsets if self.config.block_offsets else None):
+                    yield self._finished()
+        yield from super().flush()
+
+    def _padding(self, last: FrameRequest) -> Iterator[FrameRequest]:
+        """Cheap frames that follow the real ones in, one for each frame thread, and never come out.
+
+        Each call asks the lookahead for a frame. When none is left and its thread has yet to say
+        that it is done, as happens on a busy machine, x265 waits for ever.
+        """
+        parameters = dict(x265_parameters(self.config))
+        frame_type, picture = FrameType.P, last.picture
+        # A blank IDR takes longer, but no B frame refers to it and cutree learns nothing from it.
+        may_be_b = last.frame_type is None or last.frame_type.is_bidirectional
+        if may_be_b or parameters.get("cutree") != "0":
+            frame_type, picture = FrameType.IDR, Picture(*map(np.zeros_like, picture))
+        for number in range(1, int(parameters["frame-threads"]) + 1):
+            yield FrameRequest(last.index + number, picture, HIGHEST_QP, frame_type)
+            frame_type = FrameType.P
+
     def _send(self, request: FrameRequest | None, offsets: NDArray[np.float32] | None) -> bool:
         picture = self._input
         if request:
+            self._last_request = request
             picture.type, picture.pts = TYPE_CODES[request.frame_type], request.index
             picture.qp_plus_1 = int(request.qp) + 1
             # An array must come with every picture or with none, or x265 crashes.
