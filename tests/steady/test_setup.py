@@ -38,6 +38,21 @@ def test_runs_of_b_frames_are_fixed_unless_their_length_is_asked_for(codec):
     assert asked["bframes"] == "8" and "b-adapt" not in asked
 
 
+@pytest.mark.parametrize(
+    ("keyint", "preset", "search", "is_careful"),
+    [
+        (250, "medium", Search.FULL, True),
+        (None, "medium", Search.LIGHT, True),
+        (60, "medium", Search.FULL, False),
+        (250, "medium", Search.QUICK, False),
+        (250, "slow", Search.FULL, False),
+    ],
+)
+def test_hevc_skips_with_care_where_keyframes_are_rare(keyint, preset, search, is_careful):
+    setup = Setup(EncoderConfig(Codec.HEVC, VIDEO, preset), Metric.VMAF, 1.0, len, keyint)
+    assert (("early-skip", "0") in setup.config(search, 1, BLACK).options) == is_careful
+
+
 def test_ultrafast_h264_keeps_to_p_frames():
     assert "bframes" not in dict(
         setup_of(Codec.H264, "ultrafast").config(Search.FULL, 1, BLACK).options

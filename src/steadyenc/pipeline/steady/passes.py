@@ -72,7 +72,9 @@ class Passes:
         if job.target.quality is not None:
             self._stages = tuple(stage.for_quality_target() for stage in self._stages)
         self._final_step = len(self._stages) - 1
-        self._setup = Setup(job.encoder, job.metric, job.deflicker, job.counted_bytes)
+        self._setup = Setup(
+            job.encoder, job.metric, job.deflicker, job.counted_bytes, job.keyint_frames
+        )
         self._lanes = Lanes([not (job.deflicker and gops[0].continues_scene) for gops in chunks])
         self._retaken: set[int] = set()  # in this round, and kept
         seconds = sum(gop.seconds for gops in chunks for gop in gops)

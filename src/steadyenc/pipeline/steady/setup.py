@@ -51,6 +51,10 @@ B_FRAME_RUNS = "bframes=3 b-adapt=0"
 # Each gains about 0.1 VMAF at equal bits on the development clips, for little time or none.
 CAREFUL_H264_CODING = "fast-pskip=0 direct=auto dct-decimate=0 deblock=-1"
 SPARING_HEVC_SAO = "selective-sao=2 limit-sao=1"
+# An early skip drags still blocks along with a moving neighbour. Where keyframes are rare, that is
+# the worst flicker left. The lighter search pays for most of the time that it saved.
+CAREFUL_HEVC_SKIPS = "early-skip=0 ref=1 me=dia fast-intra=1"
+MOST_SHORT_GOP_FRAMES = 60  # two seconds at the usual rate
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
 MOST_FRAME_THREADS = 6
 # A fifth faster for 1% more bits. A lower subme, or no trellis, would cost 6 to 14%.
@@ -75,6 +79,7 @@ class Setup:
     metric: Metric
     deflicker: float
     counted_bytes: Callable[[bytes], int]
+    keyint_frames: int | None = None
 
     @property
     def flicker_weights(self) -> Weights:
@@ -136,6 +141,11 @@ class Setup:
     def _is_thorough(self) -> bool:
         return PRESETS.index(self.encoder.preset) >= PRESETS.index(FASTEST_THOROUGH_PRESET)
 
+    @property
+    def _has_long_gops(self) -> bool:
+        """Judged by the limit and not by each GOP, as all must share their parameter sets."""
+        return self.keyint_frames is None or self.keyint_frames > MOST_SHORT_GOP_FRAMES
+
     def _own_and_asked_options(self, search: Search) -> Options:
         config = self.encoder
         asked = {name.replace("_", "-"): value for name, value in config.options}
@@ -170,6 +180,9 @@ class Setup:
             yield HEVC_QUANTISATION
         if search is not Search.FULL:
             yield LIGHT_HEVC_SEARCH
+        is_lightened = self.encoder.preset in HEVC_PRESET_OPTIONS and self.metric is Metric.VMAF
+        if is_lightened and self._has_long_gops and search is not Search.QUICK:
+            yield CAREFUL_HEVC_SKIPS
 
 
 def _x264_threads(cores: int) -> int:
