@@ -1,5 +1,7 @@
 """The options that `steady` gives the encoders."""
 
+from dataclasses import replace
+
 import clips
 import pytest
 
@@ -51,6 +53,13 @@ def test_runs_of_b_frames_are_fixed_unless_their_length_is_asked_for(codec):
 def test_hevc_skips_with_care_where_keyframes_are_rare(keyint, preset, search, is_careful):
     setup = Setup(EncoderConfig(Codec.HEVC, VIDEO, preset), Metric.VMAF, 1.0, len, keyint)
     assert (("early-skip", "0") in setup.config(search, 1, BLACK).options) == is_careful
+
+
+def test_only_h264_with_rare_keyframes_guards_the_edges_of_motion():
+    assert setup_of(Codec.H264).guards_edges(Search.FULL)
+    assert not setup_of(Codec.H264).guards_edges(Search.QUICK)
+    assert not setup_of(Codec.HEVC).guards_edges(Search.FULL)
+    assert not replace(setup_of(Codec.H264), keyint_frames=30).guards_edges(Search.FULL)
 
 
 def test_ultrafast_h264_keeps_to_p_frames():

@@ -20,6 +20,8 @@ LEAST_HELD_STILLNESS = 0.3
 MOST_HELD_FINER_QP, MOST_HELD_COARSER_QP = 5.0, 4.0  # than the block would otherwise be
 TOLERATED_DRIFT_QP = 1.0  # of a keyframe's mean QP from its plan, for the sake of holding
 FROZEN_COARSER_QP = 7.0  # than in the keyframe: enough that the encoder skips the block
+EDGE_FINER_QP = 2.0  # much more, and such blocks are coded over again in every frame
+EDGE_CHANGE_RANGE = (100.0, 2000.0)  # of the neighbour that changes most, from no motion to plenty
 
 GOLDEN_SHARE = 0.618  # spreads any number of bands evenly
 BAND_ROWS = 4  # one coding tree unit, within which x265 may average offsets
@@ -49,6 +51,15 @@ def held_keyframe_qps(wanted: Floats, detail: Floats, stillness: Floats, held: F
 def unrefined_qps(wanted: Floats, keyframe_qps: Floats, is_frozen: NDArray[np.bool_]) -> Floats:
     """For a later frame, given the blocks that have not changed since the keyframe."""
     return np.where(is_frozen, np.maximum(wanted, keyframe_qps + FROZEN_COARSER_QP), wanted)
+
+
+def edge_offsets(is_static: NDArray[np.bool_], changes: Floats, changes_before: Floats) -> Floats:
+    """Finer QPs for static blocks beside motion or just after it, which it would drag along."""
+    padded = np.pad(changes, 1)
+    rows = np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]])
+    nearby = np.maximum.reduce([rows[:, :-2], rows[:, 1:-1], rows[:, 2:], changes_before])
+    motion = np.interp(np.log(np.maximum(nearby, 1)), np.log(EDGE_CHANGE_RANGE), (0, 1))
+    return np.asarray(-EDGE_FINER_QP * motion * is_static)
 
 
 def _stepped(qps: Floats) -> Floats:

@@ -51,8 +51,8 @@ B_FRAME_RUNS = "bframes=3 b-adapt=0"
 # Each gains about 0.1 VMAF at equal bits on the development clips, for little time or none.
 CAREFUL_H264_CODING = "fast-pskip=0 direct=auto dct-decimate=0 deblock=-1"
 SPARING_HEVC_SAO = "selective-sao=2 limit-sao=1"
-# An early skip drags still blocks along with a moving neighbour. Where keyframes are rare, that is
-# the worst flicker left. The lighter search pays for most of the time that it saved.
+# An early skip drags still blocks along with a moving neighbour. The lighter search pays for most
+# of the time that it saved.
 CAREFUL_HEVC_SKIPS = "early-skip=0 ref=1 me=dia fast-intra=1"
 MOST_SHORT_GOP_FRAMES = 60  # two seconds at the usual rate
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
@@ -102,6 +102,10 @@ class Setup:
         is_own = asked.isdisjoint({*SURVEY_OPTION_NAMES, "b-pyramid"})
         return is_own and self._is_thorough and self.encoder.profile != "baseline"
 
+    def guards_edges(self, search: Search) -> bool:
+        """Whether still blocks beside motion get finer QPs. With x265 that adds flicker."""
+        return self.encoder.codec is Codec.H264 and self._minds_inter_flicker(search)
+
     def survey_config(self, search: Search, threads: int, is_sketch: bool = False) -> EncoderConfig:
         """x264 surveys for both codecs. It chooses the frame types and builds the tree."""
         asked = replace(self.encoder, threads=_x264_threads(threads))
@@ -133,6 +137,14 @@ class Setup:
                 options = dict(parsed(COARSE_HEVC_REHEARSAL)) | options
         return _with_options(asked, options | dict(parsed(idle)))
 
+    def _minds_inter_flicker(self, search: Search) -> bool:
+        """Where keyframes are rare, the worst flicker is in P and B frames, and worth some time.
+
+        This goes by the limit and not by each GOP, as all must share their parameter sets.
+        """
+        are_rare = self.keyint_frames is None or self.keyint_frames > MOST_SHORT_GOP_FRAMES
+        return are_rare and search is not Search.QUICK
+
     def _may_be_coarse(self, keyframe: Picture) -> bool:
         is_large = self._is_thorough and self.encoder.format.height >= LEAST_COARSE_HEIGHT
         return is_large and fine_detail_share(keyframe.y) < MOST_COARSE_DETAIL_SHARE
@@ -140,11 +152,6 @@ class Setup:
     @property
     def _is_thorough(self) -> bool:
         return PRESETS.index(self.encoder.preset) >= PRESETS.index(FASTEST_THOROUGH_PRESET)
-
-    @property
-    def _has_long_gops(self) -> bool:
-        """Judged by the limit and not by each GOP, as all must share their parameter sets."""
-        return self.keyint_frames is None or self.keyint_frames > MOST_SHORT_GOP_FRAMES
 
     def _own_and_asked_options(self, search: Search) -> Options:
         config = self.encoder
@@ -181,7 +188,7 @@ class Setup:
         if search is not Search.FULL:
             yield LIGHT_HEVC_SEARCH
         is_lightened = self.encoder.preset in HEVC_PRESET_OPTIONS and self.metric is Metric.VMAF
-        if is_lightened and self._has_long_gops and search is not Search.QUICK:
+        if is_lightened and self._minds_inter_flicker(search):
             yield CAREFUL_HEVC_SKIPS
 
 

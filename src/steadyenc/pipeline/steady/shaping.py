@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from steadyenc.analysis.static_blocks import block_change, block_deviation, padded_to_blocks
+from steadyenc.analysis.static_blocks import (
+    STATIC_CHANGE,
+    block_change,
+    block_deviation,
+    padded_to_blocks,
+)
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, TREE_STEPS_PER_QP, FrameType
 from steadyenc.control.steady import block_qps
 from steadyenc.control.steady.orders import Order
@@ -33,7 +38,12 @@ class Shaper:
     """Serves one take. Frames come in display order."""
 
     def __init__(
-        self, video: VideoFormat, order: Order, before: Predecessor | None, weights: Weights
+        self,
+        video: VideoFormat,
+        order: Order,
+        before: Predecessor | None,
+        weights: Weights,
+        guards_edges: bool = False,
     ) -> None:
         """`before` is the frame before the keyframe, if it belongs to the same scene."""
         self._bit_depth, self._order = video.bit_depth, order
@@ -42,6 +52,8 @@ class Shaper:
         self._dither = block_qps.dither(video.block_grid[0])
         self._is_frozen = np.full(video.block_grid, any(weights) and not order.may_refine)
         self._keyframe_luma: Plane = np.zeros(0)
+        self._guards_edges = guards_edges and any(weights)
+        self._last: tuple[Plane, Floats] | None = None  # the frame before, and its blocks' changes
         self.keyframe_qps: Floats = np.zeros(video.block_grid)
 
     def request(self, place: int, frame: Frame) -> FrameRequest:
@@ -55,6 +67,8 @@ class Shaper:
             picture, qps = self._keyframe(picture, qps, self._before if place == 0 else None)
         else:
             qps = self._unrefined(picture.y, qps + self._dither, frame_type is not FrameType.B)
+        if self._guards_edges:
+            qps = qps + self._edge_offsets(frame.picture.y, frame_type)
         if order.softening is not None:
             picture = soften(picture, int(order.softening[place]))
         qp = float(np.clip(np.rint(qps.mean()), LOWEST_QP, HIGHEST_QP))
@@ -86,6 +100,15 @@ class Shaper:
             and np.array_equal(luma, before.source)
             and psnr_db(luma, before.shown, self._bit_depth) > CLEAN_DB
         )
+
+    def _edge_offsets(self, luma: Plane, frame_type: FrameType) -> Floats:
+        offsets = changed = np.zeros(self.keyframe_qps.shape)
+        if self._last and not frame_type.is_keyframe:
+            last_luma, last_changed = self._last
+            changed = changes(last_luma, luma, self._bit_depth)
+            offsets = block_qps.edge_offsets(changed < STATIC_CHANGE, changed, last_changed)
+        self._last = luma, changed
+        return offsets
 
     def _unrefined(self, luma: Plane, wanted: Floats, is_reference: bool) -> Floats:
         at_most = block_qps.unrefined_qps(wanted, self.keyframe_qps, self._is_frozen)

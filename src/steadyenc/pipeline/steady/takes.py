@@ -66,7 +66,8 @@ class GopCoder:
         assert order.tree is not None
         before = before if gop.continues_scene else None
         weights = self._setup.flicker_weights.scaled(self.stage.steering)
-        shaper = Shaper(self._video, order, before, weights)
+        guards_edges = self._setup.guards_edges(self.stage.search)
+        shaper = Shaper(self._video, order, before, weights, guards_edges)
         sources = iter(self._frames(gop))
         first = next(sources)
         inside: dict[int, Frame] = {}
