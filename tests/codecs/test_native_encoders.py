@@ -127,6 +127,22 @@ def test_block_offsets_act_where_they_are_put(codec):
 
 
 @every_codec
+@every_depth
+@pytest.mark.parametrize("structure", [Structure.ADAPTIVE, Structure.LOW_DELAY])
+@pytest.mark.parametrize("width", [100, 112])
+def test_psnr_is_that_of_the_reconstruction(codec, depth, structure, width, capfd):
+    config = config_for(codec, depth, (width, 198), structure=structure, threads=3)
+    pictures = drifting_noise(config.format, 9)
+    for frame in encode(config, pictures, [30] * 9):
+        assert (frame.measured is not None) == (codec is Codec.H264 and width == 112)
+        for source in (pictures[frame.index], pictures[frame.index - 1]):
+            planes = zip(source, frame.reconstruction, strict=True)
+            wanted = [psnr_db(*pair, depth) for pair in planes]
+            assert frame.psnrs_db(source, depth) == pytest.approx(wanted, abs=1e-5)
+    assert capfd.readouterr().err == ""
+
+
+@every_codec
 def test_low_delay_returns_each_frame_at_once(codec):
     config = config_for(codec, size=(128, 128), structure=Structure.LOW_DELAY, threads=2)
     with open_encoder(config) as encoder:

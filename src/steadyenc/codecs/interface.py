@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadyenc.choices import Codec, FrameType, Structure
+from steadyenc.quality.psnr import psnr_db
 from steadyenc.video import Picture, VideoFormat
 
 EncoderOptions = tuple[tuple[str, str], ...]
@@ -61,6 +62,15 @@ class EncodedFrame:
     # AV1 sends hidden pictures ahead, in an earlier frame's packet. These bits are the picture's
     # own less its packet's, so they add up to nothing over a GOP.
     displaced_bits: int = 0
+    # The picture that went in, and each plane's PSNR against it, where the encoder measures them.
+    measured: tuple[Picture, tuple[float, ...]] | None = None
+
+    def psnrs_db(self, source: Picture, bit_depth: int) -> tuple[float, ...]:
+        """Of Y, U and V. The encoder's own figures serve if it was given this very picture."""
+        if self.measured and self.measured[0] is source:
+            return self.measured[1]
+        planes = zip(source, self.reconstruction, strict=True)
+        return tuple(psnr_db(wanted, got, bit_depth) for wanted, got in planes)
 
     @property
     def bits(self) -> int:

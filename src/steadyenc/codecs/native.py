@@ -37,7 +37,7 @@ def check_parsed(status: int, library: str, name: str, value: str) -> None:
 class NativeEncoder(Encoder):
     def __init__(self, config: EncoderConfig) -> None:
         self.config = config
-        self._waiting_qps: dict[int, float | None] = {}
+        self._inside: dict[int, tuple[float | None, Picture]] = {}  # forced QPs, and pictures
 
     @abstractmethod
     def _send(self, request: FrameRequest | None, offsets: NDArray[np.float32] | None) -> bool:
@@ -50,6 +50,10 @@ class NativeEncoder(Encoder):
     @abstractmethod
     def _chosen_qp(self) -> float:
         """The QP that the encoder chose for the frame that the last call gave."""
+
+    def _psnrs_db(self) -> tuple[float, ...]:
+        """Of the frame that the last call gave, if the encoder measures them."""
+        return ()
 
     def encode(self, request: FrameRequest) -> EncodedFrame | None:
         qp, whole_qp, fraction = None, None, 0.0
@@ -65,7 +69,7 @@ class NativeEncoder(Encoder):
                 offsets += request.block_offsets
         elif request.block_offsets is not None:
             raise ValueError("block offsets need EncoderConfig.block_offsets")
-        self._waiting_qps[request.index] = whole_qp if offsets is None else qp
+        self._inside[request.index] = whole_qp if offsets is None else qp, request.picture
         picture = readable(request.picture, self.config.format)
         whole = FrameRequest(request.index, picture, whole_qp or 0, request.frame_type)
         return self._finished() if self._send(whole, offsets) else None
@@ -73,7 +77,7 @@ class NativeEncoder(Encoder):
     def flush(self) -> Iterator[EncodedFrame]:
         # With frame threads, x264 gives nothing for up to one call a thread.
         empty_calls = 0
-        while self._waiting_qps:
+        while self._inside:
             if self._send(None, None):
                 empty_calls = 0
                 yield self._finished()
@@ -82,9 +86,11 @@ class NativeEncoder(Encoder):
 
     def _finished(self) -> EncodedFrame:
         index, frame_type, data, reconstruction = self._received()
-        forced_qp = self._waiting_qps.pop(index)
+        forced_qp, picture = self._inside.pop(index)
         qp = self._chosen_qp() if forced_qp is None else forced_qp
-        return EncodedFrame(index, frame_type, qp, data, reconstruction, LAYERS.get(frame_type, 0))
+        measured = (picture, psnrs_db) if (psnrs_db := self._psnrs_db()) else None
+        layer = LAYERS.get(frame_type, 0)
+        return EncodedFrame(index, frame_type, qp, data, reconstruction, layer, measured=measured)
 
 
 def readable(picture: Picture, video: VideoFormat) -> Picture:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from ctypes import POINTER, byref, c_char_p, c_int, c_int64, c_void_p
+from ctypes import POINTER, byref, c_char_p, c_double, c_int, c_int64, c_void_p
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,16 @@ from steadyenc.codecs.interface import EncoderConfig, FrameRequest
 from steadyenc.codecs.native import FRAME_TYPES, TYPE_CODES, NativeEncoder, check_parsed
 from steadyenc.errors import EncoderError, SettingsError
 from steadyenc.libraries import REINSTALL_ADVICE, load_bundled, plane_at
-from steadyenc.video import Picture
+from steadyenc.quality.psnr import PSNR_CAP_DB
+from steadyenc.video import BLOCK_SIZE, Picture
 
 # The structures below are those of x264.h in these builds, on 64-bit systems.
 KNOWN_BUILDS = (165, 164)
 I420, HIGH_DEPTH = 0x0002, 0x2000
 SEI, USER_DATA_UNREGISTERED = 6, 5
+LOG_NONE, LOG_INFO = -1, 2
+_LOG = ctypes.CFUNCTYPE(None)
+_SILENT_LOG = _LOG(lambda: None)
 
 
 class _Parameters(ctypes.Structure):
@@ -30,7 +34,10 @@ class _Parameters(ctypes.Structure):
         ("height", c_int),
         ("colour_space", c_int),
         ("bit_depth", c_int),
-        ("_coding", c_int * 122),
+        ("_coding", c_int * 117),
+        ("log", _LOG),
+        ("_log_context", c_void_p),
+        ("log_level", c_int),
         ("full_reconstruction", c_int),
         ("_rest", c_int64 * 61),
     )
@@ -48,7 +55,9 @@ class _Picture(ctypes.Structure):
         ("strides", c_int * 4),
         ("planes", c_void_p * 4),
         ("block_offsets", c_void_p),
-        ("_rest", c_int64 * 17),
+        ("_hints_and_means", c_int64 * 5),
+        ("psnrs_db", c_double * 3),
+        ("_rest", c_int64 * 9),
     )
 
 
@@ -112,6 +121,10 @@ class X264Encoder(NativeEncoder):
         for name, value in x264_parameters(config):
             status = self._x264.x264_param_parse(address, name.encode(), value.encode())
             check_parsed(status, "x264", name, value)
+        # It measures PSNR only if it may speak of it, and misreads a partial last block of chroma.
+        if parameters.log_level == LOG_NONE and video.width % BLOCK_SIZE == 0:
+            parameters.log, parameters.log_level = _SILENT_LOG, LOG_INFO
+            self._x264.x264_param_parse(address, b"psnr", b"1")
         if config.profile:
             self._x264.x264_param_apply_profile(address, config.profile.encode())
 
@@ -150,6 +163,10 @@ class X264Encoder(NativeEncoder):
     def _chosen_qp(self) -> float:
         """Before mbtree and adaptive quantisation, as a forced QP is."""
         return float(self._output.qp_plus_1 - 1 - self._qp_shift)
+
+    def _psnrs_db(self) -> tuple[float, ...]:
+        found = self._output.psnrs_db
+        return tuple(min(each, PSNR_CAP_DB) for each in found) if any(found) else ()
 
     def _reconstruction(self) -> Picture:
         """x264 interleaves U and V. Reading each pair as one number splits them fastest."""

@@ -22,6 +22,8 @@ _CAREFUL = "fast-pskip=0"
 # It has no adaptive quantisation.
 _CONSTANT_QP = "qp=26 ipratio=0.01 pbratio=0.01"
 _LIGHT_SEARCH = "subme=1 me=dia partitions=i8x8,i4x4 trellis=0 mixed-refs=0 fast-pskip=1"
+# From 1080p up, whole macroblocks for motion spare veryfast a fifth of its time, for 3% more bits.
+_WHOLE_BLOCKS, _LEAST_WHOLE_BLOCK_SAMPLES = "partitions=i8x8,i4x4", 1920 * 1080
 _LEAST_ROWS_PER_THREAD = 160  # each of x264's threads writes a slice, which costs bits
 
 
@@ -41,6 +43,8 @@ def _configured(config: EncoderConfig, is_perceptual: bool) -> EncoderConfig:
         words.append(_CAREFUL)
     elif rank <= _rank("veryfast"):
         words.append(_CONSTANT_QP)
+    if config.preset == "veryfast" and config.format.luma_samples >= _LEAST_WHOLE_BLOCK_SAMPLES:
+        words.append(_WHOLE_BLOCKS)
     threads = min(config.threads, max(config.format.height // _LEAST_ROWS_PER_THREAD, 1))
     return replace(config, threads=threads, options=(*parsed(" ".join(words)), *config.options))
 

@@ -142,7 +142,7 @@ class X265Encoder(NativeEncoder):
                 raise EncoderError(f"This x265 lays out its pictures anew; {REINSTALL_ADVICE}.")
 
     def flush(self) -> Iterator[EncodedFrame]:
-        if self._last_request and self._waiting_qps:
+        if self._last_request and self._inside:
             offsets = np.zeros(self.config.format.block_grid, np.float32)
             for request in self._padding(self._last_request):
                 if self._send(request, offsets if self.config.block_offsets else None):

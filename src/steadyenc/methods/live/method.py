@@ -1,4 +1,4 @@
-"""`steady` with no delay: each frame is yielded before the next is read.
+"""`steady` with no delay: each frame is yielded before the next is looked at.
 
 Nothing here reads the source's length, nor the clock unless --keep-up is on. So the first packets
 of a stream are the same whatever follows them.
@@ -24,10 +24,10 @@ from steadyenc.methods import deflicker
 from steadyenc.methods.job import Job
 from steadyenc.methods.live.controller import FrameStats, Goal, LiveController, Slot
 from steadyenc.methods.live.keep_up import KeepUp
+from steadyenc.methods.live.reading_ahead import code_while_reading
 from steadyenc.methods.live.sampled_scorer import JudgesScorer, MetricScorer, Reading
 from steadyenc.methods.live.shortfall import Shortfall
 from steadyenc.methods.vbv_guard import VbvGuard
-from steadyenc.quality.psnr import psnr_db
 from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.video import Frame, Picture
 
@@ -43,10 +43,14 @@ _LONGEST_WAIT_TO_HURRY_SECONDS = 2.0
 
 def encode_live(job: Job) -> Iterator[CodedFrame]:
     with closing(_Stream(job, _goal_of(job))) as stream:
-        expected_count = job.source.estimated_frame_count
-        for frame in job.source.frames():
-            yield stream.code(frame)
-            share = min((frame.index + 1) / expected_count, 1.0) if expected_count else 0.0
+        expected_count, frames = job.source.estimated_frame_count, job.source.frames()
+        may_read_ahead = job.source.is_repeatable and job.workers != 1
+        coded = (
+            code_while_reading(stream.code, frames) if may_read_ahead else map(stream.code, frames)
+        )
+        for count, frame in enumerate(coded, 1):
+            yield frame
+            share = min(count / expected_count, 1.0) if expected_count else 0.0
             job.report_progress("live", share)
 
 
@@ -75,6 +79,7 @@ def _without_overshoot(tried: list[int], wanted: int) -> int:
 
 class _Attempt(NamedTuple):
     coded: EncodedFrame
+    psnrs_db: tuple[float, ...]
     reading: Reading
     stats: FrameStats
 
@@ -194,10 +199,11 @@ class _Stream:
         return self._scored(frame, self._guard.attempt(request, frame))
 
     def _scored(self, frame: Frame, coded: EncodedFrame) -> _Attempt:
-        reading = self._scorer.read(frame.picture, coded.reconstruction)
+        psnrs_db = coded.psnrs_db(frame.picture, self._bit_depth)
+        reading = self._scorer.read(frame.picture, coded.reconstruction, psnrs_db[0])
         bits = self._guard.bits_of(coded)
         stats = FrameStats(coded.qp, bits, reading.level, coded.frame_type.is_keyframe)
-        return _Attempt(coded, reading, stats)
+        return _Attempt(coded, psnrs_db, reading, stats)
 
     def _steered(self, picture: Picture, slot: Slot) -> Picture:
         weight = self._job.deflicker * _FLICKER_WEIGHT
@@ -208,7 +214,7 @@ class _Stream:
         return deflicker.steer(picture, self._before, shares, self._bit_depth)
 
     def _record(self, frame: Frame, attempt: _Attempt, *, is_cut: bool) -> FrameRecord:
-        source, shown, metric = frame.picture, attempt.coded.reconstruction, self._job.metric
+        (psnr_y, psnr_u, psnr_v), metric = attempt.psnrs_db, self._job.metric
         return FrameRecord(
             frame.index,
             float(frame.time_seconds),
@@ -216,9 +222,9 @@ class _Stream:
             attempt.coded.frame_type,
             attempt.stats.bits,
             attempt.coded.qp,
-            psnr_y=attempt.reading.psnr_db,
-            psnr_u=psnr_db(source.u, shown.u, self._bit_depth),
-            psnr_v=psnr_db(source.v, shown.v, self._bit_depth),
+            psnr_y=psnr_y,
+            psnr_u=psnr_u,
+            psnr_v=psnr_v,
             ssim=attempt.reading.score if metric is Metric.SSIM else None,
             vmaf=attempt.reading.score if metric is Metric.VMAF else None,
             is_cut=is_cut,

@@ -17,7 +17,6 @@ from steadyenc.methods.live.scale import (
     USUAL_CEILING,
     level_of,
 )
-from steadyenc.quality.psnr import psnr_db
 from steadyenc.quality.ssim import ssim
 from steadyenc.quality.vmaf import HIGHEST_VMAF, PERFECT_FIDELITY, Vmaf
 from steadyenc.video import Picture, Plane
@@ -37,7 +36,6 @@ _MOST_DRIFT_DB = 2.0  # past this, the last measurement is no guide; an admitted
 
 class Reading(NamedTuple):
     level: float
-    psnr_db: float
     score: float | None  # in the metric, if it was measured and not inferred
 
 
@@ -91,15 +89,14 @@ class MetricScorer:
         self._follows_cut = is_new_scene
         return self._planned_ceiling
 
-    def read(self, source: Picture, shown: Picture) -> Reading:
-        psnr = psnr_db(source.y, shown.y, self._bit_depth)
+    def read(self, source: Picture, shown: Picture, psnr: float) -> Reading:
         if self._metric is Metric.PSNR:
-            return Reading(level_of(self._metric, psnr, psnr, self._ceiling), psnr, psnr)
+            return Reading(level_of(self._metric, psnr, psnr, self._ceiling), psnr)
         if (level := self._inferred_level(psnr)) is not None:
-            return Reading(level, psnr, None)
+            return Reading(level, None)
         score = self._score(source.y, shown.y)
         self._measured_level = level_of(self._metric, score, psnr, self._ceiling)
-        return Reading(self._measured_level, psnr, min(max(score, 0.0), HIGHEST_VMAF))
+        return Reading(self._measured_level, min(max(score, 0.0), HIGHEST_VMAF))
 
     def _inferred_level(self, psnr: float) -> float | None:
         """None if the frame must be measured now."""
@@ -135,13 +132,12 @@ class JudgesScorer(MetricScorer):
             self._motion = max(map(forecast.push, self._lumas[:2]))
         return USUAL_CEILING
 
-    def read(self, source: Picture, shown: Picture) -> Reading:
-        psnr = psnr_db(source.y, shown.y, self._bit_depth)
+    def read(self, source: Picture, shown: Picture, psnr: float) -> Reading:
         if (level := self._inferred_level(psnr)) is None:
             level = self._measured_level = self._judges.level(source, shown, self._lumas[1:])
         level = TOP_LEVEL if psnr >= LOSSLESS_DB else min(level, TOP_LEVEL - 1)
         if self._metric is Metric.PSNR:
-            return Reading(level, psnr, psnr)
+            return Reading(level, psnr)
         if not self._reporting.is_due:
-            return Reading(level, psnr, None)
-        return Reading(level, psnr, min(max(self._score(source.y, shown.y), 0.0), HIGHEST_VMAF))
+            return Reading(level, None)
+        return Reading(level, min(max(self._score(source.y, shown.y), 0.0), HIGHEST_VMAF))

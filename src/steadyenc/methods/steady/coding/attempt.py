@@ -69,10 +69,7 @@ class GopCoder:
             with open_encoder(config) as encoder:
                 coded = encoder.encode_all(self._with_idr_numbered(requests))
                 for frame in (frame for frame in coded if frame.index >= gop.start):
-                    source, place = (
-                        scorer.came_out(frame.index, frame.reconstruction),
-                        frame.index - gop.start,
-                    )
+                    source, place = scorer.came_out(frame), frame.index - gop.start
                     frames.append(self._coded_frame(frame, source, float(feedback.qps[place])))
                     bits[place] = max(frames[-1].record.bits + frame.displaced_bits, 1)
                     if setup.tuning.has_fixed_delay:

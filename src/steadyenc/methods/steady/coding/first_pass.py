@@ -158,7 +158,7 @@ def code_first_pass(
             for frame in scorer.going_in(source.frames(gop))
         )
         for frame in encoder.encode_all(requests):
-            scorer.came_out(frame.index, frame.reconstruction)
+            scorer.came_out(frame)
             layer = frame.layer or max(KINDS[frame.frame_type] - 1, 0)
             rows[frame.index] = frame.frame_type, layer, frame.qp, frame.picture_bits, len(rows)
             place.on_frame(gop.start + len(rows))

@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from steadyenc.analysis.layout import Gop
+from steadyenc.codecs.interface import EncodedFrame
 from steadyenc.methods.steady.coding.setup import Strides
 from steadyenc.methods.steady.model.floors import SCALES, loss_of
 from steadyenc.quality.measure import MeasureOptions, Neighbours, Pair
-from steadyenc.quality.psnr import psnr_db
 from steadyenc.quality.scorer import Scorer
 from steadyenc.quality.vmaf import HIGHEST_VMAF, PERFECT_FIDELITY, RoughVmaf, Vmaf
 from steadyenc.records import FrameRecord
-from steadyenc.video import Floats, Frame, Picture, Plane, VideoFormat
+from steadyenc.video import Floats, Frame, Plane, VideoFormat
 
 MOST_WAITING_FRAMES = 8  # bounds memory when scoring is slower than encoding
 Scores = dict[str, float]
@@ -37,9 +37,9 @@ class Judges:
             (RoughVmaf if is_rough else Vmaf)(video.bit_depth) if "vmaf" in strides else None
         )
 
-    def score(self, pair: Pair, due: Iterable[str]) -> Scores:
-        planes = zip(("psnr", "psnr_u", "psnr_v"), pair.source, pair.shown, strict=True)
-        scores = {name: psnr_db(wanted, got, self._bit_depth) for name, wanted, got in planes}
+    def score(self, coded: EncodedFrame, pair: Pair, due: Iterable[str]) -> Scores:
+        psnrs_db = coded.psnrs_db(pair.source, self._bit_depth)
+        scores = dict(zip(("psnr", "psnr_u", "psnr_v"), psnrs_db, strict=True))
         for name in due:
             if name in self._measures:
                 scores[name] = self._measures[name].score(pair)
@@ -65,8 +65,8 @@ class GopScorer:
         self._judges, self._gop = judges, gop
         self._pool = ThreadPoolExecutor(threads)
         self._inside: dict[int, tuple[Frame, tuple[Plane, ...]]] = {}
-        self._waiting: deque[Future[Scores]] = deque()
-        self._scoring: dict[int, Future[Scores]] = {}
+        self._waiting: deque[tuple[int, Future[Scores]]] = deque()
+        self._scores: dict[int, Scores] = {}
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
@@ -80,21 +80,29 @@ class GopScorer:
             earlier = frame.picture.y, earlier[0]
             yield frame
 
-    def came_out(self, index: int, shown: Picture) -> Frame:
-        (source, earlier), place = self._inside.pop(index), index - self._gop.start
+    def came_out(self, coded: EncodedFrame) -> Frame:
+        (source, earlier), place = self._inside.pop(coded.index), coded.index - self._gop.start
         # The keyframe says little of the frames after it, so the stride starts again there.
         is_end = place in (0, len(self._gop) - 1)
         due = [name for name, n in self._judges.strides.items() if is_end or (place - 1) % n == 0]
-        pair = Pair(source.picture, shown, Neighbours(earlier, float(self._gop.motions[place])))
-        self._scoring[place] = self._pool.submit(self._judges.score, pair, due)
-        self._waiting.append(self._scoring[place])
-        if len(self._waiting) > MOST_WAITING_FRAMES:
-            self._waiting.popleft().result()
+        neighbours = Neighbours(earlier, float(self._gop.motions[place]))
+        pair = Pair(source.picture, coded.reconstruction, neighbours)
+        if coded.measured and not due:  # next to no work, which is not worth waking a thread for
+            self._scores[place] = self._judges.score(coded, pair, due)
+            return source
+        self._waiting.append((place, self._pool.submit(self._judges.score, coded, pair, due)))
+        self._collect(MOST_WAITING_FRAMES)
         return source
 
     def scores(self) -> list[Scores]:
         """In display order."""
-        return [self._scoring[place].result() for place in range(len(self._gop))]
+        self._collect(0)
+        return [self._scores[place] for place in range(len(self._gop))]
+
+    def _collect(self, most_waiting: int) -> None:
+        while len(self._waiting) > most_waiting:
+            place, scoring = self._waiting.popleft()
+            self._scores[place] = scoring.result()
 
 
 def losses_of(scores: list[Scores], vmaf_deficits: Floats) -> tuple[Floats, dict[str, Floats]]:
