@@ -7,7 +7,8 @@ import os
 from contextlib import suppress
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from malloc.h
-LARGEST_POOLED_BYTES = 32 << 20  # the most that glibc allows
+# x264's frames at 1080p fit. Those at 4K would leave a gigabyte of holes too small to use again.
+LARGEST_POOLED_BYTES = 16 << 20
 MOST_IDLE_BYTES = 1 << 30
 
 
