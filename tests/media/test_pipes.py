@@ -200,3 +200,16 @@ def test_a_live_transport_stream_is_not_taken_to_run_at_its_clock_rate(tmp_path)
     data = clips.write_clip(tmp_path / "in.ts", PICTURES).read_bytes()
     with pipe_of([data], tmp_path) as path, open_source(path, LIVE_SOURCE) as source:
         assert source.format.frame_rate == 25
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a pipe grow")
+def test_a_pipe_on_standard_input_is_widened_for_raw_frames():
+    import fcntl
+
+    reading, writing = os.pipe()
+    os.write(writing, b"YUV4MPEG2 W16 H16 F25:1 Ip\n" + 3 * (b"FRAME\n" + bytes(384)))
+    os.close(writing)
+    with redirected(0, reading), open_source("-", LIVE_SOURCE) as source:
+        assert len(list(source.frames())) == 3
+        assert fcntl.fcntl(0, fcntl.F_GETPIPE_SZ) == 1 << 20
+    os.close(reading)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar, cast
 
+from steadyenc.media.options import STANDARD_STREAM
 from steadyenc.media.read.feeds import Mark, Packet, Stamp, decoder_for, demux, stamp_of
 from steadyenc.media.read.opening import Location, choose_video, is_cover
 from steadyenc.media.side_data import side_data_finder
@@ -15,6 +18,7 @@ from steadyenc.media.side_data import side_data_finder
 Result = TypeVar("Result")
 
 UNCLAIMED_PACKETS = 2000  # kept for a writer that may yet be opened: about 40 s of AAC
+PIPE_BYTES = 1 << 20  # the most that Linux grants unless it is told otherwise
 
 
 class _Errands:
@@ -43,9 +47,20 @@ class _Errands:
         self._calls.put(None)
 
 
+def _widen_standard_input() -> None:
+    """A raw 1080p frame takes fifty turns through the usual pipe, each of which wakes both ends."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):  # a file or a socket, or over the user's quota
+            fcntl.fcntl(0, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+
+
 class PipeFeed:
     def __init__(self, location: Location) -> None:
         self._location = location
+        if location.given == STANDARD_STREAM:
+            _widen_standard_input()
         self._errands = _Errands()
         try:
             self.container = self._errands.run(location.open)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.methods.live.costs import SceneCost, growth, highest_level, highest_level_near
@@ -35,6 +35,9 @@ PROMPT = Pacing(3.2, 0.3, 3.0, 0.15, 0.06, 0.4, 3.0)
 PATIENT = Pacing(8.0, 1.3, 3.0, 0.5, 0.14, 0.22, 0.6)
 _PATIENCE_SECONDS = 1.3  # of the bitrate: a debt of this size is repaid twice as fast
 _FIRST_DOUBT = 0.55
+# A hard opening is thereby paid for later, and not by making its own frames the stream's worst.
+# Tuned with benchmarks/quality.py on the tuning clips.
+SLOW_TO_SETTLE = replace(PROMPT, settling_seconds=1.5)
 
 # Admitted guesses.
 _LONGEST_HORIZON_SECONDS = 30.0

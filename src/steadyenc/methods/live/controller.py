@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.analysis.sparse import Activity
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, Metric
-from steadyenc.methods.live.budget import PATIENT, PROMPT, Budget
+from steadyenc.methods.live.budget import PATIENT, PROMPT, SLOW_TO_SETTLE, Budget
 from steadyenc.methods.live.costs import SceneCost, highest_level
 from steadyenc.methods.live.leveller import USUAL_QP, Leveller
 from steadyenc.methods.live.scale import TOP_LEVEL, USUAL_CEILING, USUAL_LEVEL, level_for_score
@@ -19,7 +19,8 @@ _JUDGES_EVENNESS = 0.5
 # VMAF, unlike PSNR, is much alike from clip to clip, so its usual level is a guess in itself.
 _USUAL_VMAF_LEVEL = 58.5  # a score of 88
 _USUAL_VMAF_TRUST = 0.5
-_JUDGES_FIRST_LIFT = 4.0
+_JUDGES_FIRST_LIFT = 2.0  # tuned: still scenes gain by more, and moving ones pay for it
+_PACINGS = {None: SLOW_TO_SETTLE, Metric.PSNR: PATIENT}
 
 # Admitted guesses, tried on snow, slides, scrolls and fades.
 _KEYFRAME_SHARE_OF_BUFFER = 0.92
@@ -84,7 +85,7 @@ class LiveController:
         self._scene = SceneCost(clock, self._leveller, _KEYFRAME_SHARE_OF_BUFFER * size_bits)
         self._budget = None
         if goal.bitrate_bps:
-            pacing = PATIENT if goal.metric is Metric.PSNR else PROMPT
+            pacing = _PACINGS.get(goal.metric, PROMPT)
             self._budget = Budget(goal.bitrate_bps, peak_bps, self._scene, clock, pacing)
         self._start_seconds = 0.0
         self._last: FrameStats | None = None
