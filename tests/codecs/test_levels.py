@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from steadyenc import SettingsError
-from steadyenc.choices import PRESETS, Codec, FrameType, Structure
+from steadyenc.choices import PRESETS, Codec, Effort, FrameType, Structure
 from steadyenc.codecs import open_encoder
 from steadyenc.codecs.interface import EncoderConfig, FrameRequest
 from steadyenc.codecs.levels import lowest_level, named_level, parse_level
+from steadyenc.codecs.registry import spec_of
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import Picture, VideoFormat
 
@@ -136,3 +137,14 @@ def test_past_every_level():
 
 def test_spellings_of_a_level():
     assert [parse_level(text) for text in ("4", "4.0", "40", "41", 4.1)] == [*"444", "4.1", "4.1"]
+
+
+@pytest.mark.parametrize(
+    ("size", "level", "references"),
+    [((352, 288), "3", 8), ((1280, 720), "3.1", 5), ((1920, 1080), "4", 4), ((1920, 1080), "5", 8)],
+)
+def test_a_thorough_search_takes_only_the_references_that_the_level_stores(size, level, references):
+    levelled, _ = named_level(config("h264", *size), level, 1e6, None)
+    thorough = spec_of(Codec.H264).steady.configure(levelled, Effort.THOROUGH, 30)
+    assert dict(thorough.options)["ref"] == str(references)
+    assert signalled(thorough) == float(level)

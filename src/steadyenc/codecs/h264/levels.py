@@ -72,6 +72,13 @@ def _references(config: EncoderConfig) -> int:
     return min(int(asked), 16) if asked.isdecimal() else X264_PRESET_REFERENCES[config.preset]
 
 
+def references_up_to(wanted: int, config: EncoderConfig) -> int:
+    """The preset's references, raised as far as the stream's level has room for them."""
+    _, _, stored_blocks, _, _ = H264_LEVELS[config.level or max(H264_LEVELS)]
+    room = stored_blocks // math.prod(config.format.block_grid)
+    return max(_references(config), min(wanted, room))
+
+
 def _needed_frames(config: EncoderConfig) -> int:
     """How many frames x264 will ask a decoder to store."""
     is_simplest = config.preset == "ultrafast" and not config.options

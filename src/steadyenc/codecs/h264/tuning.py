@@ -9,11 +9,11 @@ from steadyenc.codecs.h264.first_pass import (
     CHEAP_SEARCH,
     GENTLE_AQ,
     STRUCTURES,
-    THREADS,
     X264FirstPass,
     without_aq,
 )
 from steadyenc.codecs.h264.fitted import FIT
+from steadyenc.codecs.h264.levels import references_up_to
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.tuning import SteadyTuning, asked_options, is_tuned, options_of, with_options
 
@@ -22,10 +22,13 @@ PSYCHOVISUAL = "psy=1 psy-rd=0.5:0"
 # In long runs, B frames weighted by their distance jump in brightness where the exposure wavers.
 EVEN_B_FRAMES = "weightb=0"
 SEARCHES = {
-    Effort.FAST: "",  # a lighter search than the preset's loses to plain CRF
+    Effort.FAST: "mixed-refs=0 chroma-me=0",  # a still lighter search loses to plain CRF
     Effort.NORMAL: "subme=8 trellis=2",  # saves 3 to 5% for a quarter more time
     Effort.THOROUGH: "subme=9 trellis=2 me=umh partitions=all direct=auto",
 }
+THOROUGH_REFERENCES = 8  # as at the preset `slower`
+# Fixed, as the bytes depend on them. With three, a lone 270p sequence leaves half a core idle.
+THREADS = 6
 # Types and offsets come with each request.
 IDLE_LOOKAHEAD = "mbtree=0 b-adapt=0 rc-lookahead=0 sync-lookahead=0"
 EARLY_COSTS = {Effort.FAST: (0.3, 0.5), Effort.NORMAL: (0.1, 0.55), Effort.THOROUGH: (0.05, 0.6)}
@@ -46,6 +49,8 @@ def _configure(config: EncoderConfig, effort: Effort, base_qp: float) -> Encoder
         own["bframes"] = options_of(STRUCTURES[effort])["bframes"]
         is_slow = PRESETS.index(config.preset) > PRESETS.index("medium")
         own |= options_of("" if is_slow and effort is Effort.NORMAL else SEARCHES[effort])
+        if effort is Effort.THOROUGH:
+            own["ref"] = str(references_up_to(THOROUGH_REFERENCES, config))
     options = without_aq(own | asked_options(config)) | options_of(IDLE_LOOKAHEAD)
     return with_options(replace(config, threads=THREADS), options)
 
