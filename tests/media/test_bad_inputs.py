@@ -141,9 +141,34 @@ def test_threads_lose_no_frame_of_a_truncated_file(tmp_path, monkeypatch):
     with open_source(path) as source:
         wanted = files.signature(source.frames())
     monkeypatch.setattr("steadyenc.media.read.decoding._THREADED_LUMA_SAMPLES", 0)
+    monkeypatch.setattr("steadyenc.media.read.decoding._LUMA_SAMPLES_FOR_SPARE_THREADS", 0)
     monkeypatch.setattr("os.cpu_count", lambda: 4)
     with open_source(path) as source:
         assert files.signature(source.frames()) == wanted
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".ts"])
+@pytest.mark.parametrize("damaged_bytes", [0, 3000])
+def test_a_reading_on_idle_cores_gives_the_same_times_and_notes(
+    suffix, damaged_bytes, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("steadyenc.media.read.decoding._THREADED_LUMA_SAMPLES", 0)
+    path = make(tmp_path / f"in{suffix}")
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2 : len(data) // 2 + damaged_bytes] = random.Random(0).randbytes(
+        damaged_bytes
+    )
+    path.write_bytes(data)
+
+    def read(cores):
+        notices = []
+        with open_source(path, notify=notices.append) as source:
+            with source.decoding_on(cores):
+                times = [frame.time_seconds for frame in source.frames()]
+            assert [frame.time_seconds for frame in source.frames()] == times
+        return times, notices
+
+    assert read(3) == read(1)
 
 
 @pytest.mark.parametrize("suffix", [".mkv", ".flv"])

@@ -17,7 +17,7 @@ KEPT_FRAMES = 4
 
 class Cursor:
     def __init__(
-        self, feed: Feed, index: Index, filters: FilterChain, is_live: bool, may_thread: bool
+        self, feed: Feed, index: Index, filters: FilterChain, is_live: bool, threads: int
     ) -> None:
         self.feed = feed
         self.on_damage: Callable[[int], None] = lambda number: None
@@ -25,7 +25,7 @@ class Cursor:
         self._index = index
         self._filters = filters
         self._is_live = is_live
-        self._may_thread = may_thread and not is_live
+        self._threads = 1 if is_live else threads
         self._recent: deque[Shown] = deque(maxlen=KEPT_FRAMES)
         self._frames: Iterator[Shown] = iter(())
 
@@ -39,7 +39,7 @@ class Cursor:
 
     def move_to(self, mark: Mark | None) -> None:
         decoded = decode(
-            self.feed, self._index, mark, self._may_thread, lambda number: self.on_damage(number)
+            self.feed, self._index, mark, self._threads, lambda number: self.on_damage(number)
         )
         self._begin(mark.frame if mark else 0, self._with_spans(decoded))
 

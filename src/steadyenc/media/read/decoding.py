@@ -17,7 +17,8 @@ from steadyenc.media.read.feeds import Feed, Mark, Packet, Stamp
 from steadyenc.media.read.index import Index
 
 # Threads cost more than they save on small pictures, and each holds a frame in memory.
-_THREADED_LUMA_SAMPLES = 1280 * 720
+_THREADED_LUMA_SAMPLES = 352 * 288
+_LUMA_SAMPLES_FOR_SPARE_THREADS = 1280 * 720
 _MOST_THREADS = 4
 _MOST_PENDING_STAMPS = 256  # far more than a decoder delays; the rest never gave a frame
 
@@ -32,11 +33,11 @@ class Decoded(NamedTuple):
 
 
 def decode(
-    feed: Feed, index: Index, mark: Mark | None, may_thread: bool, on_damage: Callable[[int], None]
+    feed: Feed, index: Index, mark: Mark | None, threads: int, on_damage: Callable[[int], None]
 ) -> Iterator[Decoded]:
     """Frames from the mark on. `on_damage` is given the number of the frame nearest a fault."""
     packets = feed.packets(mark)
-    is_threaded = configure(feed.decoder, may_thread and not index.is_damaged)
+    is_threaded = configure(feed.decoder, 1 if index.is_damaged else threads)
     number = mark.frame if mark else 0
     is_leading = mark is not None  # an open GOP's first frames lack their references
 
@@ -67,23 +68,24 @@ def decode(
         raise Restart
 
 
-def configure(decoder: VideoCodecContext, may_thread: bool) -> bool:
+def configure(decoder: VideoCodecContext, threads: int) -> bool:
     """Whether it runs on several threads."""
     if not decoder.is_open:
         is_large = decoder.width * decoder.height >= _THREADED_LUMA_SAMPLES
-        wanted = may_thread and is_large and decoder.name != "rawvideo"
-        decoder.thread_count = _spare_threads() if wanted else 1
+        gains = is_large and decoder.name != "rawvideo"
+        decoder.thread_count = min(threads, _MOST_THREADS) if gains else 1
         decoder.thread_type = ThreadType.AUTO
         if decoder.name == "hevc":  # else one lost frame takes the rest of its GOP with it
             decoder.flags |= Flags.output_corrupt
-    elif decoder.thread_count > 1 and not may_thread:
+    elif decoder.thread_count > 1 and threads == 1:
         raise Restart
     return decoder.thread_count > 1
 
 
-def _spare_threads() -> int:
-    """They cost CPU time, which pays only where the encoders leave cores idle."""
-    return min(max((os.cpu_count() or 1) // 2, 1), _MOST_THREADS)
+def spare_threads(decoder: VideoCodecContext) -> int:
+    """For a decoder beside other work. They cost CPU time, which pays only on idle cores."""
+    is_large = decoder.width * decoder.height >= _LUMA_SAMPLES_FOR_SPARE_THREADS
+    return max((os.cpu_count() or 1) // 2, 1) if is_large else 1
 
 
 def stamped_frames(

@@ -64,7 +64,7 @@ def sight_segment(segment: Segment) -> list[Sighting]:
         if not is_leading:
             raise _Stop
 
-    configure(feed.decoder, may_thread=False)
+    configure(feed.decoder, threads=1)
     with suppress(_Stop):
         for stamp, frame in stamped_frames(feed.decoder, packets(), fault):
             is_leading = is_leading and stamp.number != first

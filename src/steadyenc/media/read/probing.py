@@ -17,6 +17,7 @@ from steadyenc.media.notices import Notices, clock_text
 from steadyenc.media.read import survey
 from steadyenc.media.read.clock import Clock
 from steadyenc.media.read.cursor import Cursor
+from steadyenc.media.read.decoding import spare_threads
 from steadyenc.media.read.feeds import FileFeed
 from steadyenc.media.read.filtering import FilterChain, Shown
 from steadyenc.media.read.index import Index
@@ -85,7 +86,8 @@ class Probe:
         index = Index(clock, not location.is_pipe, feed.decoder.codec.intra_only)
         index.is_damaged = self._is_damaged
         index.stated_end = feed.stated_end() if isinstance(feed, FileFeed) else None
-        cursor = Cursor(feed, index, FilterChain(), location.options.live, not location.is_pipe)
+        threads = 1 if location.is_pipe else spare_threads(feed.decoder)
+        cursor = Cursor(feed, index, FilterChain(), location.options.live, threads)
         entry = _Entry(feed, seek_ticks, index, cursor)
         cursor.on_damage = entry.damaged_frames.append
         cursor.move_to(None)

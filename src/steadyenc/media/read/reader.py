@@ -6,6 +6,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
@@ -13,7 +14,7 @@ from steadyenc.errors import InputError
 from steadyenc.media.filters.conversion import Conversion, Converter
 from steadyenc.media.notices import Notices, clock_text
 from steadyenc.media.read.cursor import Cursor
-from steadyenc.media.read.decoding import Restart
+from steadyenc.media.read.decoding import Restart, spare_threads
 from steadyenc.media.read.feeds import Feed, Mark
 from steadyenc.media.read.filtering import FilterChain, Shown, Times
 from steadyenc.media.read.index import Index, Span
@@ -50,6 +51,7 @@ class Reader:
         self._open_feed = open_feed
         self._is_live = is_live
         self._idle: list[Cursor] = []
+        self._idle_cores: int | None = None
         self._is_closed = False
         self._lock = threading.RLock()  # an abandoned read may be collected at any moment
 
@@ -168,6 +170,17 @@ class Reader:
             while self._idle:
                 self._idle.pop().close()
 
+    @contextmanager
+    def decoding_on(self, idle_cores: int) -> Iterator[None]:
+        """For a reading of a file that all other work waits for."""
+        self.close_idle()
+        self._idle_cores = idle_cores
+        try:
+            yield
+        finally:
+            self._idle_cores = None
+            self.close_idle()
+
     def _take_cursor(self, number: int) -> Cursor:
         mark = self.mark_for(number)
         if mark is None and self.index.first and self.is_repeatable:
@@ -184,9 +197,9 @@ class Reader:
         if cursor is None:
             if self._open_feed is None:
                 raise InputError(f"{self.name} can be read only once; save it to a file first")
-            cursor = Cursor(
-                self._open_feed(), self.index, self.filters, self._is_live, may_thread=True
-            )
+            feed = self._open_feed()
+            threads = self._idle_cores or spare_threads(feed.decoder)
+            cursor = Cursor(feed, self.index, self.filters, self._is_live, threads)
         if not is_near:
             cursor.move_to(mark)
         cursor.on_damage = self.report_damage

@@ -90,7 +90,7 @@ def _judge_places(part: Part, count: int) -> Iterator[Scan | None]:
         entry = int((part.start_seconds + length * place / (count + 1)) / part.time_base)
         with closing(FileFeed(part.location, entry)) as feed:
             packets = feed.packets(None)
-            configure(feed.decoder, may_thread=False)
+            configure(feed.decoder, threads=1)
             stamped = stamped_frames(feed.decoder, packets, lambda: None)
             stamp, _ = next(stamped, (None, None))
             if stamp is None or stamp.position in seen:  # keyframes are far apart
@@ -117,7 +117,7 @@ def keyframes(part: Part) -> Iterator[VideoFrame]:
     """Encoders put them at cuts, so they show nearly every scene."""
     with closing(FileFeed(part.location, int(part.start_seconds / part.time_base))) as feed:
         packets = feed.packets(None)
-        configure(feed.decoder, may_thread=False)
+        configure(feed.decoder, threads=1)
         feed.decoder.skip_frame = "NONKEY"
         is_cut = part.location.options.duration_seconds is not None
         end = part.end_seconds / fraction(feed.stream.time_base)

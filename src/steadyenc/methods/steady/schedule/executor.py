@@ -23,7 +23,7 @@ WORKER_PICTURES, WORKER_BYTES = 300, 200 << 20
 USABLE_MEMORY_SHARE = 0.6
 MOST_HELD_BYTES = 350 << 20  # a video no larger than this is decoded only once
 MOST_HELD_FRAMES = 2000  # a tiny frame takes several times the bytes of its picture
-LEAST_THREADED_SCAN_SAMPLES = 500_000  # at 640×360, passing the GIL back and forth loses a third
+LEAST_THREADED_SCAN_SAMPLES = 100_000  # below it, passing the GIL back and forth eats the gain
 STOP_SECONDS = 2.0  # a thread that is decoding its way to a chunk is not waited for
 
 OnFrame = Callable[[int], None]
@@ -73,10 +73,11 @@ class LocalExecutor:
         self._decoder_places: set[int] = set()
 
     def scan(self, on_frame: OnFrame) -> Analysis:
-        video = self._source.format
-        is_large = video.luma_samples >= LEAST_THREADED_SCAN_SAMPLES
-        scan_with = scan_beside_decoding if is_large and self._cores > 1 else scan
-        return scan_with(self._frames_to_scan(), video, on_frame)
+        source, video = self._source, self._source.format
+        if self._cores == 1 or video.luma_samples < LEAST_THREADED_SCAN_SAMPLES:
+            return scan(self._frames_to_scan(), video, on_frame)
+        with source.decoding_on(self._cores) if isinstance(source, Source) else nullcontext():
+            return scan_beside_decoding(self._frames_to_scan(), video, on_frame)
 
     def start(self, task: Task[Result], abreast: int, on_frame: OnFrame) -> Future[Result]:
         self._spare_memory(task.gops[0].start, task.gops[-1].stop)

@@ -117,6 +117,8 @@ class Passes:
             if number + 1 in self._sequence_of(number):
                 self._store.put(number + 1, handover)
                 waiting.insert(0, number + 1)  # its decoder is at the right place
+                if len(waiting) <= self._executor.size:  # the last sequences should end together
+                    waiting.sort(key=self._frames_to_end_of_sequence, reverse=True)
             elif number + 1 == len(self._chunks):
                 self.handover = handover
             self._store.put(number, coded)
@@ -148,6 +150,9 @@ class Passes:
             promised_bits * has_more,
             handover,
         )
+
+    def _frames_to_end_of_sequence(self, number: int) -> int:
+        return sum(map(frame_count_of, self._chunks[number : self._sequence_of(number).stop]))
 
     def _sequence_of(self, number: int) -> range:
         return next(sequence for sequence in self._sequences if number in sequence)
