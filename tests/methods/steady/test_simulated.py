@@ -97,6 +97,22 @@ def test_one_encode_meets_the_bitrate_whatever_the_first_pass_missed(size_bias):
     assert np.ptp([attempt.stats.qps.mean() for attempt in attempts]) < 1
 
 
+@pytest.mark.parametrize("bits", [1.6e6, 2.4e6, 3e6])
+def test_grain_that_leaves_the_dead_zone_all_at_once_still_meets_the_bitrate(bits):
+    class Grainy(Simulated):
+        def attempt(self, known, feedback):
+            sizes = np.zeros(FRAMES)
+            for place in range(FRAMES):
+                step = feedback.qp(place) - known.qps[place]
+                sizes[place] = known.bits[place] * (0.6 + 4 / (1 + 9 * np.exp(1.3 * step)))
+                if place >= 2 * DELAY:
+                    feedback.learn(place - 2 * DELAY, sizes[place - 2 * DELAY])
+            stats = replace(known, qps=feedback.qps, log_bits=np.log(sizes))
+            return Attempt(stats, sizes, feedback.shift_qp, 0)
+
+    assert bits_of(at_bits([first_pass()], bits, Grainy())).sum() == pytest.approx(bits, rel=0.006)
+
+
 def test_each_judge_has_its_worst_scene_lifted_by_the_one_that_all_like():
     gops = [first_pass(ssim_loss=0.04), first_pass(texture_loss=45), first_pass()]
     by_ssim, by_texture, good = at_bits(gops, 3 * gops[0].stats.bits.sum(), Simulated())

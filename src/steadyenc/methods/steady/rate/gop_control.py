@@ -277,18 +277,21 @@ class GopControl:
 
 
 def _between(attempts: Sequence[Attempt], bits: float) -> Floats | None:
-    """QPs between the nearest attempts on either side of these bits.
+    """The first QPs of the latest attempt over these bits, and the rest of the latest under them.
 
-    They are a better guide than the model: as noise leaves the dead zone, its bits grow several
-    times as fast as the model says, and each correction would overshoot further.
+    Known sizes are a better guide than the model, or than a mean of QPs: as noise leaves the dead
+    zone, its bits grow several times as fast as the model says.
     """
-    sizes = {float(each.packet_bits.sum()): each.stats.qps for each in attempts}
-    under = max((size for size in sizes if size < bits), default=None)
-    over = min((size for size in sizes if size > bits), default=None)
+    under = next((each.stats for each in reversed(attempts) if each.stats.bits.sum() < bits), None)
+    over = next((each.stats for each in reversed(attempts) if each.stats.bits.sum() > bits), None)
     if under is None or over is None:
         return None
-    share = math.log(bits / under) / math.log(over / under)
-    return sizes[under] + share * (sizes[over] - sizes[under])
+    excess_bits = under.bits.sum() + np.cumsum(over.bits - under.bits) - bits
+    join = int(np.argmax(excess_bits > 0))
+    shares = (np.arange(len(under)) < join).astype(float)
+    log_ends = under.log_bits[join], over.log_bits[join]  # a keyframe may make all the difference
+    shares[join] = np.interp(math.log(over.bits[join] - excess_bits[join]), log_ends, (0, 1))
+    return np.asarray(under.qps + shares * (over.qps - under.qps))
 
 
 def _nudged(model: Response, bits: float) -> Floats | None:
