@@ -47,3 +47,11 @@ def test_resumed_work_does_not_shorten_the_estimate():
     assert time_left.seconds(0, 0) is None
     assert time_left.seconds(0.8, 1) is None
     assert time_left.seconds(0.9, 11) == pytest.approx(10)
+
+
+def test_a_slow_scan_does_not_lengthen_the_estimate_once_encoding_has_a_pace():
+    time_left = TimeLeft()
+    time_left.seconds(0.001, 0, "scanning")
+    time_left.seconds(0.1, 50, "encoding")
+    assert time_left.seconds(0.11, 51, "encoding") > 400
+    assert time_left.seconds(0.2, 60, "encoding") == pytest.approx(80)

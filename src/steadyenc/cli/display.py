@@ -19,6 +19,7 @@ LINE_INTERVAL_SECONDS = 10.0
 STATUS_INTERVAL_SECONDS = 5.0
 CLEAR_LINE = "\r\x1b[K"
 LEAST_SHARE_FOR_ESTIMATE = 0.01
+LEAST_SHARE_FOR_A_STAGE = 0.08  # a guess at when its own pace can be trusted
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
@@ -34,17 +35,23 @@ def format_clock(seconds: float) -> str:
 
 
 class TimeLeft:
-    """Estimates from the pace of this run alone, so that resumed work does not flatter it."""
+    """Estimates from the pace of this run alone, so that resumed work does not flatter it.
+
+    The latest stage tells most. The scan's pace, for one, is the decoder's and not the encoder's.
+    """
 
     def __init__(self) -> None:
-        self._start: tuple[float, float] | None = None
-        self._share = 0.0
+        self._starts: list[tuple[float, float]] = []  # of each stage: the share, and the time
+        self._share, self._stage = 0.0, ""
 
-    def seconds(self, share: float, now_seconds: float) -> float | None:
-        if self._start is None or self._start[0] == 0 or share < self._share:
-            self._start = share, now_seconds
-        self._share = share
-        start_share, start_seconds = self._start
+    def seconds(self, share: float, now_seconds: float, stage: str = "") -> float | None:
+        if self._share == 0 or share < self._share:
+            self._starts = [(share, now_seconds)]
+        elif stage != self._stage:
+            self._starts.append((share, now_seconds))
+        self._share, self._stage = share, stage
+        known = [each for each in self._starts if share - each[0] >= LEAST_SHARE_FOR_A_STAGE]
+        start_share, start_seconds = known[-1] if known else self._starts[0]
         if share - start_share < LEAST_SHARE_FOR_ESTIMATE:
             return None
         return (now_seconds - start_seconds) * (1 - share) / (share - start_share)
@@ -77,7 +84,7 @@ class Display:
     def progress(self, stage: str, share: float) -> None:
         with self._lock:
             now_seconds = time.monotonic()
-            seconds_left = self._time_left.seconds(share, now_seconds)
+            seconds_left = self._time_left.seconds(share, now_seconds, stage)
             if self._quiet or now_seconds < self._next_seconds or stage == "done":
                 return
             stage = self._prefix + stage

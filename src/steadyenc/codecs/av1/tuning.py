@@ -27,7 +27,7 @@ FIRST_PASS_PRESETS = {Effort.FAST: 11, Effort.NORMAL: 11, Effort.THOROUGH: 9}
 # From medium, one preset slower saves about 7% of the bits, and as much again on the worst frames.
 PRESET_STEPS = {Effort.FAST: 0, Effort.NORMAL: -1, Effort.THOROUGH: -3}
 TOP_LAYER_QP_OFFSET = 6.0  # over the base QP at which x264 would spend about as much
-EARLY_COSTS = {Effort.FAST: (0.1, 0.5), Effort.NORMAL: (0.06, 0.5), Effort.THOROUGH: (0.03, 0.5)}
+EARLY_COSTS = {Effort.FAST: (0.1, 0.5), Effort.NORMAL: (0.1, 0.45), Effort.THOROUGH: (0.03, 0.5)}
 
 
 def _tuned(config: EncoderConfig) -> EncoderConfig:

@@ -23,7 +23,7 @@ PSYCHOVISUAL = "psy=1 psy-rd=0.5:0"
 EVEN_B_FRAMES = "weightb=0"
 SEARCHES = {
     Effort.FAST: "mixed-refs=0 chroma-me=0",  # a still lighter search loses to plain CRF
-    Effort.NORMAL: "subme=8 trellis=2",  # saves 3 to 5% for a quarter more time
+    Effort.NORMAL: "subme=8 trellis=2 chroma-me=0",  # saves 3 to 5% for a fifth more time
     Effort.THOROUGH: "subme=9 trellis=2 me=umh partitions=all direct=auto",
 }
 THOROUGH_REFERENCES = 8  # as at the preset `slower`
@@ -31,7 +31,7 @@ THOROUGH_REFERENCES = 8  # as at the preset `slower`
 THREADS = 6
 # Types and offsets come with each request.
 IDLE_LOOKAHEAD = "mbtree=0 b-adapt=0 rc-lookahead=0 sync-lookahead=0"
-EARLY_COSTS = {Effort.FAST: (0.3, 0.5), Effort.NORMAL: (0.1, 0.55), Effort.THOROUGH: (0.05, 0.6)}
+EARLY_COSTS = {Effort.FAST: (0.2, 0.6), Effort.NORMAL: (0.17, 0.65), Effort.THOROUGH: (0.08, 0.6)}
 
 
 def _first_pass(config: EncoderConfig, effort: Effort, base_qp: float) -> X264FirstPass:

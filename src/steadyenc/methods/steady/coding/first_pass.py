@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from steadyenc.methods.steady.model.floors import SCALES, floors_matching, least
 from steadyenc.methods.steady.model.hopeless import HOPELESS_SHARE, is_hopeless
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP
 from steadyenc.methods.steady.model.stats import KINDS, GopStats, Ints
+from steadyenc.video import Frame
 
 MOST_QP_ERROR = 6.0  # the response model is not trusted further, so the GOP is coded again
 MOST_ROUNDS = 4
@@ -149,19 +151,25 @@ def code_first_pass(
 ) -> _Found:
     base_qp, rows = round(base_qp), dict[int, tuple[FrameType, int, float, int, int]]()
     forced = {gop.start: FrameType.IDR} | dict.fromkeys(gop.open_keyframes, FrameType.INTRA)
+    steps = count(1)
+
+    def report_half_frame() -> None:
+        """The lookahead does half of a frame's work, long before the frame comes out."""
+        place.on_frame(gop.start + next(steps) // 2)
+
+    def request(frame: Frame) -> FrameRequest:
+        report_half_frame()
+        return FrameRequest(frame.index, frame.picture, base_qp, forced.get(frame.index))
+
     with place.cores() as cores, closing(GopScorer(judges, gop, cores)) as scorer:
         encoder = setup.tuning.first_pass(
             replace(setup.encoder, threads=cores), setup.effort, base_qp
         )
-        requests = (
-            FrameRequest(frame.index, frame.picture, base_qp, forced.get(frame.index))
-            for frame in scorer.going_in(source.frames(gop))
-        )
-        for frame in encoder.encode_all(requests):
+        for frame in encoder.encode_all(map(request, scorer.going_in(source.frames(gop)))):
             scorer.came_out(frame)
             layer = frame.layer or max(KINDS[frame.frame_type] - 1, 0)
             rows[frame.index] = frame.frame_type, layer, frame.qp, frame.picture_bits, len(rows)
-            place.on_frame(gop.start + len(rows))
+            report_half_frame()
         scores = scorer.scores()
     types, *columns = zip(*(rows[index] for index in sorted(rows)), strict=True)
     layers, qps, bits, turns = map(np.array, columns)

@@ -17,11 +17,14 @@ class Pass(StrEnum):
 
 
 WRITING_SHARE = 0.01
+# Every frame is scored, and the mean GOP of thirteen clips was coded 1.55 times.
+REAL_PASS_COST_FOR_A_QUALITY = 2.2
 
 
 def time_shares(setup: Setup) -> dict[Pass, float]:
     scan, first = setup.tuning.early_costs[setup.effort]
-    costs = {Pass.SCAN: scan, Pass.FIRST: first, Pass.TRIAL: setup.has_trial_pass, Pass.REAL: 1}
+    real = 1 if setup.quality is None else REAL_PASS_COST_FOR_A_QUALITY
+    costs = {Pass.SCAN: scan, Pass.FIRST: first, Pass.TRIAL: setup.has_trial_pass, Pass.REAL: real}
     total = sum(costs.values()) / (1 - WRITING_SHARE)
     return {stage: cost / total for stage, cost in costs.items()}
 
