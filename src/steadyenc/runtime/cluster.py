@@ -6,6 +6,7 @@ import inspect
 import logging
 import pickle
 import platform
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -149,7 +150,7 @@ class Cluster(Executor):
         with self._errors():
             remote = self._client.submit(*_guarded(self._software, call, blocks), pure=False)
         self._running.add(remote)
-        remote.add_done_callback(partial(self._deliver, future))
+        remote.add_done_callback(partial(self._deliver_apart, future))
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
@@ -164,6 +165,10 @@ class Cluster(Executor):
     def _close_client(self) -> None:
         with suppress(OSError):
             self._client.close(CONNECT_SECONDS)
+
+    def _deliver_apart(self, future: Future[Any], remote: Any) -> None:
+        """A fetch never ends if the client closes under it, and Dask has one thread for all."""
+        threading.Thread(target=self._deliver, args=(future, remote), daemon=True).start()
 
     def _deliver(self, future: Future[Any], remote: Any) -> None:
         self._running.discard(remote)

@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing
 from pathlib import Path
@@ -175,6 +176,19 @@ def test_a_failure_on_a_worker_names_it(cluster):
         failure = executor.submit(int, "many").exception(90)
     assert isinstance(failure, steadyenc.SteadyencError)
     assert str(failure).startswith("on worker first: ValueError: invalid literal")
+
+
+def test_a_result_that_is_never_fetched_holds_up_no_later_encode(cluster, monkeypatch):
+    stuck, released = threading.Event(), threading.Event()
+    with monkeypatch.context() as patch, Cluster(cluster.address, print) as executor:
+        patch.setattr("distributed.Future.result", lambda _: (stuck.set(), released.wait()))
+        executor.submit(int, "1")
+        assert stuck.wait(90)
+    try:
+        with Cluster(cluster.address, print) as executor:
+            assert executor.submit(int, "2").result(90) == 2
+    finally:
+        released.set()
 
 
 def test_a_size_is_met(cluster, source, run_cli):
