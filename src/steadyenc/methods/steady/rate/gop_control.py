@@ -12,7 +12,7 @@ import numpy as np
 from steadyenc.methods.steady.model.floors import Floors, least_headroom
 from steadyenc.methods.steady.model.planner import HIGHEST_PLANNED_QP
 from steadyenc.methods.steady.model.policy import Policy
-from steadyenc.methods.steady.model.response import Response
+from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
 from steadyenc.methods.steady.model.stats import GopStats, Ints
 from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopInput, GopPlan, total_bits
 from steadyenc.methods.steady.rate.feedback import Bias, Budget, FalseStart, Feedback
@@ -255,6 +255,9 @@ class GopControl:
                 return Feedback(model, between)
             if (nudged := _nudged(model, fair_bits)) is not None:
                 return Feedback(model, nudged)
+            if len(attempts) > 1 and not self._window:  # feedback has failed twice on one side
+                step_qp = math.log(model.stats.bits.sum() / max(fair_bits, 1)) / LOG_BITS_PER_QP
+                return Feedback(model, last.stats.qps + step_qp)
         if verdict.is_over and self._terms.goal:
             self._caution_bits += self._terms.goal.tolerance_bits * (2 ** (len(verdicts) - 3))
             budget = self._budget(state)
