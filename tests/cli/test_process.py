@@ -16,6 +16,7 @@ import clips
 import pytest
 
 from steadyenc import __version__
+from steadyenc.media.read.pipes import PIPE_BYTES
 
 pytestmark = [
     pytest.mark.slow,
@@ -47,7 +48,7 @@ def endless(folder):
                 process.stdin.write(clips.y4m_header(pictures[0]))
                 for count, picture in enumerate(cycle(pictures)):
                     process.stdin.write(b"FRAME\n" + clips.raw_bytes(picture))
-                    if count == 150:
+                    if count == 150 + PIPE_BYTES // len(clips.raw_bytes(picture)):
                         is_running.set()
             is_running.set()
 

@@ -36,7 +36,9 @@ def endless(pictures, read):
             yield Frame(index, Fraction(index, 25), Fraction(1, 25), picture)
 
     video = clips.format_of(pictures[0])
-    return SimpleNamespace(format=video, estimated_frame_count=None, frames=frames)
+    return SimpleNamespace(
+        format=video, is_repeatable=False, estimated_frame_count=None, frames=frames
+    )
 
 
 @each_codec

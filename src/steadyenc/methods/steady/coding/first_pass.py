@@ -155,7 +155,8 @@ def code_first_pass(
 
     def report_half_frame() -> None:
         """The lookahead does half of a frame's work, long before the frame comes out."""
-        place.on_frame(gop.start + next(steps) // 2)
+        if (step := next(steps)) % 2 == 0:
+            place.on_frame(gop.start + step // 2)
 
     def request(frame: Frame) -> FrameRequest:
         report_half_frame()
