@@ -124,3 +124,11 @@ def test_a_constant_rate_neither_overflows_nor_underflows_and_changes_no_picture
     left_bits = job.buffer.initial_bits + 4000 * np.arange(75) - padded.bits.cumsum()
     assert left_bits.min() >= 0 and left_bits.max() + 4000 < 3e4 + 64
     assert plain.bitrate_bps < 0.6e5 and np.array_equal(plain.scores(), padded.scores())
+
+
+def test_the_status_keeps_the_latest_quality_while_no_frame_is_scored(finished, clock):
+    first, *rest = finished.coded
+    unscored = [replace(each, record=replace(each.record, vmaf=None)) for each in rest]
+    seldom = SimpleNamespace(job=finished.job, coded=[first, *unscored])
+    statuses = watch(seldom, clock, lambda index: FRAME_SECONDS)[0]
+    assert statuses[-1].time_seconds > 5 and statuses[-1].quality == first.record.vmaf

@@ -120,6 +120,7 @@ class _Recent:
         self._job, self._metric = job, job.metric
         self._rows: deque[_Row] = deque(maxlen=_MOST_RECENT_FRAMES)
         self._level_bits = job.buffer.initial_bits if job.buffer else 0.0
+        self._latest_score: float | None = None  # large pictures are seldom scored
         self._last = self._reported = time.monotonic()
 
     def push(self, frame: CodedFrame, lag_seconds: float) -> LiveStatus | None:
@@ -129,6 +130,7 @@ class _Recent:
         score = (
             record.psnr_y if self._metric is Metric.PSNR else getattr(record, self._metric.value)
         )
+        self._latest_score = self._latest_score if score is None else score
         bits = 8 * self._job.counted_bytes(frame.data)
         rows.append(_Row(now - self._last, record.duration_seconds, bits, score))
         self._last = now
@@ -150,6 +152,6 @@ class _Recent:
             bitrate_bps=sum(row.bits for row in rows) / max(seconds, 1e-6),
             buffer_fullness=self._level_bits / buffer.size_bits if buffer else None,
             metric=self._metric,
-            quality=fmean(scores) if scores else None,
+            quality=fmean(scores) if scores else self._latest_score,
             lag_seconds=lag_seconds,
         )

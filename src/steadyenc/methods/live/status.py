@@ -18,5 +18,5 @@ class LiveStatus:
     bitrate_bps: float
     buffer_fullness: float | None  # the decoder's, from 0 to 1; None without a peak rate
     metric: Metric
-    quality: float | None  # the mean of the frames that were scored
+    quality: float | None  # the mean of the frames that were scored, or else the latest score
     lag_seconds: float  # how far the encoder is behind a live source
