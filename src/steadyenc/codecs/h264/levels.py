@@ -72,10 +72,14 @@ def _references(config: EncoderConfig) -> int:
     return min(int(asked), 16) if asked.isdecimal() else X264_PRESET_REFERENCES[config.preset]
 
 
+def _stored_frames(name: str, config: EncoderConfig) -> int:
+    _, _, stored_blocks, _, _ = H264_LEVELS[name]
+    return stored_blocks // math.prod(config.format.block_grid)
+
+
 def references_up_to(wanted: int, config: EncoderConfig) -> int:
     """The preset's references, raised as far as the stream's level has room for them."""
-    _, _, stored_blocks, _, _ = H264_LEVELS[config.level or max(H264_LEVELS)]
-    room = stored_blocks // math.prod(config.format.block_grid)
+    room = _stored_frames(config.level or max(H264_LEVELS), config)
     return max(_references(config), min(wanted, room))
 
 
@@ -90,8 +94,7 @@ def _needed_frames(config: EncoderConfig) -> int:
 
 def _signalling(level: Level, config: EncoderConfig) -> EncoderConfig:
     options = list(config.options)
-    rows, columns = config.format.block_grid
-    if (stored := level.stored_samples // (256 * rows * columns)) < _needed_frames(config):
+    if (stored := _stored_frames(level.name, config)) < _needed_frames(config):
         # As x264's own command line does: use fewer references rather than break the level.
         options.append(("ref", str(min(stored, _references(config)))))
         if stored < 4:
