@@ -15,8 +15,15 @@ import steadyenc
 from steadyenc.errors import SettingsError
 from steadyenc.packaging.choosing.curves import Hull, Trial
 from steadyenc.packaging.choosing.excerpts import choose_excerpts
-from steadyenc.packaging.choosing.spacing import Limits, choose_bitrates
-from steadyenc.packaging.rungs import Size, buffer_for, candidate_sizes, parse_rungs, size_within
+from steadyenc.packaging.choosing.spacing import choose_bitrates
+from steadyenc.packaging.rungs import (
+    Limits,
+    Size,
+    buffer_for,
+    candidate_sizes,
+    parse_rungs,
+    size_within,
+)
 from steadyenc.video import VideoFormat
 
 FULL_HD = VideoFormat(1920, 1080, Fraction(25))

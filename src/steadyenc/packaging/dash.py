@@ -1,4 +1,8 @@
-"""The DASH manifest, after ISO/IEC 23009-1 and the DASH-IF guidelines."""
+"""The DASH manifest, after ISO/IEC 23009-1 and the DASH-IF guidelines.
+
+FFmpeg's `dash` muxer cannot write this. It cuts segments of its own, which HLS could not share,
+and it describes neither WebVTT files nor thumbnails.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The HLS playlists, after RFC 8216 and Apple's authoring rules."""
+"""The HLS playlists, after RFC 8216 and Apple's authoring rules.
+
+FFmpeg's `hls` muxer cannot write these. It takes all renditions at once from one process, so no
+rung could be resumed, and it has no attributes for HDR, Dolby Vision or accessibility.
+"""
 
 from __future__ import annotations
 

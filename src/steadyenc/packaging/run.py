@@ -17,10 +17,14 @@ from steadyenc.errors import InputError
 from steadyenc.media import Source, open_source
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import STANDARD_STREAM
-from steadyenc.packaging.choosing.plan import Family, Plan, choose_families, make_plan
+from steadyenc.packaging.choosing.rung_choice import (
+    Family,
+    RungChoice,
+    choose_families,
+    choose_rungs,
+)
 from steadyenc.packaging.dash import MANIFEST_NAME
 from steadyenc.packaging.hls import MASTER_NAME
-from steadyenc.packaging.publishing import check_folder, publish
 from steadyenc.packaging.renditions import (
     PLAYLIST_NAME,
     AudioRendition,
@@ -31,6 +35,7 @@ from steadyenc.packaging.result import Ladder, Track
 from steadyenc.packaging.rung_encoder import RungEncoder
 from steadyenc.packaging.rungs import Rung, Size
 from steadyenc.packaging.settings import LadderSettings
+from steadyenc.packaging.site_folder import check_folder, install
 from steadyenc.packaging.sound import Sound, encode_sound, plan_sounds
 from steadyenc.packaging.subtitles import choose_subtitles, read_subtitles, segment_subtitles
 from steadyenc.packaging.video import segment_video
@@ -118,7 +123,9 @@ class _Run:
             end_seconds = sound_seconds
         subtitles = read_subtitles(source, wanted_texts, end_seconds, self.notes.add)
         plan = work.kept(
-            Plan, self._plan_key(), partial(self._plan, analysis, work.staging, SOUNDED, PLANNED)
+            RungChoice,
+            self._plan_key(),
+            partial(self._plan, analysis, work.staging, SOUNDED, PLANNED),
         )
         size = Size(source.format.width, source.format.height)
         encoder = RungEncoder(settings, size, analysis, work)
@@ -132,7 +139,7 @@ class _Run:
                 for rung in plan.rungs
             ]
             texts = segment_subtitles(subtitles, videos[0].segments, work.staging)
-        whole = publish(Presentation(videos, sounds, texts), folder, settings.overwrite)
+        whole = install(Presentation(videos, sounds, texts), folder, settings.overwrite)
         result = _result(plan, whole, folder, self.notes.lines)
         if settings.report:
             from steadyenc.packaging.report.page import write_report  # only it needs Jinja
@@ -188,10 +195,12 @@ class _Run:
         choices = settings.rungs, settings.limits, settings.segment_seconds, shared.preset
         return f"plan-{key_of(choices, shared.reading.fit, self.families)}"
 
-    def _plan(self, analysis: Analysis, scratch: Path | None, start: float, stop: float) -> Plan:
+    def _plan(
+        self, analysis: Analysis, scratch: Path | None, start: float, stop: float
+    ) -> RungChoice:
         report_share = self._stage("choosing the rungs", start, stop)
         report_share(0.0)
-        plan = make_plan(
+        plan = choose_rungs(
             self.settings,
             self.families,
             self.source,
@@ -228,7 +237,7 @@ class _Run:
                 notify(rung, line)
 
 
-def _result(plan: Plan, whole: Presentation, folder: Path, notes: tuple[str, ...]) -> Ladder:
+def _result(plan: RungChoice, whole: Presentation, folder: Path, notes: tuple[str, ...]) -> Ladder:
     def track(rendition: AudioRendition | TextRendition, channels: int | None) -> Track:
         label = rendition.label
         return Track(label.name, label.language, channels, rendition.folder / PLAYLIST_NAME)

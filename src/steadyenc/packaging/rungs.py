@@ -74,6 +74,15 @@ class GivenRung:
     bitrate_bps: float
 
 
+@dataclass(frozen=True)
+class Limits:
+    """What the user asks of rungs that the trials choose."""
+
+    top_quality: float
+    least_bps: float | None = None
+    most_bps: float | None = None
+
+
 def parse_rungs(value: str | Iterable[str], option: str = "--rungs") -> tuple[GivenRung, ...]:
     """From "1080p:5M, 1280x720:3M", or a list of such."""
     text = value if isinstance(value, str) else ",".join(map(str, value))

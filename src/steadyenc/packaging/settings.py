@@ -17,8 +17,7 @@ from steadyenc.encoding.settings import Settings
 from steadyenc.errors import SettingsError
 from steadyenc.media import SourceOptions
 from steadyenc.media.options import STANDARD_STREAM
-from steadyenc.packaging.choosing.spacing import Limits
-from steadyenc.packaging.rungs import GivenRung, parse_rungs
+from steadyenc.packaging.rungs import GivenRung, Limits, parse_rungs
 
 USUAL_TOP_QUALITY = 93.0  # as for `encode`
 TOP_QUALITIES = (40, 100)  # anything lower was surely meant as a CRF

@@ -1,4 +1,4 @@
-"""A ladder's work files: the scan, the plan and finished rungs, kept until it is published."""
+"""A ladder's work files: the scan, the plan and finished rungs, kept until it is whole."""
 
 from __future__ import annotations
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from steadyenc.packaging.choosing.curves import SCALE_JUDGE, Curve, Hull
+from steadyenc.packaging.rungs import Limits
 from steadyenc.quality.judges import JUDGES
 
 USUAL_BOTTOM_BPS = 145_000  # the lowest rung of Apple's ladder
@@ -21,13 +21,6 @@ LEAST_MEAN_RATIO = 1.5  # the usual advice is 1.5 to 2; so a narrow ladder has f
 MOST_RUNGS = 8
 LEAST_GAIN = 1.0  # of VMAF, for which doubling the bits is still worth it
 GRID_RATIO = 2**0.25
-
-
-@dataclass(frozen=True)
-class Limits:
-    top_quality: float
-    least_bps: float | None = None
-    most_bps: float | None = None
 
 
 def choose_bitrates(hull: Hull, limits: Limits) -> list[float]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 
 from steadyenc.media import open_source
-from steadyenc.packaging.choosing.plan import TrialCurve
+from steadyenc.packaging.choosing.rung_choice import TrialCurve
 from steadyenc.packaging.report import charts
 from steadyenc.packaging.report.scores import SHOWN_MOMENTS, RungScores, score_rungs
 from steadyenc.packaging.result import Ladder

@@ -54,7 +54,7 @@ class TrialCurve:
 
 
 @dataclass(frozen=True)
-class Plan:
+class RungChoice:
     rungs: tuple[Rung, ...]  # by family, and in each from the lowest up
     curves: tuple[TrialCurve, ...] = ()
     frame_cpu_seconds: float | None = None  # of one stock encode of a frame at every rung
@@ -72,7 +72,7 @@ def choose_families(settings: LadderSettings, video: VideoFormat, notify: Notify
     return [*families, *(Family(codec, is_hdr=True) for codec in deep or [default_codec(video)])]
 
 
-def make_plan(
+def choose_rungs(
     settings: LadderSettings,
     families: Sequence[Family],
     source: Source,
@@ -80,11 +80,13 @@ def make_plan(
     scratch: Path | None,
     report_share: Callable[[float], None],
     notify: Notify,
-) -> Plan:
+) -> RungChoice:
     """`source` is the SDR picture at its own size. Trial files go under `scratch`."""
     given = _given_rungs(settings, source.format, notify)
     if given and not settings.is_plan:
-        return Plan(tuple(_rung(settings, family, *rung) for family in families for rung in given))
+        return RungChoice(
+            tuple(_rung(settings, family, *rung) for family in families for rung in given)
+        )
     codecs = list(dict.fromkeys(family.codec for family in families))
     rungs, cpu_seconds = [], 0.0
     with _hulls(settings, codecs, source, analysis, scratch, report_share) as hulls:
@@ -96,7 +98,9 @@ def make_plan(
     curves = (
         _summed_up(codec, curve) for codec in codecs for curve in hulls[codec].curves.values()
     )
-    return Plan(tuple({rung.name: rung for rung in rungs}.values()), tuple(curves), cpu_seconds)
+    return RungChoice(
+        tuple({rung.name: rung for rung in rungs}.values()), tuple(curves), cpu_seconds
+    )
 
 
 def _given_rungs(

@@ -29,7 +29,7 @@ OWN_NAME = re.compile(r"init\.mp4|index\.m3u8|all\.vtt|\d+\.(m4s|vtt)")
 
 
 def check_folder(folder: Path, overwrite: bool, source: Path) -> None:
-    """Refuse now what could not be published after the work."""
+    """Refuse now what could not be installed after the work."""
     with output_errors(folder):
         nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not nearest.is_dir():
@@ -39,7 +39,7 @@ def check_folder(folder: Path, overwrite: bool, source: Path) -> None:
             check_output(folder / name, overwrite, [source])
 
 
-def publish(staged: Presentation, folder: Path, overwrite: bool) -> Presentation:
+def install(staged: Presentation, folder: Path, overwrite: bool) -> Presentation:
     """The renditions must be on the folder's own file system."""
     master, target_seconds = folder / hls.MASTER_NAME, staged.target_seconds
 
