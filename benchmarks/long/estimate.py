@@ -18,7 +18,7 @@ import steadyenc
 from benchmarks.long.runs import FRAME_RATE, write_long
 from benchmarks.marked import table
 from steadyenc.media import Source
-from steadyenc.media.read.indexing import SEGMENT_PACKETS
+from steadyenc.media.sources.index_parts import SEGMENT_PACKETS
 from steadyenc.methods.steady import method
 from steadyenc.methods.steady.schedule.cluster_executor import SCANNED_FRAMES
 from steadyenc.methods.steady.schedule.sequences import CHUNKS_BEFORE_A_CUT

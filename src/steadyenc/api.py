@@ -12,7 +12,7 @@ from steadyenc.encoding.result import EncodeResult
 from steadyenc.encoding.run import run_encode
 from steadyenc.encoding.settings import Settings, parse_settings
 from steadyenc.encoding.track_options import DEFAULT_AUDIO
-from steadyenc.media.read.options import Input
+from steadyenc.media.inputs.options import Input
 
 if TYPE_CHECKING:
     from steadyenc.encoding.estimate import Estimate

@@ -16,7 +16,7 @@ import clips
 import pytest
 
 from steadyenc import __version__
-from steadyenc.media.read.pipes import PIPE_BYTES
+from steadyenc.media.inputs.pipes import PIPE_BYTES
 
 pytestmark = [
     pytest.mark.slow,

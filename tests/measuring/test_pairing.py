@@ -6,7 +6,7 @@ import pytest
 
 import steadyenc
 from steadyenc.measuring.alignment import LAG_FRAMES, Aligner, Shown
-from steadyenc.media.read import decoding
+from steadyenc.media.frames import decoder
 from steadyenc.quality.psnr import PSNR_CAP_DB
 
 ALL = list(range(50))
@@ -150,14 +150,14 @@ def test_a_rotated_source_meets_its_upright_encode(pictures, make_encode):
 def test_each_file_is_decoded_once_even_for_a_report(
     monkeypatch, tmp_path, source, pictures, make_encode
 ):
-    decoded, original = [], decoding.stamped_frames
+    decoded, original = [], decoder.stamped_frames
 
     def counting(*arguments):
         for item in original(*arguments):
             decoded.append(None)
             yield item
 
-    monkeypatch.setattr(decoding, "stamped_frames", counting)
+    monkeypatch.setattr(decoder, "stamped_frames", counting)
     measure(source, make_encode(pictures), report=tmp_path / "page.html")
     assert len(decoded) == 2 * len(pictures)
 

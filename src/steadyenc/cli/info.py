@@ -15,7 +15,7 @@ from steadyenc.cli.sections import SectionedCommand, switch, value
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from steadyenc.media.write.preview import Preview
+    from steadyenc.media.output.preview import Preview
 
 FORMAT_VERSION = 1
 _BORROWED = {"codec", "fit", "start", "duration", "video_stream"}  # from `encode`
@@ -43,7 +43,7 @@ def command(source: str, output: str | None, **given: Any) -> None:
     from steadyenc.api import settings_for
     from steadyenc.codecs.registry import default_codec
     from steadyenc.media import open_source
-    from steadyenc.media.write.preview import preview
+    from steadyenc.media.output.preview import preview
 
     as_json = given.pop("json")
     options = {name: setting for name, setting in given.items() if setting not in (None, ())}

@@ -18,7 +18,7 @@ from steadyenc.encoding.quality_target import choose_target
 from steadyenc.encoding.settings import Settings
 from steadyenc.errors import SettingsError
 from steadyenc.media import Source, WriterOptions, packet_bytes, stored_bytes
-from steadyenc.media.write.overhead import side_bytes_per_frame
+from steadyenc.media.output.overhead import side_bytes_per_frame
 from steadyenc.methods.job import Job, Target
 from steadyenc.runtime.destinations import hidden_name
 from steadyenc.vbv import BufferLimit

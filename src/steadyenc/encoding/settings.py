@@ -30,9 +30,9 @@ from steadyenc.encoding.track_options import parse_writing
 from steadyenc.errors import SettingsError
 from steadyenc.media import Container, SourceOptions, WriterOptions, container_for
 from steadyenc.media.containers import check_holds
+from steadyenc.media.inputs.options import Input
 from steadyenc.media.options import STANDARD_STREAM
 from steadyenc.media.publishing.address import ServerAddress, is_server_address, parse_address
-from steadyenc.media.read.options import Input
 from steadyenc.methods.job import Target
 from steadyenc.methods.registry import MethodTraits, all_methods, find_method
 from steadyenc.vbv import BufferLimit

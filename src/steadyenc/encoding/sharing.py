@@ -11,7 +11,7 @@ from steadyenc.encoding.arguments import Arguments
 from steadyenc.encoding.picture_options import is_auto_scale
 from steadyenc.encoding.result import format_picture
 from steadyenc.encoding.track_options import DEFAULT_AUDIO
-from steadyenc.media.write.options import DEFAULT_TRACK
+from steadyenc.media.writer_options import DEFAULT_TRACK
 
 if TYPE_CHECKING:
     from steadyenc.encoding.settings import Settings
@@ -69,7 +69,7 @@ def sound_rate_bps(budget_bps: float) -> int:
 
 
 def _is_fit_to_copy(settings: Settings, source: Source, rate_bps: int) -> bool:
-    from steadyenc.media.write.selection import sound_tracks
+    from steadyenc.media.tracks.selection import sound_tracks
 
     return settings.container.is_quicktime and all(
         track.codec == "aac"
@@ -85,7 +85,7 @@ def describe(settings: Settings, source: Source, codec_label: str) -> str:
 
 
 def _choices(settings: Settings, source: Source, codec_label: str) -> Iterator[str]:
-    from steadyenc.media.write.selection import sound_tracks
+    from steadyenc.media.tracks.selection import sound_tracks
 
     video, writing = source.format, settings.writing
     light = "HDR" if video.colour.is_hdr else "SDR"

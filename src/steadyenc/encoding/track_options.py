@@ -9,7 +9,7 @@ from steadyenc.codecs.registry import DEFAULT_CODEC
 from steadyenc.encoding.arguments import Arguments, parsed
 from steadyenc.errors import SettingsError
 from steadyenc.media import WriterOptions
-from steadyenc.media.write.options import parse_subtitle_files, parse_tracks
+from steadyenc.media.writer_options import parse_subtitle_files, parse_tracks
 
 Audio = Literal["copy", "none"] | int  # a number is bits a second
 

@@ -18,7 +18,7 @@ from steadyenc.measuring.thumbnails import (
 )
 from steadyenc.media import Source
 from steadyenc.media.frame_metadata import Orientation
-from steadyenc.media.read.encoded import (
+from steadyenc.media.sources.encodes import (
     StoredFrame,
     converter_to_form,
     form_notes,

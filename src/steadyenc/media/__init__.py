@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from steadyenc.media.containers import Container, container_for, packet_bytes, stored_bytes
-from steadyenc.media.read.options import Input, RawVideo, SourceOptions
-from steadyenc.media.write.options import WriterOptions
+from steadyenc.media.inputs.options import Input, RawVideo, SourceOptions
+from steadyenc.media.writer_options import WriterOptions
 from steadyenc.runtime.atomic import atomic_output, check_output
 
 if TYPE_CHECKING:
-    from steadyenc.media.read.source import Source, open_source
-    from steadyenc.media.write.overhead import Overhead, measure_overhead
-    from steadyenc.media.write.writer import Writer, open_writer
+    from steadyenc.media.output.overhead import Overhead, measure_overhead
+    from steadyenc.media.output.writer import Writer, open_writer
+    from steadyenc.media.sources.source import Source, open_source
 
 __all__ = [
     "Container",
@@ -33,12 +33,12 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Overhead": "write.overhead",
-    "measure_overhead": "write.overhead",
-    "Source": "read.source",
-    "open_source": "read.source",
-    "Writer": "write.writer",
-    "open_writer": "write.writer",
+    "Overhead": "output.overhead",
+    "measure_overhead": "output.overhead",
+    "Source": "sources.source",
+    "open_source": "sources.source",
+    "Writer": "output.writer",
+    "open_writer": "output.writer",
 }
 
 

@@ -11,7 +11,7 @@ from typing import Self
 
 import av
 
-from steadyenc.media.read.feeds import Packet
+from steadyenc.media.inputs.feeds import Packet
 from steadyenc.packaging.renditions import HEADER_NAME, MEDIA_SUFFIX, Segment
 
 BOX_HEADER = struct.Struct(">I4s")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from av.stream import Disposition, Stream
 
-from steadyenc.media.write.languages import UNDETERMINED, language_code, language_of
+from steadyenc.media.languages import UNDETERMINED, language_code, language_of
 
 LONGEST_NAME = 120  # characters; a menu shows far fewer
 _NOT_TEXT = ("Cc", "Cs", "Cn", "Zl", "Zp")  # controls and line ends, and what XML cannot hold

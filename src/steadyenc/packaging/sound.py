@@ -12,13 +12,13 @@ from av.audio.stream import AudioStream
 
 from steadyenc.errors import InputError
 from steadyenc.media import Source, WriterOptions
+from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import Notify
-from steadyenc.media.read.feeds import Packet
-from steadyenc.media.write import sound_forms
-from steadyenc.media.write.audio import ConvertedAudio, codec_name
-from steadyenc.media.write.selection import choose_streams
-from steadyenc.media.write.sound_forms import AAC, SoundForm
+from steadyenc.media.sound import forms as sound_forms
+from steadyenc.media.sound.forms import AAC, SoundForm
+from steadyenc.media.sound.tracks import ConvertedAudio, codec_name
+from steadyenc.media.tracks.selection import choose_streams
 from steadyenc.packaging.fragments import FragmentWriter, without_stub
 from steadyenc.packaging.labels import Label, distinct, label_of
 from steadyenc.packaging.renditions import AudioRendition

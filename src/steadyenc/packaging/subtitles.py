@@ -15,12 +15,12 @@ from av.container import InputContainer
 from av.subtitles.stream import SubtitleStream
 
 from steadyenc.media import Container, Source, WriterOptions
+from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.options import Notify
-from steadyenc.media.read.feeds import Packet
-from steadyenc.media.write.selection import choose_streams
-from steadyenc.media.write.subtitle_files import SubtitleFile, open_subtitle_file
-from steadyenc.media.write.subtitles import subtitle_codec, subtitle_track
-from steadyenc.media.write.tracks import Track
+from steadyenc.media.subtitles.files import SubtitleFile, open_subtitle_file
+from steadyenc.media.subtitles.tracks import subtitle_codec, subtitle_track
+from steadyenc.media.tracks.selection import choose_streams
+from steadyenc.media.tracks.track import Track
 from steadyenc.packaging.labels import Label, distinct, label_of
 from steadyenc.packaging.renditions import TEXT_SUFFIX, WHOLE_TEXT_NAME, Segment, TextRendition
 from steadyenc.packaging.tracks import timed_packets, whole_window

@@ -9,8 +9,8 @@ from av.container import InputContainer
 from av.stream import Discard
 
 from steadyenc.media import Source
-from steadyenc.media.read.feeds import Packet, demux
-from steadyenc.media.write.tracks import Track, Window, window_of
+from steadyenc.media.inputs.feeds import Packet, demux
+from steadyenc.media.tracks.track import Track, Window, window_of
 
 
 def whole_window(source: Source, container: InputContainer) -> Window:

@@ -12,7 +12,7 @@ import av
 
 from steadyenc.codecs.registry import spec_of
 from steadyenc.media import open_source
-from steadyenc.media.read.feeds import Packet
+from steadyenc.media.inputs.feeds import Packet
 from steadyenc.packaging.fragments import FragmentWriter
 from steadyenc.packaging.renditions import VideoRendition
 from steadyenc.packaging.rungs import Rung

@@ -86,7 +86,7 @@ def staged_output(path: Path, overwrite: bool) -> Iterator[Path]:
                 os.fsync(claim.fileno())
                 if sys.platform == "win32":
                     claim.close()  # an open file cannot be renamed there
-                _publish(temporary, target, overwrite)
+                _put_in_place(temporary, target, overwrite)
         # A run that was killed just before this one began left a file too young to judge then.
         _remove_abandoned(target.parent.glob(f"{prefix}*{_ENDING}"))
     finally:
@@ -110,7 +110,7 @@ def _remove_abandoned(temporaries: Iterable[Path]) -> None:
                 temporary.unlink()
 
 
-def _publish(temporary: Path, target: Path, overwrite: bool) -> None:
+def _put_in_place(temporary: Path, target: Path, overwrite: bool) -> None:
     if overwrite:
         with suppress(OSError):
             temporary.chmod(target.stat().st_mode)  # a private file stays private

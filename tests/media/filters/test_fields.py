@@ -13,7 +13,7 @@ from media import files
 
 from steadyenc.media import SourceOptions, open_source
 from steadyenc.media.filters.options import Deinterlace, Denoise, Rectangle, ScanKind
-from steadyenc.media.read import indexing
+from steadyenc.media.sources import index_parts
 from steadyenc.runtime.packing import pack, unpack
 from steadyenc.video import Picture
 
@@ -224,9 +224,9 @@ def test_filters_are_exact_in_ranges_pieces_and_resumed_reads(pictures, settings
             assert files.signature(source.frames(start, start + 2)) == whole[start : start + 2]
             piece = pickle.loads(pickle.dumps(source.piece(start, start + 2)))
             assert files.signature(piece.frames()) == whole[start : start + 2]
-        stored = pack(indexing.snapshot(source.index))
+        stored = pack(index_parts.snapshot(source.index))
     with open_source(path, source.options) as resumed:
-        indexing.restore(resumed.index, unpack(list, stored))
+        index_parts.restore(resumed.index, unpack(list, stored))
         assert resumed.count_frames() == len(whole)
         assert files.signature(islice(resumed.frames(13), 3)) == whole[13:16]
     with open_source(path, options) as unread:

@@ -158,7 +158,7 @@ def test_subtitles_in_a_bar_are_kept():
 
 
 def test_a_long_video_is_searched_by_its_keyframes(tmp_path, monkeypatch):
-    monkeypatch.setattr("steadyenc.media.read.probing._MOST_FRAMES_SEARCHED_FOR_BARS", 10)
+    monkeypatch.setattr("steadyenc.media.sources.probe._MOST_FRAMES_SEARCHED_FOR_BARS", 10)
     narrow = boxed(clips.moving_texture(24, 96, 40), 12, 12)
     path = files.write(tmp_path / "in.mp4", boxed(narrow + PICTURES, 8, 8))
     assert read(path, crop="auto")[1].options.crop == Rectangle(96, 64, 0, 8)

@@ -21,7 +21,7 @@ from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.registry import spec_of
 from steadyenc.codecs.spec import CodecSpec
 from steadyenc.media.conformance.models import Arrival, LevelModel
-from steadyenc.media.write.decode_times import DecodeTimes, Sample
+from steadyenc.media.timing.decode_times import DecodeTimes, Sample
 from steadyenc.records import CodedFrame
 from steadyenc.runtime.atomic import output_errors
 

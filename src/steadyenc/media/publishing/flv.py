@@ -12,10 +12,10 @@ import av
 from av.audio.stream import AudioStream
 
 from steadyenc.choices import Codec
+from steadyenc.media.inputs.feeds import Packet
+from steadyenc.media.output.flusher import flusher_for
 from steadyenc.media.publishing.sound import AacTrack
-from steadyenc.media.read.feeds import Packet
-from steadyenc.media.write.flushing import flusher_for
-from steadyenc.media.write.templates import add_video
+from steadyenc.media.tracks.templates import add_video
 from steadyenc.records import CodedFrame
 from steadyenc.video import VideoFormat
 

@@ -9,18 +9,18 @@ from typing import Any, BinaryIO, cast
 
 from steadyenc.errors import OutputError
 from steadyenc.media.containers import Container, packet_bytes
+from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import Notify, silent
+from steadyenc.media.output.muxer import Muxer
+from steadyenc.media.output.writer import Writer, muxer_errors
 from steadyenc.media.publishing.address import ServerAddress
 from steadyenc.media.publishing.backlog import MOST_SECONDS
 from steadyenc.media.publishing.flv import FlvMuxer
 from steadyenc.media.publishing.sender import Sender
 from steadyenc.media.publishing.sound import copy_of
-from steadyenc.media.read.feeds import Packet
-from steadyenc.media.read.source import Source
-from steadyenc.media.write.muxing import Muxer
-from steadyenc.media.write.options import WriterOptions
-from steadyenc.media.write.writer import Writer, muxer_errors
+from steadyenc.media.sources.source import Source
+from steadyenc.media.writer_options import WriterOptions
 from steadyenc.records import CodedFrame
 
 _HURRIED_END_SECONDS = 1.0  # after Ctrl-C or a fault

@@ -12,7 +12,7 @@ from av.audio.stream import AudioStream
 from av.container import OutputContainer
 from av.packet import PacketSideData
 
-from steadyenc.media.read.feeds import Packet
+from steadyenc.media.inputs.feeds import Packet
 
 # What the large services ask for.
 _SAMPLE_RATES = (48000, 44100)

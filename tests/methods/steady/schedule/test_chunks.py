@@ -21,7 +21,7 @@ from steadyenc.analysis.layout import (
 from steadyenc.choices import Codec, Effort, Metric
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.media import SourceOptions, open_source
-from steadyenc.media.read import indexing
+from steadyenc.media.sources import index_parts
 from steadyenc.methods.job import Job, Target
 from steadyenc.methods.steady import encode_steady, method
 from steadyenc.methods.steady.coding.attempt import GopCoder
@@ -164,16 +164,16 @@ def test_a_source_that_cannot_be_sought_is_read_in_order(tmp_path):
 def test_an_index_from_segments_equals_one_from_reading(
     tmp_path, monkeypatch, name, codec, options
 ):
-    monkeypatch.setattr(indexing, "SEGMENT_PACKETS", 15)
+    monkeypatch.setattr(index_parts, "SEGMENT_PACKETS", 15)
     extra = {"bf": "2", "g": "12"} if codec == "mpeg2video" else {}
     path = long_clips.write_compressed(tmp_path / name, PICTURES, codec=codec, **extra)
     with open_source(path, options) as read, open_source(path, options) as told:
-        for segment in indexing.segments(told):
-            if not indexing.learn_segment(told, indexing.sight_segment(segment)):
+        for segment in index_parts.segments(told):
+            if not index_parts.learn_segment(told, index_parts.sight_segment(segment)):
                 break
         assert told.index.end > 70
         assert list(told.frame_times()) == list(read.frame_times())
-        assert indexing.snapshot(told.index) == indexing.snapshot(read.index)
+        assert index_parts.snapshot(told.index) == index_parts.snapshot(read.index)
 
 
 @pytest.mark.parametrize("fixed_gop", [False, True])

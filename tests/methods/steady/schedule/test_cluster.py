@@ -108,7 +108,7 @@ def cluster(tmp_path_factory):
 @pytest.fixture
 def source(tmp_path, monkeypatch):
     monkeypatch.setattr(method, "CHUNK_FRAME_RANGE", (20, 20))
-    monkeypatch.setattr("steadyenc.media.read.indexing.SEGMENT_PACKETS", 25)
+    monkeypatch.setattr("steadyenc.media.sources.index_parts.SEGMENT_PACKETS", 25)
     monkeypatch.setattr(cluster_executor, "SCANNED_FRAMES", 40)
     pictures = long_clips.scenes()
     times = long_clips.uneven_times(len(pictures))

@@ -31,7 +31,7 @@ SETTINGS = {"preset": "superfast", "metric": "psnr", "keyint": 10, "effort": "fa
 # sends itself the line's signal at the line's count of steps: frames coded, syncs and renames.
 STOPPER = """
 import itertools, os, sys
-import steadyenc.api, steadyenc.cli.app, steadyenc.cli.encode, steadyenc.media.write.writer
+import steadyenc.api, steadyenc.cli.app, steadyenc.cli.encode, steadyenc.media.output.writer
 from steadyenc.cli import main
 from steadyenc.encoding import run as encode
 from steadyenc.methods.steady.schedule.executor import LocalExecutor

@@ -14,8 +14,8 @@ from steadyenc.analysis.layout import Analysis
 from steadyenc.analysis.scan import scan
 from steadyenc.errors import InputError
 from steadyenc.media import Source
-from steadyenc.media.read.indexing import learn_segment, segments, sight_segment
-from steadyenc.media.read.pieces import Piece
+from steadyenc.media.frames.pieces import Piece
+from steadyenc.media.sources.index_parts import learn_segment, segments, sight_segment
 from steadyenc.methods.steady.coding.workplace import Task, Workplace
 from steadyenc.methods.steady.schedule.executor import MOST_THREADS, OnFrame
 from steadyenc.runtime.cluster import Cluster

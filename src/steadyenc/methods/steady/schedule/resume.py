@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from steadyenc.analysis.layout import Analysis, Gop
 from steadyenc.codecs import library_builds
 from steadyenc.media import Source
-from steadyenc.media.read import indexing
+from steadyenc.media.sources import index_parts
 from steadyenc.methods.job import Job, keyframe_rule
 from steadyenc.runtime.checkpoints import Checkpoints
 from steadyenc.runtime.packing import pack, unpack
@@ -21,7 +21,7 @@ SCAN_NAME = "scan"
 @dataclass(frozen=True)
 class _StoredScan:
     analysis: Analysis
-    index: indexing.Snapshot  # with it, the reader can seek without decoding everything again
+    index: index_parts.Snapshot  # with it, the reader can seek without decoding everything again
 
 
 def checkpoints_for(job: Job) -> Checkpoints | None:
@@ -47,7 +47,7 @@ def chunk_label(job: Job, chunks: Sequence[Sequence[Gop]]) -> str:
 
 def save_scan(job: Job, checkpoints: Checkpoints, analysis: Analysis) -> None:
     assert isinstance(job.source, Source)
-    checkpoints.save(SCAN_NAME, pack(_StoredScan(analysis, indexing.snapshot(job.source.index))))
+    checkpoints.save(SCAN_NAME, pack(_StoredScan(analysis, index_parts.snapshot(job.source.index))))
 
 
 def load_scan(job: Job, checkpoints: Checkpoints | None) -> Analysis | None:
@@ -56,7 +56,7 @@ def load_scan(job: Job, checkpoints: Checkpoints | None) -> Analysis | None:
     assert isinstance(job.source, Source)
     stored = unpack(_StoredScan, data)
     if job.source.frame_count is None:
-        indexing.restore(job.source.index, stored.index)
+        index_parts.restore(job.source.index, stored.index)
         job.source.count_frames()  # decodes only the last GOP
     return stored.analysis
 

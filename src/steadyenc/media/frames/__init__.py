@@ -1,0 +1,1 @@
+"""Decodes a feed into exact, filtered frames, by range."""

@@ -1,0 +1,1 @@
+"""What a file says about itself: tags, chapters, attachments, timecode and HDR data."""

@@ -1,0 +1,159 @@
+"""Carries the packets of every track but the video from the input to the output."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from av.container import InputContainer
+from av.stream import Discard
+
+from steadyenc.errors import InputError
+from steadyenc.media.inputs.feeds import Packet, demux
+from steadyenc.media.native import stream_count
+from steadyenc.media.notices import Notices
+from steadyenc.media.output.header import Carried, Header
+from steadyenc.media.output.inventory import Entry
+from steadyenc.media.sound.tracks import WARM_UP_SECONDS
+from steadyenc.media.sources.source import Source
+from steadyenc.media.tracks.track import length_of
+
+_READ_PAST_END_SECONDS = 10  # streams are stored at most about this far apart
+_HOPELESS_SECONDS = 60  # of sound that gives nothing; better to stop than to encode for hours
+
+
+class _Arrival(NamedTuple):
+    time: Fraction  # on the output's timeline
+    carried: Carried
+    packet: Packet
+
+
+class Carrier:
+    """A file's other streams are read apart from its video. A pipe's arrive with it."""
+
+    def __init__(
+        self,
+        source: Source,
+        opened: InputContainer,
+        header: Header,
+        is_live: bool,
+        notices: Notices,
+    ) -> None:
+        self._source = source
+        self._input = opened
+        self._header = header
+        self._is_live = is_live
+        self._notices = notices
+        self._pipe = source.pipe
+        self._packets = demux(opened)
+        header.fill(self._pipe.covers if self._pipe else self._packets)
+        self._window, self._carried = header.window, header.carried
+        self._held: _Arrival | None = None
+        self._is_paced = any(track.paces_reading for track, _ in self._carried.values())
+        skipped = source.timeline.origin - source.timeline.zero
+        cues = (
+            _Arrival(time - skipped, carried, packet)
+            for carried, file in header.added
+            for time, packet in file.cues
+        )
+        self._cues = deque(sorted(cues, key=lambda cue: cue.time))
+        if self._pipe:
+            self._pipe.claim(set(self._carried))
+        elif self._carried:
+            for stream in opened.streams.video:
+                stream.discard = Discard.all
+
+    def packets_until(self, limit: Fraction | None) -> Iterator[Packet]:
+        """The output's packets up to about this time, or all that have arrived."""
+        while self._header.covers:
+            yield self._header.covers.pop(0)
+        while held := self._held or self._read():
+            self._held, is_pacing = held, held.carried.track.paces_reading or not self._is_paced
+            if limit is not None and held.time > limit and is_pacing:
+                return
+            self._held = None
+            yield from self._pass_on(held)
+
+    def added_until(self, limit: Fraction) -> Iterator[Packet]:
+        """From the files of subtitles."""
+        while self._cues and self._cues[0].time < limit:
+            yield from self._pass_on(self._cues.popleft())
+
+    def _pass_on(self, arrival: _Arrival) -> Iterator[Packet]:
+        time, (track, entry), packet = arrival
+        length = length_of(packet)
+        if time + length > 0 and not self._window.is_past(time):
+            entry.offered.add(time, length)
+        yield from _counted(track.take(packet, time), entry)
+        if entry.kind == "audio" and not entry.written and not self._is_live:
+            self._refuse_silence(entry, _HOPELESS_SECONDS)
+
+    def remaining_packets(self) -> Iterator[Packet]:
+        """Sound may outlast the video."""
+        yield from self.packets_until(None)
+        if self._pipe and self._is_paced:
+            # At a cut, sound that belongs before it may still be on its way.
+            for _ in range(int(_READ_PAST_END_SECONDS * self._source.format.frame_rate)):
+                if self._is_sound_finished() or not self._pipe.read_on():
+                    break
+                yield from self.packets_until(None)
+            yield from self.packets_until(None)
+
+    def last_packets(self, video_end: Fraction) -> Iterator[Packet]:
+        """Those still inside the converters."""
+        yield from self.added_until(video_end)
+        for time, (track, _), _packet in self._cues:
+            if not self._window.is_past(time):
+                track.losses.add("cues after the end of the video")
+        for track, entry in self._all():
+            track.video_end = video_end
+            yield from _counted(track.finish(), entry)
+
+    def report(self) -> None:
+        """Name what the tracks have left out. Sound that was there and gave nothing is an error."""
+        for track, entry in self._all():
+            if not entry.written and entry.kind == "audio":
+                self._refuse_silence(entry, WARM_UP_SECONDS)
+            if track.losses:
+                self._notices.say(f"not kept from {entry.name}: {', '.join(sorted(track.losses))}")
+            if not entry.written:
+                self._notices.say(f"{entry.name} has nothing in the part that was encoded")
+
+    def note_new_streams(self) -> None:
+        if stream_count(self._input) > len(self._input.streams):
+            self._notices.say(f"not kept from {self._source.name}: a track that begins midway")
+
+    def _refuse_silence(self, entry: Entry, least_seconds: Fraction | int) -> None:
+        end = min(entry.offered.end, self._window.length or entry.offered.end)
+        if end - max(entry.offered.start, Fraction(0)) > least_seconds:
+            raise InputError(
+                f"{entry.name} of {self._source.name} cannot be decoded, so the output would lack "
+                "it; leave it out with --audio none, or choose others with --audio-tracks"
+            )
+
+    def _all(self) -> list[Carried]:
+        return [*self._carried.values(), *(carried for carried, _ in self._header.added)]
+
+    def _is_sound_finished(self) -> bool:
+        return all(track.is_finished for track, _ in self._carried.values() if track.paces_reading)
+
+    def _read(self) -> _Arrival | None:
+        while not all(track.is_finished for track, _ in self._carried.values()):
+            packet = self._pipe.next_other() if self._pipe else next(self._packets, None)
+            if packet is None:
+                break
+            carried = self._carried.get(packet.stream_index)
+            if carried and not carried.track.is_cut_out(packet):
+                time = carried.track.time_of(packet)
+                if not self._window.is_past(time - _READ_PAST_END_SECONDS):
+                    return _Arrival(time, carried, packet)
+                carried.track.is_finished = True
+        return None
+
+
+def _counted(packets: Iterable[Packet], entry: Entry) -> Iterator[Packet]:
+    for packet in packets:
+        entry.written += 1
+        yield packet

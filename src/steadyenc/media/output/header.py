@@ -1,0 +1,214 @@
+"""Gives an output its streams, tags, chapters and attachments, and names what cannot go."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from fractions import Fraction
+from itertools import islice
+from typing import NamedTuple, cast
+
+from av.audio.stream import AudioStream
+from av.container import InputContainer, OutputContainer
+from av.stream import AttachmentStream, Disposition, Stream
+from av.subtitles.stream import SubtitleStream
+
+from steadyenc.errors import SettingsError
+from steadyenc.media.containers import Container
+from steadyenc.media.inputs.feeds import Packet, demux
+from steadyenc.media.inputs.location import is_cover
+from steadyenc.media.metadata.attachments import carry_attachment, carry_cover
+from steadyenc.media.metadata.chapters import shown_chapters
+from steadyenc.media.metadata.tags import carry_tags
+from steadyenc.media.metadata.timecode import first_timecode
+from steadyenc.media.notices import Notices
+from steadyenc.media.output.fates import Action, Fate, plan_streams
+from steadyenc.media.output.inventory import Entry, Inventory
+from steadyenc.media.pyav import fraction
+from steadyenc.media.sound.forms import sound_codec
+from steadyenc.media.sound.tracks import WARM_UP_SECONDS, ConvertedAudio, CopiedAudio
+from steadyenc.media.sources.source import Source
+from steadyenc.media.subtitles.files import SubtitleFile, open_subtitle_file
+from steadyenc.media.subtitles.tracks import subtitle_track
+from steadyenc.media.tracks.labels import copy_labels, fit_labels, lasting_tags
+from steadyenc.media.tracks.selection import is_default
+from steadyenc.media.tracks.track import Track, length_of, window_of
+from steadyenc.media.writer_options import WriterOptions
+
+_PACKETS_SEARCHED_FOR_SOUND = 1000
+_MOST_TIMECODE_RATE = 255  # MP4 gives it one byte
+
+
+class Carried(NamedTuple):
+    track: Track
+    entry: Entry
+
+
+class Header:
+    """Fills in `output`, which has its video stream and has not started."""
+
+    def __init__(
+        self,
+        source: Source,
+        opened: InputContainer,
+        output: OutputContainer,
+        container: Container,
+        options: WriterOptions,
+        notices: Notices,
+    ) -> None:
+        self._source = source
+        self._input = opened
+        self._output = output
+        self._container = container
+        self._options = options
+        self._notices = notices
+        self._lost: Counter[str] = Counter()
+        self.window = window_of(source, opened)
+        self.carried: dict[int, Carried] = {}  # by the index of the input's stream
+        self.added: list[tuple[Carried, SubtitleFile]] = []
+        self.covers: list[Packet] = []  # that must be written as packets
+        self.fates = plan_streams(source, opened, container, options, notices.say)
+        self.inventory = Inventory(self._label_video(self.fates[0].stream))
+
+    def fill(self, packets: Iterable[Packet]) -> None:
+        """`packets` are the input's, of which covers come first."""
+        for fate in self.fates:
+            self._add_stream(fate)
+        self._add_subtitle_files()
+        self._add_covers(packets)
+        if not self._options.strip_metadata:
+            self._add_tags()
+        self._add_chapters()
+        if self._lost:
+            names = (kind if n == 1 else f"{kind} ({n} streams)" for kind, n in self._lost.items())
+            self._notices.say(f"not kept in {self._container.label}: {', '.join(names)}")
+
+    def _label_video(self, source: Stream) -> Entry:
+        video = self._output.streams[0]
+        copy_labels(source, video)
+        video.disposition &= ~Disposition.multilayer
+        # All but the anaglyphs are side data too, which is kept only where it is still true.
+        mode = video.metadata.pop("stereo_mode", "")
+        entry = self._entry("the video", video)
+        if mode.startswith("anaglyph") and self._container is Container.MKV:
+            video.metadata["stereo_mode"] = mode
+        elif mode.startswith(("anaglyph", "block")):
+            self._lost["3D metadata"] = 1
+        return entry
+
+    def _entry(self, name: str, stream: Stream) -> Entry:
+        if lost := fit_labels(stream, self._container, self._options.strip_metadata):
+            self._lost[f"track tags ({', '.join(lost)})"] += 1
+        return Entry(name, stream.type, dict(stream.metadata), stream.disposition)
+
+    def _add_stream(self, fate: Fate) -> None:
+        stream = fate.stream
+        for remark in fate.remarks:
+            self._notices.say(remark)
+        if fate.action is Action.LOSE:
+            self._lost[fate.what] += 1
+        elif fate.action not in (Action.COPY, Action.CONVERT):
+            return
+        elif isinstance(stream, AudioStream):
+            self.carried[stream.index] = self._sound(stream, fate)
+        elif isinstance(stream, SubtitleStream):
+            name = f"subtitle track {self._input.streams.subtitles.index(stream)}"
+            self.carried[stream.index] = self._subtitles(stream, name)
+        elif isinstance(stream, AttachmentStream):
+            carry_attachment(stream, self._output)
+            self.inventory.attachments += 1
+
+    def _sound(self, stream: AudioStream, fate: Fate) -> Carried:
+        container, options = self._container, self._options
+        track: Track
+        if fate.action is Action.COPY:
+            warm_up = self._warm_up_seconds(stream) if container is Container.MKV else None
+            track = CopiedAudio(stream, self._output, container, self.window, warm_up, options.live)
+        else:
+            track = ConvertedAudio(
+                stream,
+                self._output,
+                options.audio if isinstance(options.audio, int) else None,
+                self.window,
+                self._report_damage,
+                codec=sound_codec(container),
+                form=fate.form,
+                stereo=options.stereo,
+            )
+        if self._has_lost_default_sound() and not self.carried:
+            track.stream.disposition |= Disposition.default
+        entry = self._entry(f"sound track {self._input.streams.audio.index(stream)}", track.stream)
+        entry.channels = cast(AudioStream, track.stream).codec_context.channels
+        entry.is_converted = fate.action is Action.CONVERT
+        self.inventory.tracks.append(entry)
+        return Carried(track, entry)
+
+    def _has_lost_default_sound(self) -> bool:
+        defaults = [f for f in self.fates if f.stream.type == "audio" and is_default(f.stream)]
+        return bool(defaults) and all(fate.action is Action.SKIP for fate in defaults)
+
+    def _warm_up_seconds(self, stream: AudioStream) -> Fraction | None:
+        """How far before zero the first packet that will be copied from an MP4 starts."""
+        is_whole_file = self._source.is_repeatable and not self.window.is_trimmed
+        if not (is_whole_file and self._input.format.name.startswith("mov,")):
+            return None
+        with self._source.location.open() as again:
+            for packet in islice(demux(again), _PACKETS_SEARCHED_FOR_SOUND):
+                if packet.stream_index == stream.index and packet.pts is not None:
+                    start = packet.pts * fraction(packet.time_base) - self.window.origin
+                    if start + length_of(packet) > -WARM_UP_SECONDS:
+                        return -start if start < 0 else None
+        return None
+
+    def _report_damage(self, seconds: Fraction) -> None:
+        timeline = self._source.timeline
+        elapsed = seconds + timeline.origin - timeline.zero
+        self._notices.damage(f"the sound of {self._source.name}", elapsed)
+
+    def _subtitles(self, stream: SubtitleStream, name: str) -> Carried:
+        track = subtitle_track(stream, self._output, self._container, self.window)
+        entry = self._entry(name, track.stream)
+        self.inventory.tracks.append(entry)
+        return Carried(track, entry)
+
+    def _add_subtitle_files(self) -> None:
+        for path in self._options.added_subtitles:
+            if not self._container.has_header:
+                raise SettingsError(
+                    f"{self._container.label} has no place for --add-subtitles; "
+                    "write MP4, MKV or WebM"
+                )
+            file = open_subtitle_file(path, self._source.name)
+            self.added.append((self._subtitles(file.stream, str(path)), file))
+
+    def _add_covers(self, packets: Iterable[Packet]) -> None:
+        covers = {fate.stream.index: fate for fate in self.fates if is_cover(fate.stream)}
+        wanted = {index for index, fate in covers.items() if fate.action is Action.COPY}
+        for picture in islice(packets, len(covers)):
+            if picture.stream_index in wanted:
+                packet = carry_cover(picture, self._output, self._container)
+                self.covers += [packet] if packet else []
+                self.inventory.covers += 1
+        if self.inventory.covers < len(wanted):
+            self._lost["cover art"] += len(wanted) - self.inventory.covers
+
+    def _add_tags(self) -> None:
+        tags, has_cover = lasting_tags(self._input.metadata), self.inventory.covers > 0
+        if lost := carry_tags(tags, self._output, self._container, has_cover):
+            self._lost[f"tags ({', '.join(lost)})"] += 1
+        if self._container.has_header:
+            self.inventory.tags = {name: tags[name] for name in tags if name not in lost}
+        if timecode := first_timecode(self._source, self._input):
+            is_countable = self._source.format.frame_rate <= _MOST_TIMECODE_RATE
+            if self._container.is_matroska or (self._container.is_quicktime and is_countable):
+                self._output.streams[0].metadata["timecode"] = self.inventory.timecode = timecode
+            else:
+                self._lost["timecode"] += 1
+
+    def _add_chapters(self) -> None:
+        chapters = shown_chapters(self._input, self.window)
+        if chapters and self._container.has_header:
+            self._output.set_chapters(chapters)
+            self.inventory.chapters = len(chapters)
+        elif chapters:
+            self._lost["chapters"] += 1

@@ -1,1 +1,0 @@
-"""Opens a source, and gives its frames exactly, by range."""

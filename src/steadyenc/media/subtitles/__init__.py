@@ -1,0 +1,1 @@
+"""Subtitle tracks and subtitle files."""

@@ -1,0 +1,1 @@
+"""Timestamps and frame rates."""

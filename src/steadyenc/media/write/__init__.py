@@ -1,1 +1,0 @@
-"""Muxes coded frames with the other tracks of their source."""
