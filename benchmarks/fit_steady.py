@@ -30,6 +30,7 @@ from steadyenc.methods.steady.coding.attempt import GopCoder
 from steadyenc.methods.steady.coding.first_pass import code_first_pass
 from steadyenc.methods.steady.coding.gop_source import GopSource
 from steadyenc.methods.steady.coding.judging import Judges
+from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.methods.steady.model.first_qp import KEYFRAME_FRAMES, USUAL_QP, size_features
@@ -68,8 +69,9 @@ def sample_of(clip, codec, frame_count, move_qp, random):
     judges = Judges(video, setup.first_pass_strides, is_rough=True)
     place = Workplace(held, lambda index: None, lambda: nullcontext(1))
     with closing(GopSource(held)) as source:
-        first, offsets = code_first_pass(setup, judges, source, place, gop, USUAL_QP)
-        coder = GopCoder(setup, judges, source, place, gop, offsets, None)
+        loop = GopLoop(judges, source, place)
+        first, offsets = code_first_pass(setup, loop, gop, USUAL_QP)
+        coder = GopCoder(setup, loop, gop, offsets, None)
         model = Response(first, setup.tuning.fit, video.luma_samples)
         wave = np.sin(np.arange(len(gop)) / 6 + random.uniform(0, 7))
         jitter = move_qp + random.normal(0, 1.2, KIND_COUNT)[first.kinds] + 1.5 * wave

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,23 +13,20 @@ from steadyenc.codecs import open_encoder
 from steadyenc.codecs.interface import EncodedFrame, FrameRequest
 from steadyenc.codecs.tuning import BlockOffsets
 from steadyenc.methods.deflicker import Predecessor
-from steadyenc.methods.steady.coding.gop_source import GopSource
 from steadyenc.methods.steady.coding.judging import (
-    GopScorer,
-    Judges,
     Scores,
     losses_of,
     with_scores,
 )
+from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.shaping import Shaper
-from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.methods.steady.model.floors import SCALES
 from steadyenc.methods.steady.model.stats import GopStats, Ints
 from steadyenc.methods.steady.rate.feedback import Feedback
 from steadyenc.methods.steady.rate.gop_control import Attempt
 from steadyenc.records import CodedFrame, FrameRecord
-from steadyenc.video import Frame
+from steadyenc.video import Frame, Plane
 
 
 @dataclass(frozen=True)
@@ -42,9 +38,7 @@ class CodedGop(Attempt):
 @dataclass(frozen=True)
 class GopCoder:
     setup: Setup
-    judges: Judges
-    source: GopSource
-    place: Workplace
+    loop: GopLoop
     gop: Gop
     offsets: BlockOffsets
     before: Predecessor | None  # the frame before the keyframe, if it belongs to the same scene
@@ -53,7 +47,7 @@ class GopCoder:
         setup, gop, known = self.setup, self.gop, feedback.response.stats
         weight = setup.deflicker * setup.tuning.flicker_weight
         shaper = Shaper(setup.encoder.format, self.before, weight, known.bits[0] / known.bits.sum())
-        frames, bits = list[CodedFrame](), np.zeros(len(gop))
+        frames, bits, last = list[CodedFrame](), np.zeros(len(gop)), list[Plane]()
         base_qp = known.base_qp + float(np.mean(feedback.qps - known.qps))
 
         def request(frame: Frame) -> FrameRequest:
@@ -61,25 +55,26 @@ class GopCoder:
             qps = feedback.qp(place) + self.offsets[place] / TREE_STEPS_PER_QP
             return shaper.request(frame, known.types[place], qps, int(softening[place]))
 
-        with self.place.cores() as cores, closing(GopScorer(self.judges, gop, cores)) as scorer:
+        def encode(sources: Iterator[Frame], cores: int) -> Generator[EncodedFrame, None, None]:
             config = setup.tuning.configure(
                 replace(setup.encoder, threads=cores), setup.effort, base_qp
             )
-            requests = map(request, scorer.going_in(self.source.frames(gop)))
             with open_encoder(config) as encoder:
-                coded = encoder.encode_all(self._with_idr_numbered(requests))
-                for frame in (frame for frame in coded if frame.index >= gop.start):
-                    source, place = scorer.came_out(frame), frame.index - gop.start
-                    frames.append(self._coded_frame(frame, source, float(feedback.qps[place])))
-                    bits[place] = max(frames[-1].record.bits + frame.displaced_bits, 1)
-                    if setup.tuning.has_fixed_delay:
-                        feedback.learn(place, bits[place])
-                    if place == len(gop) - 1:
-                        tail = Predecessor(
-                            source.picture.y, frame.reconstruction.y, shaper.keyframe_qps
-                        )
-                    self.place.on_frame(gop.start + len(frames))
-            scores = scorer.scores()
+                coded = encoder.encode_all(self._with_idr_numbered(map(request, sources)))
+                yield from (frame for frame in coded if frame.index >= gop.start)
+
+        def on_coded(frame: EncodedFrame, source: Frame) -> None:
+            place = frame.index - gop.start
+            frames.append(self._coded_frame(frame, source, float(feedback.qps[place])))
+            bits[place] = max(frames[-1].record.bits + frame.displaced_bits, 1)
+            if setup.tuning.has_fixed_delay:
+                feedback.learn(place, bits[place])
+            if place == len(gop) - 1:
+                last.extend((source.picture.y, frame.reconstruction.y))
+            self.loop.place.on_frame(gop.start + len(frames))
+
+        scores = self.loop.run(gop, encode, on_coded)
+        tail = Predecessor(last[0], last[1], shaper.keyframe_qps)
         stats = replace(_measured(feedback, scores), log_bits=np.log(bits), base_qp=base_qp)
         scored = [
             replace(

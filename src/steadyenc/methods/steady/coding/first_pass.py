@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,10 +13,11 @@ import numpy as np
 
 from steadyenc.analysis.layout import Gop
 from steadyenc.choices import HIGHEST_QP, TREE_STEPS_PER_QP, FrameType
-from steadyenc.codecs.interface import FrameRequest
+from steadyenc.codecs.interface import EncodedFrame, FrameRequest
 from steadyenc.codecs.tuning import BlockOffsets
 from steadyenc.methods.steady.coding.gop_source import GopSource
-from steadyenc.methods.steady.coding.judging import GopScorer, Judges, losses_of
+from steadyenc.methods.steady.coding.judging import Judges, losses_of
+from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.methods.steady.model.first_qp import FIRST_QP_RANGE, guessed_bits, within_range
@@ -50,7 +51,7 @@ class FirstPassTask:
         setup, found = self.setup, list[_Found]()
         judges = Judges(setup.encoder.format, setup.first_pass_strides, is_rough=True)
         with closing(GopSource(place.source)) as source:
-            code = partial(code_first_pass, setup, judges, source, place)
+            code = partial(code_first_pass, setup, GopLoop(judges, source, place))
             base_qp = self.guessed_qp
             for gop in self.gops:
                 found.append(code(gop, base_qp))
@@ -146,32 +147,32 @@ def _at_bits(bits: float, found: _Found, code: Callable[[float], _Found]) -> _Fo
     return min(tried, key=lambda each: abs(miss(each)))
 
 
-def code_first_pass(
-    setup: Setup, judges: Judges, source: GopSource, place: Workplace, gop: Gop, base_qp: float
-) -> _Found:
+def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _Found:
     base_qp, rows = round(base_qp), dict[int, tuple[FrameType, int, float, int, int]]()
     forced = {gop.start: FrameType.IDR} | dict.fromkeys(gop.open_keyframes, FrameType.INTRA)
-    steps = count(1)
+    steps, judges, offsets = count(1), loop.judges, list[BlockOffsets]()
 
     def report_half_frame() -> None:
         """The lookahead does half of a frame's work, long before the frame comes out."""
         if (step := next(steps)) % 2 == 0:
-            place.on_frame(gop.start + step // 2)
+            loop.place.on_frame(gop.start + step // 2)
 
     def request(frame: Frame) -> FrameRequest:
         report_half_frame()
         return FrameRequest(frame.index, frame.picture, base_qp, forced.get(frame.index))
 
-    with place.cores() as cores, closing(GopScorer(judges, gop, cores)) as scorer:
-        encoder = setup.tuning.first_pass(
-            replace(setup.encoder, threads=cores), setup.effort, base_qp
-        )
-        for frame in encoder.encode_all(map(request, scorer.going_in(source.frames(gop)))):
-            scorer.came_out(frame)
-            layer = frame.layer or max(KINDS[frame.frame_type] - 1, 0)
-            rows[frame.index] = frame.frame_type, layer, frame.qp, frame.picture_bits, len(rows)
-            report_half_frame()
-        scores = scorer.scores()
+    def encode(sources: Iterator[Frame], cores: int) -> Generator[EncodedFrame, None, None]:
+        config = replace(setup.encoder, threads=cores)
+        encoder = setup.tuning.first_pass(config, setup.effort, base_qp)
+        yield from encoder.encode_all(map(request, sources))
+        offsets.append(encoder.offsets)
+
+    def on_coded(frame: EncodedFrame, source: Frame) -> None:
+        layer = frame.layer or max(KINDS[frame.frame_type] - 1, 0)
+        rows[frame.index] = frame.frame_type, layer, frame.qp, frame.picture_bits, len(rows)
+        report_half_frame()
+
+    scores = loop.run(gop, encode, on_coded)
     types, *columns = zip(*(rows[index] for index in sorted(rows)), strict=True)
     layers, qps, bits, turns = map(np.array, columns)
     fit, deficits = setup.tuning.fit, judges.vmaf_deficits(gop.motions)
@@ -182,7 +183,7 @@ def code_first_pass(
         layers,
         _packets(layers, turns),
         qps.astype(float),
-        encoder.offsets.mean(axis=(1, 2)) / TREE_STEPS_PER_QP,
+        offsets[0].mean(axis=(1, 2)) / TREE_STEPS_PER_QP,
         np.log(bits) + np.array(fit.log_bits_by_kind)[[KINDS[each] for each in types]],
         log_errors - SCALES["psnr"].per_qp * fit.gain_qp,
         {
@@ -193,7 +194,7 @@ def code_first_pass(
         base_qp,
         deficits,
     )
-    return stats, encoder.offsets
+    return stats, offsets[0]
 
 
 def _packets(layers: Ints, turns: Ints) -> Ints:

@@ -15,6 +15,7 @@ from steadyenc.methods.steady.coding.attempt import GopCoder
 from steadyenc.methods.steady.coding.first_pass import FirstPassResult
 from steadyenc.methods.steady.coding.gop_source import GopSource
 from steadyenc.methods.steady.coding.judging import Judges
+from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.methods.steady.model.stats import GopStats
@@ -57,14 +58,13 @@ class RealPassTask:
         judges = Judges(setup.encoder.format, setup.real_pass_strides, is_rough=False)
         frames, stats, softened_frames = list[CodedFrame](), list[GopStats](), 0
         with closing(GopSource(place.source)) as source:
+            loop = GopLoop(judges, source, place)
             for number, gop in enumerate(self.gops):
                 plans, before = self.plans[number:], tail if gop.continues_scene else None
                 known = GopInput(
                     self.first_pass.stats[number], gop.durations_seconds, plans[0].gaps_seconds
                 )
-                coder = GopCoder(
-                    setup, judges, source, place, gop, self.first_pass.offsets[number], before
-                )
+                coder = GopCoder(setup, loop, gop, self.first_pass.offsets[number], before)
                 window = self._window(state, plans)
                 kept, state = GopControl(self.terms, state, known, plans, window).code(
                     coder.attempt

@@ -42,12 +42,12 @@ class Setup:
     @property
     def first_pass_strides(self) -> Strides:
         if not self.all_judges:
-            return {self.metric: ONE_METRIC_STRIDES[self.effort]}
+            return {self.metric.value: ONE_METRIC_STRIDES[self.effort]}
         strides = dict(ALL_JUDGES[self.effort])
         if self.metric is not Metric.VMAF or self.quality is not None:
             strides.pop("vmaf_v1", None)  # it has no floor that goes with a quality
         if self.metric is not Metric.VMAF:  # HDR, for which VMAF is not made
-            strides[self.metric] = strides.pop("vmaf")
+            strides[self.metric.value] = strides.pop("vmaf")
         return strides
 
     @property
@@ -64,5 +64,5 @@ class Setup:
     def real_pass_strides(self) -> Strides:
         strides = self.first_pass_strides if self.checks_levels else {}
         if self.exact_scores or self.quality is not None:
-            return strides | {self.metric: 1}
-        return strides or {self.metric: CLOSING_LINE_STRIDES[self.effort]}
+            return strides | {self.metric.value: 1}
+        return strides or {self.metric.value: CLOSING_LINE_STRIDES[self.effort]}
