@@ -13,10 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import steadyenc
-from steadyenc import api
 from steadyenc.encoding.auto_scale import Choice, climb
 from steadyenc.encoding.estimate import keyframes_per_second
 from steadyenc.encoding.excerpts import open_excerpts
+from steadyenc.encoding.keywords import EncodeKeywords
+from steadyenc.encoding.parsing import parse_settings
 from steadyenc.encoding.sharing import sound_rate_bps
 from steadyenc.media import open_source
 
@@ -45,7 +46,10 @@ def test_a_name_is_all_that_is_needed(run_cli):
 
 @pytest.mark.parametrize(("name", "codec"), [("H.264", "h264"), ("libx265", "hevc")])
 def test_codecs_by_other_names(name, codec):
-    assert api.settings_for("in.mp4", "out.mp4", {"codec": name}).codec == codec
+    assert (
+        parse_settings(EncodeKeywords("in.mp4", codec=name, output="out.mp4")).encoder.codec
+        == codec
+    )
 
 
 def test_a_score_of_a_reduced_picture_says_so(run_cli):
@@ -144,7 +148,7 @@ def test_the_search_finds_the_peak_from_anywhere(step, halvings, peak_step, peak
 def test_excerpts_are_spread_evenly_and_follow_each_other():
     pictures = [clips.make_picture(np.full((16, 16), n)) for n in range(16, 216)]
     clips.write_clip("in.mp4", pictures, 10)
-    settings = api.settings_for("in.mp4", "out.mp4", {"start": 4})
+    settings = parse_settings(EncodeKeywords("in.mp4", "out.mp4", start=4))
     with (
         open_source("in.mp4", settings.reading) as source,
         open_excerpts(settings, source, lambda seconds: 2) as excerpts,

@@ -10,6 +10,7 @@ import click
 
 from steadyenc.cli.encode_options import SECTIONS
 from steadyenc.cli.habits import answer_habits
+from steadyenc.cli.library_options import LibraryChoices
 from steadyenc.cli.sections import SectionedCommand
 from steadyenc.version import __version__
 
@@ -37,12 +38,13 @@ def command(inputs: tuple[str, ...], **given: Any) -> None:
     """
     from steadyenc.cli.encode_one import Request, check_names, do_one  # --help needs none of it
 
+    library = LibraryChoices(*map(given.pop, LibraryChoices._fields))
     own = {name: given.pop(name) for name in Request._fields if name in given}
     options = {name: value for name, value in given.items() if value not in (None, ())}
     options["encoder_options"] = _parse_encoder_options(given["encoder_options"])
-    request = Request(inputs=inputs, options=options, **own)
+    request = Request(inputs=inputs, library=library, options=options, **own)
     check_names(request)
-    if request.is_batch or request.skip_existing or request.keep_smaller:
+    if request.is_batch or library.needs_batch:
         from steadyenc.cli.encode_many import do_batch_of_one, do_many
 
         (do_many if request.is_batch else do_batch_of_one)(request)

@@ -9,12 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from steadyenc import api
 from steadyenc.cli import closing
 from steadyenc.encoding import batch
 from steadyenc.encoding.arguments import flag, parse_path
 from steadyenc.encoding.batch import Fate, FileResult, Rules
 from steadyenc.encoding.batch_plan import Item, Plan, plan_batch
+from steadyenc.encoding.keywords import EncodeKeywords
+from steadyenc.encoding.parsing import parse_settings
 from steadyenc.errors import InputError, SettingsError, SteadyencError
 from steadyenc.media.options import STANDARD_STREAM
 
@@ -65,7 +66,7 @@ def do_batch_of_one(request: Request) -> None:
 def _do_plan(request: Request, plan: Plan, folder: Path | None) -> None:
     patterns = {k: request.options[k] for k in ("stats", "report") if k in request.options}
     overwrite = request.options["overwrite"]
-    rules = Rules(overwrite, request.skip_existing, request.keep_smaller, patterns)
+    rules = Rules(overwrite, request.library.skip_existing, request.library.keep_smaller, patterns)
     _check_batch_options(request, plan)
     if request.estimate:
         _estimate_many(request, plan, rules)
@@ -76,9 +77,9 @@ def _do_plan(request: Request, plan: Plan, folder: Path | None) -> None:
 
 
 def _check(request: Request) -> None:
-    if request.skip_existing and request.options["overwrite"]:
+    if request.library.skip_existing and request.options["overwrite"]:
         raise SettingsError("--skip-existing keeps what --overwrite replaces; give only one")
-    for keyword in NOT_WITH_A_COPY if request.keep_smaller else ():
+    for keyword in NOT_WITH_A_COPY if request.library.keep_smaller else ():
         if request.options.get(keyword):
             raise SettingsError(
                 f"--keep-smaller may copy the original, which would undo {flag(keyword)};"
@@ -91,7 +92,7 @@ def _check_batch_options(request: Request, plan: Plan) -> None:
     if len(plan.items) > 1 and "add_subtitles" in request.options:
         raise SettingsError("--add-subtitles belongs to one video; encode that one alone")
     for item in plan.items[:1]:
-        api.settings_for(item.source, item.output, request.options)
+        parse_settings(EncodeKeywords(item.source, item.output, **request.options))
 
 
 def _encode_many(request: Request, plan: Plan, rules: Rules) -> None:

@@ -15,6 +15,7 @@ import click
 from steadyenc import api
 from steadyenc.cli import closing
 from steadyenc.cli.display import Display, printable
+from steadyenc.cli.library_options import LibraryChoices
 from steadyenc.encoding.arguments import parse_path
 from steadyenc.encoding.names import DEFAULT_SUFFIX, default_output
 from steadyenc.errors import OutputError, SettingsError
@@ -30,16 +31,14 @@ if TYPE_CHECKING:
 class Request(NamedTuple):
     inputs: Sequence[str]
     output: str | None
-    container: str | None
     quiet: bool
     estimate: bool
-    skip_existing: bool
-    keep_smaller: bool
+    library: LibraryChoices
     options: Mapping[str, Any]  # keywords of `steadyenc.encode`
 
     @property
     def suffix(self) -> str:
-        return (self.container or DEFAULT_SUFFIX).removeprefix(".")
+        return (self.library.container or DEFAULT_SUFFIX).removeprefix(".")
 
     @property
     def is_into_folder(self) -> bool:
@@ -59,13 +58,13 @@ class Request(NamedTuple):
 def check_names(request: Request) -> None:
     if any(map(is_server_address, (*request.inputs, request.output))):
         raise SettingsError("inputs and --output are files' names; send to a server with --publish")
-    if request.container and request.output is not None and not request.is_batch:
+    if request.library.container and request.output is not None and not request.is_batch:
         raise SettingsError("--container is for an output folder; a file's name sets its own")
 
 
 def do_one(request: Request) -> None:
     source, output = request.inputs[0], request.output
-    if request.container and source != STANDARD_STREAM:
+    if request.library.container and source != STANDARD_STREAM:
         output = default_name(request)
     if request.estimate:
         estimate_file(request, source, output)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import click
 
 from steadyenc.choices import PRESETS, Codec
+from steadyenc.cli import library_options
 from steadyenc.cli.sections import switch, value
 from steadyenc.control.one_pass import method_names
 
@@ -50,11 +51,7 @@ SECTIONS: dict[str, list[click.Option]] = {
         switch("--stereo/--no-stereo", "Mix surround sound down to two channels."),
         switch("--strip-metadata/--keep-metadata", "Leave out place, device, date and title."),
     ],
-    "Many files": [
-        value("--container", "SUFFIX", "Of outputs that -o does not name. Default: mp4."),
-        switch("--skip-existing", "Pass over inputs whose output is there."),
-        switch("--keep-smaller", "Copy the original where the encode is larger."),
-    ],
+    "Many files": library_options.OPTIONS,
     "Checks": [
         switch("--verify", "Decode the whole output, and check its level and buffer."),
         value("--stats", "FILE", "Write each frame's type, QP, bits and quality: .json or .csv."),

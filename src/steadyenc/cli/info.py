@@ -40,17 +40,20 @@ _SECTIONS = {
 @click.argument("source", metavar="FILE")
 def command(source: str, output: str | None, **given: Any) -> None:
     """List the tracks of FILE, and what `encode` would do with each under the same options."""
-    from steadyenc.api import settings_for
     from steadyenc.codecs.registry import default_codec
+    from steadyenc.encoding.keywords import EncodeKeywords
+    from steadyenc.encoding.parsing import parse_settings
     from steadyenc.media import open_source
     from steadyenc.media.output.preview import preview
 
     as_json = given.pop("json")
     options = {name: setting for name, setting in given.items() if setting not in (None, ())}
-    settings = settings_for(source, output or "output.mp4", options)
+    settings = parse_settings(EncodeKeywords(source, output or "output.mp4", **options))
     notes: list[str] = []
     with open_source(settings.source, settings.reading, notes.append) as opened:
-        writing = replace(settings.writing, codec=settings.codec or default_codec(opened.format))
+        writing = replace(
+            settings.writing, codec=settings.encoder.codec or default_codec(opened.format)
+        )
         found = preview(opened, settings.container, writing, notes.append)
     if as_json:
         tracks = [track._asdict() for track in found.tracks]

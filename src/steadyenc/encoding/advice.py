@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from steadyenc.encoding.quality_target import LANDMARKS
 from steadyenc.encoding.settings import Settings
-from steadyenc.methods.job import Job, Target
+from steadyenc.methods.job import Job
 from steadyenc.report.summary import Summary
 from steadyenc.units import format_size
 
@@ -18,7 +18,7 @@ def advice(settings: Settings, job: Job, summary: Summary, size_bytes: int | Non
     if _calls_for_scaling(settings, job, summary):
         yield "the bits are too few for this picture; --scale auto may look better"
     source = settings.source_path
-    is_default = settings.target == Target() and settings.size_bytes is None
+    is_default = settings.budget.is_default
     is_one_file = source and os.path.isfile(source) and not settings.reading.image_sequence  # noqa: PTH113
     if is_default and source and is_one_file and (size_bytes or 0) > source.stat().st_size:
         yield (
@@ -30,7 +30,7 @@ def advice(settings: Settings, job: Job, summary: Summary, size_bytes: int | Non
 def _calls_for_scaling(settings: Settings, job: Job, summary: Summary) -> bool:
     """Whether the result is poor for want of bits, and `--scale auto` could have been used."""
     video, scores = job.encoder.format, summary.quality(job.metric)
-    has_budget = bool(settings.size_bytes or job.target.bitrate_bps)
+    has_budget = bool(settings.budget.size_bytes or job.target.bitrate_bps)
     is_chosen = settings.may_scale or job.analysis is not None  # the latter by a ladder
     is_possible = job.source.is_repeatable and not settings.live
     is_large = min(video.width, video.height) > LEAST_SIDE_TO_SCALE

@@ -20,6 +20,7 @@ from steadyenc.choices import Effort
 from steadyenc.codecs.registry import spec_of
 from steadyenc.encoding.excerpts import Excerpts, open_excerpts, other_bytes, resized, trial_job
 from steadyenc.encoding.settings import Settings
+from steadyenc.encoding.target_options import Budget
 from steadyenc.media import Source, SourceOptions
 from steadyenc.methods.job import Job, Target
 from steadyenc.quality.vmaf import Vmaf
@@ -135,22 +136,20 @@ class _Trials:
     ) -> None:
         self._excerpts, self._progress = excerpts, progress
         progress("choosing the picture size", 0)
-        settings = replace(settings, level=None, profile=None)
-        bitrate_bps = settings.target.bitrate_bps or 0.0
-        if settings.size_bytes:
+        settings = replace(settings, encoder=replace(settings.encoder, level=None, profile=None))
+        bitrate_bps = settings.budget.target.bitrate_bps or 0.0
+        if settings.budget.size_bytes:
             job = trial_job(settings, excerpts, progress)
-            video_bytes = settings.size_bytes - other_bytes(settings, source, excerpts, job)
+            video_bytes = settings.budget.size_bytes - other_bytes(settings, source, excerpts, job)
             bitrate_bps = 8 * video_bytes / excerpts.whole_seconds
-        if settings.buffer:
-            bitrate_bps = min(bitrate_bps, settings.buffer.maxrate_bps)
+        if settings.budget.buffer:
+            bitrate_bps = min(bitrate_bps, settings.budget.buffer.maxrate_bps)
         self.bitrate_bps = max(bitrate_bps, LEAST_TRIAL_BPS)
         self._settings = replace(
             settings,
-            target=Target(bitrate_bps=self.bitrate_bps),
-            size_bytes=None,
-            buffer=None,
-            preset=TRIAL_PRESET,
-            effort=Effort.FAST,
+            budget=Budget(Target(bitrate_bps=self.bitrate_bps)),
+            encoder=replace(settings.encoder, preset=TRIAL_PRESET),
+            tuning=replace(settings.tuning, effort=Effort.FAST),
         )
         self._vmaf = Vmaf(excerpts.format.bit_depth)
         self._originals = self._sample(longest_step)

@@ -74,7 +74,7 @@ def run_estimate(
             difficulty = _difficulty(video, excerpts)
             scale = difficulty * excerpts.whole_seconds / excerpts.estimated_duration_seconds
             target = job.target
-            if settings.size_bytes:
+            if settings.budget.size_bytes:
                 target = _share_of_size(settings, job, video, fixed_bytes, scale)
             elif target.bitrate_bps:
                 target = replace(target, bitrate_bps=target.bitrate_bps / difficulty)
@@ -138,7 +138,7 @@ def _difficulty(video: InputVideo | None, excerpts: Excerpts) -> float:
 def _share_of_size(
     settings: Settings, job: Job, video: InputVideo | None, fixed_bytes: int, scale: float
 ) -> Target:
-    size_bytes = settings.size_bytes or 0
+    size_bytes = settings.budget.size_bytes or 0
     if size_bytes <= fixed_bytes:
         raise SettingsError(
             f"--size {format_size(size_bytes)} is too small, as the other tracks and the container"

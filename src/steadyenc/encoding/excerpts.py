@@ -13,7 +13,9 @@ import numpy as np
 from av import VideoFrame
 
 from steadyenc.encoding.make_job import make_job, writer_options
+from steadyenc.encoding.record_options import Records
 from steadyenc.encoding.settings import Settings
+from steadyenc.encoding.work_options import Resources
 from steadyenc.errors import InputError, SettingsError
 from steadyenc.media import Source, measure_overhead, open_source
 from steadyenc.methods.job import Job
@@ -161,5 +163,6 @@ def trial_job(
     settings: Settings, excerpts: Excerpts, progress: Callable[[str, float], None]
 ) -> Job:
     """A job that runs here, says nothing and keeps no checkpoints."""
-    alone = replace(settings, output=None, cluster=None, keep_frames=False, stats=None, report=None)
+    here = Resources(settings.resources.workers)
+    alone = replace(settings, output=None, resources=here, records=Records())
     return make_job(alone, excerpts, progress, lambda line: None)

@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
-from steadyenc import units
-from steadyenc.encoding.arguments import Arguments
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
 from steadyenc.errors import SettingsError
-from steadyenc.vbv import BufferLimit
+from steadyenc.media.publishing.address import ServerAddress, parse_address
+from steadyenc.methods.registry import MethodTraits
+
+if TYPE_CHECKING:
+    from steadyenc.methods.live.status import LiveStatus
 
 
-def with_publishing_defaults(given: Arguments) -> Arguments:
-    """Servers expect 8-bit SDR, whose default codec is H.264, unless the user knows better."""
-    is_usual = given["codec"] is None and given["bit_depth"] is None
-    return {**given, "live": True, "sdr": given["sdr"] or is_usual}
+@dataclass(frozen=True, kw_only=True)
+class LiveKeywords:
+    live: bool = False
+    publish: str | None = None
+    keep_up: bool = False
+    status: Callable[[LiveStatus], None] | None = None
 
 
-def parse_buffer(given: Arguments) -> BufferLimit | None:
-    if not given["cbr"]:
-        return units.parse_buffer(given["maxrate"], given["bufsize"])
-    if not given["live"] or given["bitrate"] is None:
-        raise SettingsError("--cbr pads a live stream to its rate; add --live and --bitrate")
-    bitrate_bps = units.parse_bitrate(given["bitrate"])
-    if (
-        given["maxrate"] is not None
-        and units.parse_bitrate(given["maxrate"], "--maxrate") != bitrate_bps
-    ):
-        raise SettingsError("with --cbr the peak rate is --bitrate; leave out --maxrate")
-    return units.parse_buffer(given["bitrate"], given["bufsize"])
+@dataclass(frozen=True)
+class Streaming:
+    server: ServerAddress | None = None
+    keep_up: bool = False
+    report_status: Callable[[LiveStatus], None] | None = None
+
+
+def parse_streaming(given: LiveKeywords, method: MethodTraits) -> Streaming:
+    server = None if given.publish is None else parse_address(given.publish)
+    if given.keep_up and (not given.live or method.is_controller):
+        raise SettingsError(
+            "--keep-up is for the method steady when live; add --live, without --qp"
+        )
+    return Streaming(server, bool(given.keep_up), given.status)

@@ -43,21 +43,22 @@ def make_job(
         metric=metric,
         keyint_frames=keyint_frames,
         keyint_seconds=keyint_seconds,
-        fixed_gop=settings.fixed_gop,
+        fixed_gop=settings.encoder.fixed_gop,
         buffer=buffer,
-        deflicker=settings.deflicker,
-        effort=settings.effort,
-        model_path=settings.model,
-        clip_intra_qp=settings.clip_intra_qp,
-        static_threshold=settings.static_threshold,
-        all_judges=settings.metric is None,
-        exact_scores=settings.keep_frames or bool(settings.stats or settings.report),
-        keep_up=settings.keep_up,
-        constant_rate=settings.constant_rate,
-        report_status=settings.report_status,
-        workers=settings.workers,
+        deflicker=settings.tuning.deflicker,
+        effort=settings.tuning.effort,
+        model_path=settings.tuning.model,
+        clip_intra_qp=settings.tuning.clip_intra_qp,
+        static_threshold=settings.tuning.static_threshold,
+        all_judges=settings.tuning.metric is None,
+        exact_scores=settings.records.keep_frames
+        or bool(settings.records.stats or settings.records.report),
+        keep_up=settings.streaming.keep_up,
+        constant_rate=settings.budget.constant_rate,
+        report_status=settings.streaming.report_status,
+        workers=settings.resources.workers,
         work_directory=_work_directory(settings) if source.is_repeatable else None,
-        cluster_address=settings.cluster,
+        cluster_address=settings.resources.cluster,
         counted_bytes=_byte_counter(settings, source, config),
         report_progress=progress,
         notify=notify,
@@ -79,7 +80,7 @@ def _byte_counter(
 ) -> Callable[[bytes], int]:
     codec, container = config.codec, settings.container
     side_bytes = side_bytes_per_frame(source, container, codec) if isinstance(source, Source) else 0
-    count = stored_bytes if settings.size_bytes else packet_bytes
+    count = stored_bytes if settings.budget.size_bytes else packet_bytes
     return partial(count, codec=codec, container=container, side_bytes=side_bytes)
 
 
@@ -95,16 +96,16 @@ def _configure(settings: Settings, video: VideoFormat) -> EncoderConfig:
     if settings.method.only_8_bit_h264 and video.colour.is_hdr:
         raise SettingsError(f"{settings.method.name} writes 8 bits, too few for HDR; add --sdr")
     config = EncoderConfig(
-        codec=settings.codec or default_codec(video),
+        codec=settings.encoder.codec or default_codec(video),
         format=video,
         # For choosing a level, flicker-rdo's own encoder is like x264 at its simplest.
-        preset="ultrafast" if settings.method.only_8_bit_h264 else settings.preset,
-        structure=settings.structure,
-        threads=(settings.workers or 1) if settings.method.is_controller else 1,
-        open_gop=settings.open_gop,
-        profile=settings.profile,
-        options=settings.encoder_options,
-        grain=settings.grain,
+        preset="ultrafast" if settings.method.only_8_bit_h264 else settings.encoder.preset,
+        structure=settings.tuning.structure,
+        threads=(settings.resources.workers or 1) if settings.method.is_controller else 1,
+        open_gop=settings.encoder.open_gop,
+        profile=settings.encoder.profile,
+        options=settings.encoder.options,
+        grain=settings.encoder.grain,
     )
     method, spec = settings.method, spec_of(config.codec)
     if method.is_controller and method.name != "fixed-qp" and not spec.takes_frame_types:
@@ -119,28 +120,30 @@ def _configure(settings: Settings, video: VideoFormat) -> EncoderConfig:
 def _with_level(
     config: EncoderConfig, settings: Settings, notify: Notify
 ) -> tuple[EncoderConfig, BufferLimit | None]:
-    bitrate_bps = settings.target.bitrate_bps
-    if settings.level:
-        return named_level(config, settings.level, bitrate_bps, settings.buffer)
-    levelled = lowest_level(config, bitrate_bps, settings.buffer)
+    bitrate_bps = settings.budget.target.bitrate_bps
+    if settings.encoder.level:
+        return named_level(config, settings.encoder.level, bitrate_bps, settings.budget.buffer)
+    levelled = lowest_level(config, bitrate_bps, settings.budget.buffer)
     if levelled is None:
         notify("this size and rate are past every level; hardware decoders may refuse the stream")
-    return levelled or config, settings.buffer
+    return levelled or config, settings.budget.buffer
 
 
 def _choose_keyint(settings: Settings, video: VideoFormat) -> tuple[int | None, float | None]:
     """The longest gap in frames, and in seconds if that is how it was given."""
-    keyint = settings.keyint
-    keyint = keyint or settings.method.default_keyint(settings.structure, video, settings.live)
+    keyint = settings.encoder.keyint
+    keyint = keyint or settings.method.default_keyint(
+        settings.tuning.structure, video, settings.live
+    )
     if keyint is None:
-        if settings.fixed_gop:
+        if settings.encoder.fixed_gop:
             raise SettingsError(
                 f"--fixed-gop needs --keyint with the method {settings.method.name}"
             )
         return None, None
     if keyint.seconds is None:
         return keyint.frames, None
-    if settings.fixed_gop:
+    if settings.encoder.fixed_gop:
         # Segmenters expect 2s at 29.97 fps to be 60 frames, though these last 2.002 s.
         frames = max(1, round(keyint.seconds * video.frame_rate))
         return frames, float(frames / video.frame_rate)
@@ -154,7 +157,7 @@ def _work_directory(settings: Settings) -> Path | None:
         return None
     output = settings.output.resolve()
     name = f"{hidden_name(output)}.work"
-    if settings.work_directory is None:
+    if settings.resources.work_directory is None:
         return output.with_name(name)
     # Outputs of one name in different folders may share a --work-dir.
-    return settings.work_directory / f"{name}-{zlib.crc32(os.fsencode(output)):08x}"
+    return settings.resources.work_directory / f"{name}-{zlib.crc32(os.fsencode(output)):08x}"

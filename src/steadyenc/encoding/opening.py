@@ -39,7 +39,7 @@ def open_settled(
             source = read_as(choose_picture(settings, source, progress))
             settings = replace(settings, reading=source.options)
         if settings.share:
-            codec = settings.codec or default_codec(source.format)
+            codec = settings.encoder.codec or default_codec(source.format)
             notify(sharing.describe(settings, source, spec_of(codec).label))
         elif settings.auto_scale:
             notify(f"--scale auto chose {format_picture(source)}, which looked best in these bits")

@@ -34,11 +34,12 @@ HIGHEST_LIKELY_CRF = 40
 def choose_target(
     settings: Settings, video: VideoFormat, notify: Callable[[str], None]
 ) -> tuple[Target, Metric]:
-    target, metric = settings.target, settings.metric or settings.method.metrics[0]
-    is_default = target == Target() and settings.size_bytes is None
-    if is_default:
+    target, metric = settings.budget.target, settings.tuning.metric or settings.method.metrics[0]
+    if settings.budget.is_default:
         target = replace(target, quality=LANDMARKS[metric].good)
-    is_hdr_default = video.colour.is_hdr and settings.metric is None and metric is Metric.VMAF
+    is_hdr_default = (
+        video.colour.is_hdr and settings.tuning.metric is None and metric is Metric.VMAF
+    )
     # No PSNR is that high, so such a value is VMAF whatever the video, and a batch may mix them.
     if is_hdr_default and (target.quality or 0) <= LANDMARKS[Metric.PSNR].highest:
         metric = Metric.PSNR

@@ -63,9 +63,11 @@ class StatsRecorder:
 def open_recorder(
     settings: Settings, source_name: str, job: Job, notes: Notes
 ) -> Iterator[StatsRecorder]:
-    keeps_records = not settings.live and (settings.keep_frames or settings.report is not None)
+    keeps_records = not settings.live and (
+        settings.records.keep_frames or settings.records.report is not None
+    )
     recorder = StatsRecorder(_about(settings, source_name, job), keeps_records)
-    if (path := settings.stats) is None:
+    if (path := settings.records.stats) is None:
         yield recorder
         return
     with contextlib.ExitStack() as stack:
@@ -89,22 +91,22 @@ def _about(settings: Settings, source_name: str, job: Job) -> About:
     chosen: dict[str, str | float | bool | None] = {
         "method": settings.method.name,
         "codec": job.encoder.codec.value,
-        "preset": settings.preset,
+        "preset": settings.encoder.preset,
         "structure": job.encoder.structure.value,
         "keyint_frames": job.keyint_frames,
         "live": settings.live,
         "bitrate_bps": target.bitrate_bps,
-        "size_bytes": settings.size_bytes,
+        "size_bytes": settings.budget.size_bytes,
         "quality": target.quality,
-        "qp": settings.target.qp,
+        "qp": settings.budget.target.qp,
     }
     return About(
         name=settings.output.name
         if settings.output
-        else str(settings.publish or "standard output"),
+        else str(settings.streaming.server or "standard output"),
         source=settings.source_path.name if settings.source_path else source_name,
         metric=job.metric,
-        buffer=settings.buffer,
+        buffer=settings.budget.buffer,
         reorder_depth=reorder_depth(job.encoder),
         settings={name: value for name, value in chosen.items() if value is not None},
     )

@@ -53,15 +53,15 @@ def run_encode(
             size_bytes, missed = _write_output(settings, source, job, recorder)
             for line in advice(settings, job, recorder.summary(), size_bytes):
                 notes.add(line)
-        if settings.report and settings.output:
+        if settings.records.report and settings.output:
             from steadyenc.measuring.run import report_encode
 
             progress("writing the report", 1.0)
             statistics = Statistics(recorder.about, recorder.records, notes.lines)
-            report_encode(source, settings.output, statistics, settings.report)
+            report_encode(source, settings.output, statistics, settings.records.report)
     progress("done", 1.0)
     summary = recorder.summary()
-    frames = recorder.records if settings.keep_frames else []
+    frames = recorder.records if settings.records.keep_frames else []
     return EncodeResult(
         output=settings.output,
         size_bytes=size_bytes,
@@ -72,7 +72,7 @@ def run_encode(
         frames=tuple(sorted(frames, key=lambda record: record.index)),
         notes=notes.lines,
         target_bitrate_bps=job.target.bitrate_bps,
-        target_size_bytes=settings.size_bytes,
+        target_size_bytes=settings.budget.size_bytes,
         missed=missed,
         reduced_to=reduced_picture(source),
     )
@@ -89,7 +89,7 @@ def _write_output(
     """Return the size of the whole output, unless it is a pipe, and how the target was missed."""
     options = writer_options(settings, job)
     attempt = partial(_encode_once, settings, source, options)
-    if settings.size_bytes is None:
+    if settings.budget.size_bytes is None:
         size_bytes = attempt(job, recorder.add, None)
         return size_bytes, missed_target(job.target, job.metric, recorder.summary())
     from steadyenc.encoding.sizing import encode_to_size, plan_size
@@ -105,7 +105,7 @@ def _write_output(
     if reason := plan.explain(size_bytes or 0, recorder.summary()):
         job.notify(reason)
         return size_bytes, None
-    return size_bytes, missed_size(settings.size_bytes, size_bytes or 0)
+    return size_bytes, missed_size(settings.budget.size_bytes, size_bytes or 0)
 
 
 def _encode_once(
@@ -150,11 +150,11 @@ def _open_sink(
         if settings.output or settings.writes_to_standard_output:
             output = settings.output or STANDARD_STREAM
             writer = stack.enter_context(open_writer(output, source, options, notify))
-        if settings.publish:
+        if settings.streaming.server:
             from steadyenc.media.publishing.publisher import open_publisher
 
             yield stack.enter_context(
-                open_publisher(settings.publish, source, options, writer, notify)
+                open_publisher(settings.streaming.server, source, options, writer, notify)
             )
         elif writer:
             yield writer
@@ -166,7 +166,7 @@ def _coded_frames(settings: Settings, job: Job) -> Generator[CodedFrame, None, N
     if settings.live:
         from steadyenc.methods.live.monitor import monitored
 
-        yield from monitored(method, job, is_paced=settings.publish is not None)
+        yield from monitored(method, job, is_paced=settings.streaming.server is not None)
     else:
         yield from method(job)
 
@@ -180,6 +180,6 @@ def _signalled(
         frames,
         job.encoder,
         has_fixed_rate=source.has_fixed_rate,
-        spool_beside=settings.output if can_wait and not settings.level else None,
+        spool_beside=settings.output if can_wait and not settings.encoder.level else None,
         notify=job.notify,
     )

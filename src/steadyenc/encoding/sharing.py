@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from steadyenc.encoding.arguments import Arguments
+from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.picture_options import is_auto_scale
 from steadyenc.encoding.result import format_picture
+from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.track_options import DEFAULT_AUDIO
 from steadyenc.media.writer_options import DEFAULT_TRACK
 
 if TYPE_CHECKING:
-    from steadyenc.encoding.settings import Settings
     from steadyenc.media import Source
 
 # What H.264 level 4.2 holds, which phones and browsers decode in hardware.
@@ -25,21 +25,21 @@ MOST_SOUND_SHARE = 0.15  # of the budget; a guess at where picture and sound suf
 COPY_MARGIN = 1.1  # AAC that is only this much over its rate would lose more than it saves
 
 
-def with_sharing_defaults(given: Arguments) -> Arguments:
+def with_sharing_defaults(given: EncodeKeywords) -> EncodeKeywords:
     """The choices that do not depend on the source."""
-    has_size = given["scale"] is not None and not is_auto_scale(given)
-    defaults = {
+    has_size = given.scale is not None and not is_auto_scale(given)
+    defaults: dict[str, Any] = {
         "stereo": True,
         "strip_metadata": True,
         "audio_tracks": DEFAULT_TRACK,
         "fit": None if has_size else LONGEST_SHORT_SIDE,
     }
-    chosen = {name: value for name, value in defaults.items() if given[name] is None}
-    return {**given, **chosen, "sdr": given["sdr"] or given["bit_depth"] != 10}
+    chosen = {name: value for name, value in defaults.items() if getattr(given, name) is None}
+    return replace(given, **chosen, sdr=given.sdr or given.bit_depth != 10)
 
 
-def chooses_sound(given: Arguments) -> bool:
-    return bool(given["share"]) and given["audio"] is DEFAULT_AUDIO
+def chooses_sound(given: EncodeKeywords) -> bool:
+    return bool(given.share) and given.audio is DEFAULT_AUDIO
 
 
 def fit_to_source(settings: Settings, source: Source) -> Settings:
@@ -58,9 +58,9 @@ def fit_to_source(settings: Settings, source: Source) -> Settings:
 def _budget_bps(settings: Settings, source: Source) -> float:
     from steadyenc.encoding.excerpts import seconds_of
 
-    if settings.size_bytes:
-        return 8 * settings.size_bytes / seconds_of(source)
-    return settings.target.bitrate_bps or math.inf
+    if settings.budget.size_bytes:
+        return 8 * settings.budget.size_bytes / seconds_of(source)
+    return settings.budget.target.bitrate_bps or math.inf
 
 
 def sound_rate_bps(budget_bps: float) -> int:

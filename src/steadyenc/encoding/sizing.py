@@ -74,7 +74,7 @@ class SizePlan:
 def plan_size(settings: Settings, source: Source, job: Job, options: WriterOptions) -> SizePlan:
     """Refuses a size in which no video could fit."""
     job.report_progress("weighing the other tracks", 0)
-    size_bytes = settings.size_bytes or 0
+    size_bytes = settings.budget.size_bytes or 0
     overhead = measure_overhead(source, settings.container, options)
     fixed_bytes, frame_count = overhead.fixed_bytes, max(overhead.frame_count, 1)
 

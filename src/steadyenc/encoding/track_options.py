@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Literal
 
 from steadyenc import units
 from steadyenc.codecs.registry import DEFAULT_CODEC
-from steadyenc.encoding.arguments import Arguments, parsed
+from steadyenc.encoding.arguments import FileName, parsed
 from steadyenc.errors import SettingsError
 from steadyenc.media import WriterOptions
 from steadyenc.media.writer_options import parse_subtitle_files, parse_tracks
@@ -23,22 +25,33 @@ class _Default(str):
 DEFAULT_AUDIO: str = _Default("copy")
 
 
-def parse_writing(given: Arguments) -> WriterOptions:
+@dataclass(frozen=True, kw_only=True)
+class TrackKeywords:
+    audio: str | int = DEFAULT_AUDIO
+    audio_tracks: str | int | Iterable[str | int] | None = None
+    subtitle_tracks: str | int | Iterable[str | int] | None = None
+    add_subtitles: FileName | Iterable[FileName] | None = None
+    stereo: bool | None = None
+    strip_metadata: bool | None = None
+    verify: bool = False
+
+
+def parse_writing(given: TrackKeywords, live: bool, overwrite: bool, share: bool) -> WriterOptions:
     """Its codec and reorder depth are set once the source is known."""
-    audio = _parse_audio(given["audio"])
-    if audio == "none" and given["audio_tracks"] is not None and not given["share"]:
+    audio = _parse_audio(given.audio)
+    if audio == "none" and given.audio_tracks is not None and not share:
         raise SettingsError("--audio none keeps no track; leave it out, or --audio-tracks")
     return WriterOptions(
         codec=DEFAULT_CODEC,
         audio=audio,
-        live=bool(given["live"]),
-        overwrite=bool(given["overwrite"]),
+        live=live,
+        overwrite=overwrite,
         audio_tracks=parsed(given, "audio_tracks", parse_tracks),
         subtitle_tracks=parsed(given, "subtitle_tracks", parse_tracks),
         added_subtitles=parsed(given, "add_subtitles", parse_subtitle_files) or (),
-        stereo=bool(given["stereo"]),
-        strip_metadata=bool(given["strip_metadata"]),
-        verify=bool(given["verify"]),
+        stereo=bool(given.stereo),
+        strip_metadata=bool(given.strip_metadata),
+        verify=bool(given.verify),
     )
 
 

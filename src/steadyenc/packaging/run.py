@@ -96,7 +96,7 @@ class _Run:
         plan = self._plan(analysis, self.settings.work_directory, 0.3, 1.0)
         shared, seconds = self.settings.encoding, float(self._end_seconds(analysis))
         stock_seconds = (plan.frame_cpu_seconds or 0) * len(analysis)
-        cpu_seconds = STOCK_ENCODES[shared.effort] * stock_seconds
+        cpu_seconds = STOCK_ENCODES[shared.tuning.effort] * stock_seconds
         cpu_seconds += (1 + SCANS * len(plan.rungs)) * scan_seconds
         bitrate_bps = sum(rung.bitrate_bps for rung in plan.rungs)
         bitrate_bps += sum(sound.bitrate_bps for sound in sounds)
@@ -105,7 +105,8 @@ class _Run:
             seconds,
             round(bitrate_bps * seconds / 8),
             self.notes.lines,
-            expected_seconds=cpu_seconds / min(shared.workers or core_count(), core_count()),
+            expected_seconds=cpu_seconds
+            / min(shared.resources.workers or core_count(), core_count()),
         )
 
     def make(self, folder: Path, work: Work) -> Ladder:
@@ -192,7 +193,7 @@ class _Run:
 
     def _plan_key(self) -> str:
         settings, shared = self.settings, self.settings.encoding
-        choices = settings.rungs, settings.limits, settings.segment_seconds, shared.preset
+        choices = settings.rungs, settings.limits, settings.segment_seconds, shared.encoder.preset
         return f"plan-{key_of(choices, shared.reading.fit, self.families)}"
 
     def _plan(

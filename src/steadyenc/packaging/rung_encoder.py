@@ -10,12 +10,15 @@ from pathlib import Path
 from steadyenc.analysis.layout import Analysis
 from steadyenc.encoding.run import run_encode
 from steadyenc.encoding.settings import Settings
+from steadyenc.encoding.target_options import Budget
 from steadyenc.media.options import Notify
+from steadyenc.methods.job import Target
 from steadyenc.packaging.rungs import Rung, Size
 from steadyenc.packaging.settings import LadderSettings
 from steadyenc.packaging.work import Work, key_of
 from steadyenc.runtime.packing import pack
 from steadyenc.units import format_bitrate
+from steadyenc.vbv import BufferLimit
 
 MOST_OVERSHOOT = 1.1  # Apple's tolerance for a stated bitrate
 
@@ -38,7 +41,12 @@ class RungEncoder:
 
     def _key(self, rung: Rung) -> str:
         shared = self.settings.encoding
-        choices = shared.preset, shared.effort, shared.deflicker, self.settings.segment_seconds
+        choices = (
+            shared.encoder.preset,
+            shared.tuning.effort,
+            shared.tuning.deflicker,
+            self.settings.segment_seconds,
+        )
         return key_of(rung, choices)
 
     def earlier_notes(self, rung: Rung) -> tuple[str, ...] | None:
@@ -58,24 +66,11 @@ class RungEncoder:
         self.work.checkpoints.save(self._key(rung), pack(finished))
 
     def _settings_of(self, rung: Rung) -> Settings:
-        settings = self.settings.encoding_with(
-            output=self.path(rung),
-            codec=rung.codec,
-            bitrate=f"{rung.bitrate_bps}bps",
-            maxrate=f"{rung.maxrate_bps}bps",
-            bufsize=f"{rung.buffer_bits}bits",
-        )
+        buffer = BufferLimit(float(rung.maxrate_bps), float(rung.buffer_bits))
+        budget = Budget(Target(bitrate_bps=float(rung.bitrate_bps)), buffer=buffer)
         scale = None if rung.size == self.source_size else (rung.width, rung.height)
-        video_alone = replace(
-            settings.writing,
-            audio="none",
-            audio_tracks=None,
-            subtitle_tracks=(),
-            added_subtitles=(),
-            strip_metadata=True,
-        )
         reading = replace(self.settings.reading(rung.is_hdr), scale=scale)
-        return replace(settings, reading=reading, writing=video_alone)
+        return self.settings.encoding.for_video_alone(self.path(rung), rung.codec, budget, reading)
 
 
 def _digest(path: Path) -> str:

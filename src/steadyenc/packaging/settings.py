@@ -5,15 +5,19 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from fractions import Fraction
 from pathlib import Path
 
 from steadyenc import units
-from steadyenc.api import settings_for
 from steadyenc.choices import Codec
-from steadyenc.encoding.arguments import Arguments, flag, parse_path, parsed
+from steadyenc.encoding.arguments import FileName, flag, parse_path, parsed
+from steadyenc.encoding.encoder_options import parse_codec_name
+from steadyenc.encoding.keywords import EncodeKeywords
+from steadyenc.encoding.parsing import parse_settings
+from steadyenc.encoding.record_options import parse_report
 from steadyenc.encoding.settings import Settings
+from steadyenc.encoding.work_options import WorkKeywords
 from steadyenc.errors import SettingsError
 from steadyenc.media import SourceOptions
 from steadyenc.media.options import STANDARD_STREAM
@@ -23,13 +27,44 @@ USUAL_TOP_QUALITY = 93.0  # as for `encode`
 TOP_QUALITIES = (40, 100)  # anything lower was surely meant as a CRF
 SEGMENT_SECONDS = (Fraction(1, 2), Fraction(30))
 CHOOSING_KEYWORDS = ("top_quality", "min_bitrate", "max_bitrate", "fit")
-ENCODE_KEYWORDS = (
-    *("preset", "effort", "deflicker", "start", "duration", "fps", "crop", "rotate", "fit"),
-    *("deinterlace", "denoise", "sdr", "video_stream", "audio_tracks", "subtitle_tracks"),
-    *("add_subtitles", "stereo", "workers", "cluster"),
-)
+# Keywords of `encode` too, which mean something else here. The others mean the same.
+OWN_KEYWORDS = ("source", "output", "codec", "work_dir", "report")
 STAND_IN = Path("rung.mp4")  # for a rung's own file, until there is one
 FILE_SUFFIXES = (".m3u8", ".mpd", ".mp4", ".mkv", ".mov", ".webm", ".ts")
+
+
+@dataclass(frozen=True)
+class LadderKeywords(WorkKeywords):
+    source: FileName
+    output: FileName | None = None
+    _: KW_ONLY
+    rungs: str | Iterable[str] | None = None
+    top_quality: float | None = None
+    min_bitrate: str | float | None = None
+    max_bitrate: str | float | None = None
+    fit: str | int | None = None
+    plan: bool = False
+    segment: str | float = "4s"
+    codec: str | Iterable[str] | None = None
+    preset: str | None = None
+    effort: str | None = None
+    deflicker: float | None = None
+    start: str | float | None = None
+    duration: str | float | None = None
+    fps: str | float | Fraction | None = None
+    crop: str | None = None
+    rotate: str | int | None = None
+    deinterlace: str | None = None
+    denoise: str | None = None
+    sdr: bool = False
+    video_stream: int | None = None
+    audio: str | int | None = None
+    audio_tracks: str | int | Iterable[str | int] | None = None
+    subtitle_tracks: str | int | Iterable[str | int] | None = None
+    add_subtitles: FileName | Iterable[FileName] | None = None
+    stereo: bool = False
+    report: FileName | None = None
+    overwrite: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,50 +80,40 @@ class LadderSettings:
     work_directory: Path | None
     report: Path | None
     overwrite: bool
-    keywords: Arguments  # of `encode`, for every rung
 
     def reading(self, is_hdr: bool = False) -> SourceOptions:
         """At the source's size. Pixels are turned, as players of streams ignore a rotation."""
         return replace(self.encoding.reading, sdr=not is_hdr, upright=True, fit=None)
 
-    def encoding_with(self, output: Path = STAND_IN, **keywords: object) -> Settings:
-        return settings_for(self.source, output, {**self.keywords, **keywords})
 
-
-def parse_ladder_settings(given: Arguments) -> LadderSettings:
+def parse_ladder_settings(given: LadderKeywords) -> LadderSettings:
     """Raises a SteadyencError at the first fault, and changes nothing on disk."""
-    source = parse_path(given["source"], "the input")
-    segment_seconds = _parse_segment(given["segment"])
-    keywords = _encode_keywords(given, segment_seconds)
-    names = [None] if given["codec"] is None else _split(given["codec"])
-    encodings = [settings_for(source, STAND_IN, {**keywords, "codec": name}) for name in names]
+    source = parse_path(given.source, "the input")
+    segment_seconds = _parse_segment(given.segment)
+    names = [] if given.codec is None else _split(given.codec)
     return LadderSettings(
         source=source,
         folder=_parse_folder(given),
-        encoding=encodings[0],
-        codecs=tuple(dict.fromkeys(each.codec for each in encodings if each.codec)),
+        encoding=_parse_encoding(given, source, segment_seconds),
+        codecs=tuple(dict.fromkeys(map(parse_codec_name, names))),
         rungs=parsed(given, "rungs", parse_rungs) or (),
         limits=_parse_limits(given),
         segment_seconds=segment_seconds,
-        is_plan=bool(given["plan"]),
+        is_plan=bool(given.plan),
         work_directory=parsed(given, "work_dir", parse_path),
         report=_parse_report(given),
-        overwrite=bool(given["overwrite"]),
-        keywords=keywords,
+        overwrite=bool(given.overwrite),
     )
 
 
-def _encode_keywords(given: Arguments, segment_seconds: Fraction) -> Arguments:
-    if str(given["audio"]).strip().lower() == "copy":
+def _parse_encoding(given: LadderKeywords, source: Path, segment_seconds: Fraction) -> Settings:
+    if str(given.audio).strip().lower() == "copy":
         raise SettingsError("a ladder's sound is always encoded; give --audio a bitrate, or none")
-    return {
-        **{name: given[name] for name in (*ENCODE_KEYWORDS, "audio") if given[name] is not None},
-        "bitrate": "1M",  # each rung has its own
-        "keyint": f"{float(segment_seconds)}s",
-        "fixed_gop": True,
-        "keep_frames": False,
-        "overwrite": True,
-    }
+    names = {field.name for field in fields(EncodeKeywords)} - set(OWN_KEYWORDS)
+    same = {name: v for name, v in vars(given).items() if name in names and v is not None}
+    settings = parse_settings(EncodeKeywords(source, STAND_IN, fixed_gop=True, **same))
+    keyint = units.Keyint(seconds=segment_seconds)
+    return replace(settings, encoder=replace(settings.encoder, keyint=keyint))
 
 
 def _split(value: str | Iterable[str]) -> list[str]:
@@ -103,12 +128,12 @@ def _parse_segment(value: str | float) -> Fraction:
     return seconds
 
 
-def _parse_folder(given: Arguments) -> Path | None:
-    if given["output"] is None:
-        if given["plan"]:
+def _parse_folder(given: LadderKeywords) -> Path | None:
+    if given.output is None:
+        if given.plan:
             return None
         raise SettingsError("a ladder needs a folder to go in; name it with --output")
-    folder, text = parse_path(given["output"], "--output"), os.fspath(given["output"])
+    folder, text = parse_path(given.output, "--output"), os.fspath(given.output)
     is_marked = text.endswith(("/", os.sep)) or os.path.isdir(folder)  # noqa: PTH112 (never raises)
     if text == STANDARD_STREAM or (folder.suffix.lower() in FILE_SUFFIXES and not is_marked):
         raise SettingsError(
@@ -117,25 +142,23 @@ def _parse_folder(given: Arguments) -> Path | None:
     return folder
 
 
-def _parse_limits(given: Arguments) -> Limits:
-    named = [flag(name) for name in CHOOSING_KEYWORDS if given[name] is not None]
-    if named and given["rungs"] is not None:
+def _parse_limits(given: LadderKeywords) -> Limits:
+    named = [flag(name) for name in CHOOSING_KEYWORDS if getattr(given, name) is not None]
+    if named and given.rungs is not None:
         raise SettingsError(f"{named[0]} guides a choice that --rungs has made; leave one out")
     quality = parsed(given, "top_quality", units.parse_number, *TOP_QUALITIES)
     least_bps = parsed(given, "min_bitrate", units.parse_bitrate)
     most_bps = parsed(given, "max_bitrate", units.parse_bitrate)
     if least_bps and most_bps and least_bps > most_bps:
         raise SettingsError(
-            f"--min-bitrate {given['min_bitrate']} is above --max-bitrate {given['max_bitrate']};"
+            f"--min-bitrate {given.min_bitrate} is above --max-bitrate {given.max_bitrate};"
             " swap them"
         )
     return Limits(quality or USUAL_TOP_QUALITY, least_bps, most_bps)
 
 
-def _parse_report(given: Arguments) -> Path | None:
-    report = parsed(given, "report", parse_path)
-    if report and given["plan"]:
+def _parse_report(given: LadderKeywords) -> Path | None:
+    report = parsed(given, "report", parse_report)
+    if report and given.plan:
         raise SettingsError("--report needs the encodes that --plan leaves out; give only one")
-    if report and report.suffix.lower() not in (".html", ".htm"):
-        raise SettingsError(f"--report '{report}' is a web page; end its name in .html")
     return report

@@ -135,13 +135,13 @@ def _hulls(
 
     with (
         tempfile.TemporaryDirectory(prefix="steadyenc-", dir=scratch) as folder,
-        ThreadPoolExecutor(settings.encoding.workers or core_count()) as pool,
+        ThreadPoolExecutor(settings.encoding.resources.workers or core_count()) as pool,
     ):
         spans = choose_excerpts(analysis.changes, keyint_frames)
         excerpts = judged([read_excerpt(source, s, Path(folder, str(s.start))) for s in spans])
         hulls = {}
         for codec in codecs:
-            preset = settings.encoding_with(codec=codec).preset
+            preset = settings.encoding.encoder.preset
             stock = StockSettings(codec, preset, keyint_frames, threads=1)
             runner = TrialRunner(excerpts, stock, segment_frames, frames_per_second, pool, on_trial)
             hulls[codec] = Hull(sizes, runner.run, runner.steps)

@@ -76,7 +76,7 @@ def _score(
             def on_frame(total: int = total) -> None:
                 report_share(min(next(done) / total, 1.0) if total else 0.0)
 
-            threads = settings.encoding.workers or core_count()
+            threads = settings.encoding.resources.workers or core_count()
             chosen = [files[rung] for rung in rungs]
             scored = score_rungs(source, chosen, threads, picture_bytes, on_frame)
         scores.update(zip(rungs, scored, strict=True))

@@ -1,0 +1,41 @@
+"""The options that say where the work is done, and whom to tell of it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from steadyenc import units
+from steadyenc.encoding.arguments import FileName, parse_path, parsed
+from steadyenc.errors import OutputError, SettingsError
+
+MOST_WORKERS = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkKeywords:
+    workers: int | None = None
+    work_dir: FileName | None = None
+    cluster: str | None = None
+    progress: Callable[[str, float], None] | None = None
+    notify: Callable[[str], None] | None = None
+
+
+@dataclass(frozen=True)
+class Resources:
+    workers: int | None = None
+    work_directory: Path | None = None
+    cluster: str | None = None
+
+
+def parse_resources(given: WorkKeywords) -> Resources:
+    if given.cluster is not None and not given.cluster.strip():
+        raise SettingsError("--cluster is empty; give the scheduler's address")
+    if folder := parsed(given, "work_dir", parse_path):
+        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+            raise OutputError(f"--work-dir '{folder}' is not a folder that can be written")
+    workers = parsed(given, "workers", units.parse_whole_number, 1, MOST_WORKERS)
+    return Resources(workers, folder, given.cluster)
