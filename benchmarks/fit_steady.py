@@ -29,16 +29,16 @@ from steadyenc.media import SourceOptions, open_source
 from steadyenc.methods.steady.coding.attempt import GopCoder
 from steadyenc.methods.steady.coding.first_pass import code_first_pass
 from steadyenc.methods.steady.coding.gop_source import GopSource
-from steadyenc.methods.steady.coding.judging import Judges
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.methods.steady.model.first_qp import KEYFRAME_FRAMES, USUAL_QP, size_features
-from steadyenc.methods.steady.model.floors import SCALES
 from steadyenc.methods.steady.model.response import FEATURE_COUNT, LOG_BITS_PER_QP, Response
 from steadyenc.methods.steady.model.stats import KIND_COUNT, GopStats
 from steadyenc.methods.steady.rate.feedback import Feedback
 from steadyenc.methods.steady.schedule.executor import HeldFrames
+from steadyenc.quality.judges import SCALES
+from steadyenc.quality.sampling import Judges
 
 MOST_LINES, RIDGE, MOVE_QP = 360, 0.15, 3.0
 

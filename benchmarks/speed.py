@@ -25,8 +25,9 @@ from steadyenc.codecs.registry import spec_of
 from steadyenc.measuring.stock import StockSettings, Stopwatch, encode_crf, encode_two_pass
 from steadyenc.media import Source, open_source
 from steadyenc.methods.steady.coding.first_pass import FirstPassTask
-from steadyenc.methods.steady.coding.judging import GopScorer, Judges
+from steadyenc.methods.steady.coding.judging import GopScorer
 from steadyenc.methods.steady.coding.real_pass import RealPassTask
+from steadyenc.quality.sampling import Judges
 
 KEYINT_SECONDS = 5
 

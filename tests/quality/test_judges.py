@@ -157,9 +157,9 @@ def test_small_and_flat_pictures_are_scored_or_left_out_in_silence(capfd, size, 
 
 
 @pytest.mark.parametrize("name", JUDGES)
-def test_distortion_rises_with_the_damage(name):
+def test_loss_rises_with_the_damage(name):
     source = with_sky(clips.moving_texture(1, 216, 160, bit_depth=10))
     perfect, spoilt = (scores(name, source, shown)[0] for shown in (source, coarse(source, 1)))
     judge = JUDGES[name]
-    assert 0 <= judge.distortion(perfect) < judge.distortion(spoilt)
+    assert 0 <= judge.loss(perfect) < judge.loss(spoilt)
     assert (perfect > spoilt) == judge.higher_is_better

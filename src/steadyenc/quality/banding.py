@@ -42,7 +42,3 @@ class BandingMeasure(Measure):
     def score(self, pair: Pair) -> float:
         shown = self.cambi.of_shown(pair)
         return max(shown - self.cambi.of(pair.source.y), 0.0) if shown else 0.0
-
-    @classmethod
-    def distortion(cls, score: float) -> float:
-        return score

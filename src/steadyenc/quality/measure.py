@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
+from steadyenc.choices import Effort
 from steadyenc.video import Picture, Plane, VideoFormat
+
+Shared = TypeVar("Shared")
 
 
 class VmafModel(StrEnum):
@@ -46,13 +50,29 @@ class Pair:
     source: Picture
     shown: Picture
     neighbours: Neighbours = field(default_factory=Neighbours)
-    _known: dict[str, float] = field(default_factory=dict, init=False, repr=False)
+    _known: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
-    def once(self, name: str, work: Callable[[], float]) -> float:
+    def once(self, name: str, work: Callable[[], Shared]) -> Shared:
         """A figure that several judges need, worked out by the first that asks."""
         if name not in self._known:
             self._known[name] = work()
-        return self._known[name]
+        return cast(Shared, self._known[name])
+
+
+class Scale(NamedTuple):
+    """Puts a judge's losses on the scale that all judges share, which is steps of the QP.
+
+    A *loss* is what a frame lacks of a perfect copy's score. It grows by a nearly constant factor
+    with each QP step, so the ratio of two losses is a number of steps. The slopes and the matching
+    losses are from benchmarks/fit_steady.py.
+    """
+
+    per_qp: float  # growth of the log loss
+    unseen: float  # a loss too small to see, added before the logarithm
+    matching: float  # the loss that goes with a VMAF of 93 in hard video; 0 if no one loss does
+
+    def steps_above_matching(self, loss: float) -> float:
+        return math.log((self.matching + self.unseen) / (max(loss, 0) + self.unseen)) / self.per_qp
 
 
 class Measure(ABC):
@@ -72,6 +92,14 @@ class Measure(ABC):
     needs_motion: ClassVar[bool] = False  # the changes in `Neighbours`
     earlier_frames: ClassVar[int] = 0  # how many of `Neighbours.earlier` it may use
 
+    # What an encode needs in order to steer by it.
+    scale: ClassVar[Scale | None] = None
+    # When all judges steer, it scores one frame in so many. Primes, so that every kind of frame
+    # gets its turn.
+    strides: ClassVar[dict[Effort, int]] = {}
+    is_cheap: ClassVar[bool] = False  # fast enough to steer a live stream
+    terms: ClassVar[tuple[type[Measure], ...]] = ()  # further judges that its work yields for free
+
     def __init__(self, video: VideoFormat, options: MeasureOptions) -> None:
         self.video = video
 
@@ -88,7 +116,24 @@ class Measure(ABC):
     @abstractmethod
     def score(self, pair: Pair) -> float: ...
 
+    def unclipped(self, pair: Pair) -> float:
+        """The score before it is held to its range, which still tells frames apart at the ends."""
+        return self.score(pair)
+
     @classmethod
-    @abstractmethod
-    def distortion(cls, score: float) -> float:
-        """Rises with the damage, from about 0 for a perfect copy."""
+    def clipped(cls, score: float) -> float:
+        return score
+
+    def deficit(self, motion: float) -> float:
+        """The loss of a perfect copy, by `unclipped`."""
+        return 0.0
+
+    @classmethod
+    def loss(cls, score: float) -> float:
+        """Rises with the damage, from 0 at the top score."""
+        return cls.highest - score if cls.higher_is_better else score
+
+    @classmethod
+    def record_field(cls) -> str:
+        """Where a `FrameRecord` holds its score."""
+        return cls.name

@@ -7,11 +7,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from steadyenc.quality.measure import Measure, Pair
+from steadyenc.quality.measure import Measure, Pair, Scale
 from steadyenc.video import Plane
 
 # Identical planes have no finite PSNR. One wrong sample in an 8-bit 1080p plane gives 111 dB.
 PSNR_CAP_DB = 100.0
+PEAK_SQUARED = 255.0**2  # losses are squared errors on the 8-bit scale, at every depth
 ERROR_NAMES = ("Y error", "U error", "V error")  # for `Pair.once`
 # Strips stay in the cache. Fresh memory for a whole 1080p plane cost more than the sums.
 STRIP_SAMPLES = 1 << 18
@@ -55,13 +56,18 @@ class DecibelMeasure(Measure):
     visible_step = 1.5  # a rule of thumb
 
     @classmethod
-    def distortion(cls, score: float) -> float:
-        return math.pow(10, -score / 10)
+    def loss(cls, score: float) -> float:
+        return float(PEAK_SQUARED * 10 ** (-score / 10))
 
 
 class PsnrMeasure(DecibelMeasure):
     name, label, damage = "psnr", "PSNR", "error"
     limit, good = 30.0, 40.0  # rules of thumb
+    scale = Scale(0.157, 0.05, 11.3)
 
     def score(self, pair: Pair) -> float:
         return decibels(mean_error(pair, 0), self.video.bit_depth)
+
+    @classmethod
+    def record_field(cls) -> str:
+        return "psnr_y"

@@ -7,11 +7,13 @@ from __future__ import annotations
 
 import threading
 from fractions import Fraction
+from typing import ClassVar
 
 import av
 import numpy as np
 
-from steadyenc.quality.measure import Measure, Pair
+from steadyenc.choices import Effort
+from steadyenc.quality.measure import Measure, Pair, Scale
 from steadyenc.video import Plane
 
 WINDOW_SIDE = 8
@@ -63,10 +65,8 @@ class SsimMeasure(Measure):
     name, label, damage = "ssim", "SSIM", "lost structure"
     decimals, highest = 4, 1.0
     limit, good, visible_step = 0.88, 0.97, 0.015  # rules of thumb
+    scale, is_cheap = Scale(0.127, 1e-4, 0.0228), True
+    strides: ClassVar = {Effort.FAST: 11, Effort.NORMAL: 5, Effort.THOROUGH: 1}
 
     def score(self, pair: Pair) -> float:
         return ssim(pair.source.y, pair.shown.y, self.video.bit_depth)
-
-    @classmethod
-    def distortion(cls, score: float) -> float:
-        return 1 - score

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
+from steadyenc.choices import Effort
 from steadyenc.quality.libvmaf import Context, Features, Model
-from steadyenc.quality.measure import Measure, MeasureOptions, Pair, VmafModel
+from steadyenc.quality.measure import Measure, MeasureOptions, Pair, Scale, VmafModel
 from steadyenc.video import Plane, VideoFormat
 
 MODELS = {
@@ -84,23 +86,47 @@ class NegVmaf(Vmaf):
     _features = _inputs
 
 
-class VmafMeasure(Measure):
-    name, label, damage = "vmaf", "VMAF", "lost detail"
-    needs_motion = True
-    limit, visible_step = 70.0, 3.0  # Netflix calls 70 fair; about 6 is seen by most viewers
-
+class _ByFidelity(Measure):
     def __init__(self, video: VideoFormat, options: MeasureOptions) -> None:
         super().__init__(video, options)
         kind = RoughVmaf if options.is_rough else Vmaf
         model = options.vmaf_model
         self.vmaf = (NegVmaf if model is VmafModel.NEG else kind)(video.bit_depth, model)
 
+    def _fidelity(self, pair: Pair) -> tuple[float, ...]:
+        return pair.once("fidelity", lambda: self.vmaf.fidelity(pair.source.y, pair.shown.y))
+
+
+class DetailMeasure(_ByFidelity):
+    """VMAF's detail term, ADM. The model passes 100 in fast motion whatever the damage, but this
+    term knows nothing of motion. Encodes steer by it, and it is not reported."""
+
+    name = "detail"
+    scale = Scale(0.123, 0.05, 3.05)
+
     def score(self, pair: Pair) -> float:
-        return self.vmaf.score(pair.source.y, pair.shown.y, pair.neighbours.motion)
+        return 100 * self._fidelity(pair)[0]
+
+
+class VmafMeasure(_ByFidelity):
+    name, label, damage = "vmaf", "VMAF", "lost detail"
+    needs_motion = True
+    limit, visible_step = 70.0, 3.0  # Netflix calls 70 fair; about 6 is seen by most viewers
+    scale, terms = Scale(0.133, 0.2, HIGHEST_VMAF - 93), (DetailMeasure,)
+    strides: ClassVar = {Effort.FAST: 29, Effort.NORMAL: 7, Effort.THOROUGH: 1}
+
+    def score(self, pair: Pair) -> float:
+        return self.clipped(self.unclipped(pair))
+
+    def unclipped(self, pair: Pair) -> float:
+        return self.vmaf.unclipped(self._fidelity(pair), pair.neighbours.motion)
 
     @classmethod
-    def distortion(cls, score: float) -> float:
-        return HIGHEST_VMAF - score
+    def clipped(cls, score: float) -> float:
+        return min(max(score, 0.0), HIGHEST_VMAF)
+
+    def deficit(self, motion: float) -> float:
+        return HIGHEST_VMAF - self.vmaf.unclipped(PERFECT_FIDELITY, motion)
 
 
 class ChangeMeter:

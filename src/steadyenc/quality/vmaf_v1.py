@@ -6,11 +6,12 @@ a frame can be scored alone. Banding in the source counts too, so a perfect copy
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
+from steadyenc.choices import Effort
 from steadyenc.quality.banding import LEAST_LONG_SIDE, Cambi
 from steadyenc.quality.libvmaf import Features, Model
-from steadyenc.quality.measure import Measure, MeasureOptions, Pair, VmafModel
+from steadyenc.quality.measure import Measure, MeasureOptions, Pair, Scale, VmafModel
 from steadyenc.quality.vmaf import HIGHEST_VMAF
 from steadyenc.video import VideoFormat
 
@@ -62,6 +63,8 @@ class VmafV1Measure(Measure):
     name, label, damage = "vmaf_v1", "VMAF v1", "lost detail"
     needs_motion = True
     limit, visible_step = 70.0, 3.0  # as for VMAF
+    scale = Scale(0.1, 0.5, 0.0)  # no loss matches, as it counts the source's own banding
+    strides: ClassVar = {Effort.NORMAL: 13, Effort.THOROUGH: 3}
 
     def __init__(self, video: VideoFormat, options: MeasureOptions) -> None:
         super().__init__(video, options)
@@ -86,7 +89,3 @@ class VmafV1Measure(Measure):
         motion = around.change_after if around.change_before is None else around.motion
         features[MOTION_FEATURE] = min(motion or 0.0, MOST_MOTION)
         return min(max(self._model.predict(features), 0.0), HIGHEST_VMAF)
-
-    @classmethod
-    def distortion(cls, score: float) -> float:
-        return HIGHEST_VMAF - score

@@ -10,11 +10,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
+from steadyenc.choices import Effort
 from steadyenc.quality.flicker import STRIPE_SAMPLES
-from steadyenc.quality.measure import MeasureOptions, Pair
+from steadyenc.quality.measure import MeasureOptions, Pair, Scale
 from steadyenc.quality.psnr import ERROR_NAMES, DecibelMeasure, decibels
 from steadyenc.quality.static_blocks import absolute_change
 from steadyenc.video import Floats, Plane, VideoFormat
@@ -31,6 +33,8 @@ class XpsnrMeasure(DecibelMeasure):
     name, label, damage = "xpsnr", "XPSNR", "visible error"
     earlier_frames = 2
     limit, good = 25.0, 35.0  # guesses: it reads about 5 dB under PSNR
+    scale, is_cheap = Scale(0.145, 0.05, 29.0), True
+    strides: ClassVar = {Effort.FAST: 17, Effort.NORMAL: 5, Effort.THOROUGH: 1}
 
     def __init__(self, video: VideoFormat, options: MeasureOptions) -> None:
         super().__init__(video, options)

@@ -6,7 +6,7 @@ import pytest
 from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.choices import Metric
 from steadyenc.methods.live.controller import FrameStats, Goal, LiveController, Slot
-from steadyenc.methods.live.scale import level_for_score, own_level
+from steadyenc.methods.live.grades import grade_for_score, own_grade
 
 FRAME_SECONDS = 0.1
 BITRATE_BPS = 100_000
@@ -31,29 +31,29 @@ def simulate(scenes):
                 stats = code(controller.review(slot, stats))
             controller.learn(slot, stats, renewal=0.7)
             clock.tick(time_seconds, FRAME_SECONDS, restarts=is_keyframe)
-            rows.append((stats.level, stats.bits, stats.qp))
+            rows.append((stats.grade, stats.bits, stats.qp))
     return np.array(rows).T
 
 
-def test_a_long_stream_of_cuts_keeps_its_bitrate_and_its_level():
+def test_a_long_stream_of_cuts_keeps_its_bitrate_and_its_grade():
     random = np.random.default_rng(0)
     eases, p_bits = random.normal(90, 3, 100), 8000 * 2 ** random.normal(0, 0.5, 100)
-    levels, bits, _ = simulate(zip([40] * 100, eases, p_bits, strict=True))
+    grades, bits, _ = simulate(zip([40] * 100, eases, p_bits, strict=True))
     assert bits.mean() / FRAME_SECONDS == pytest.approx(BITRATE_BPS, rel=0.02)
     at_a_constant_bitrate = eases - 6 * np.log2(p_bits)
-    assert levels[400:].std() < 0.6 * at_a_constant_bitrate.std()
+    assert grades[400:].std() < 0.6 * at_a_constant_bitrate.std()
 
 
-def test_the_level_recovers_from_a_minute_that_nothing_can_pay_for():
-    levels, _, qps = simulate([(300, 90, 8000), (600, 70, 10**6), (600, 90, 8000)])
+def test_the_grade_recovers_from_a_minute_that_nothing_can_pay_for():
+    grades, _, qps = simulate([(300, 90, 8000), (600, 70, 10**6), (600, 90, 8000)])
     assert qps[310:900].min() == 51
-    assert levels[900:].min() > levels[200:300].mean() - 4
-    assert levels[-100:].mean() == pytest.approx(levels[200:300].mean(), abs=1.5)
+    assert grades[900:].min() > grades[200:300].mean() - 4
+    assert grades[-100:].mean() == pytest.approx(grades[200:300].mean(), abs=1.5)
 
 
 @pytest.mark.parametrize("ceiling", [100.0, 110.0])
-def test_one_stream_level_is_one_score_whatever_the_motion(ceiling):
-    stream_level = level_for_score(Metric.VMAF, 90, 102.0)
-    assert own_level(stream_level, ceiling) == pytest.approx(
-        level_for_score(Metric.VMAF, 90, ceiling)
+def test_one_stream_grade_is_one_score_whatever_the_motion(ceiling):
+    stream_grade = grade_for_score(Metric.VMAF, 90, 102.0)
+    assert own_grade(stream_grade, ceiling) == pytest.approx(
+        grade_for_score(Metric.VMAF, 90, ceiling)
     )

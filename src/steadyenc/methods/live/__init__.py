@@ -1,1 +1,1 @@
-"""Steady quality without the future: `budget` picks the level, and `leveller` holds it."""
+"""Steady quality without the future: `budget` picks the grade, and `qp_model` holds it."""

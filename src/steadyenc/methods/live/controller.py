@@ -9,15 +9,15 @@ from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.analysis.sparse import Activity
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, Metric
 from steadyenc.methods.live.budget import PATIENT, PROMPT, SLOW_TO_SETTLE, Budget
-from steadyenc.methods.live.costs import SceneCost, highest_level
-from steadyenc.methods.live.leveller import USUAL_QP, Leveller
-from steadyenc.methods.live.scale import TOP_LEVEL, USUAL_CEILING, USUAL_LEVEL, level_for_score
+from steadyenc.methods.live.costs import SceneCost, highest_grade
+from steadyenc.methods.live.grades import TOP_GRADE, USUAL_CEILING, USUAL_GRADE, grade_for_score
+from steadyenc.methods.live.qp_model import USUAL_QP, QpModel
 from steadyenc.vbv import BufferLimit
 
 # The judges disagree on which frames are poor, so their mean is followed only part of the way.
 _JUDGES_EVENNESS = 0.5
-# VMAF, unlike PSNR, is much alike from clip to clip, so its usual level is a guess in itself.
-_USUAL_VMAF_LEVEL = 58.5  # a score of 88
+# VMAF, unlike PSNR, is much alike from clip to clip, so its usual grade is a guess in itself.
+_USUAL_VMAF_GRADE = 58.5  # a score of 88
 _USUAL_VMAF_TRUST = 0.5
 _JUDGES_FIRST_LIFT = 2.0  # tuned: still scenes gain by more, and moving ones pay for it
 _PACINGS = {None: SLOW_TO_SETTLE, Metric.PSNR: PATIENT}
@@ -62,7 +62,7 @@ class Slot:
 class FrameStats:
     qp: float
     bits: int
-    level: float
+    grade: float
     is_keyframe: bool
 
 
@@ -77,12 +77,12 @@ class Goal:
 
 class LiveController:
     def __init__(self, goal: Goal, buffer: BufferLimit | None, clock: KeyframeClock) -> None:
-        self.aim = USUAL_LEVEL  # the present frame's level, if the buffer allows
+        self.aim = USUAL_GRADE  # the present frame's grade, if the buffer allows
         self._goal, self._buffer, self._clock = goal, buffer, clock
         size_bits = buffer.size_bits if buffer else math.inf
         peak_bps = buffer.maxrate_bps if buffer else math.inf
-        self._leveller = Leveller(1.0 if goal.metric else _JUDGES_EVENNESS)
-        self._scene = SceneCost(clock, self._leveller, _KEYFRAME_SHARE_OF_BUFFER * size_bits)
+        self._qp_model = QpModel(1.0 if goal.metric else _JUDGES_EVENNESS)
+        self._scene = SceneCost(clock, self._qp_model, _KEYFRAME_SHARE_OF_BUFFER * size_bits)
         self._budget = None
         if goal.bitrate_bps:
             pacing = _PACINGS.get(goal.metric, PROMPT)
@@ -103,7 +103,7 @@ class LiveController:
         self.aim = self._aim_for(slot, is_scene_known=not slot.is_new_scene)
         if slot.is_keyframe:
             return self._keyframe_qp(slot)
-        qp = min(self._leveller.p_qp(self._level_for(slot)), self._free_qp(slot))
+        qp = min(self._qp_model.p_qp(self._grade_for(slot)), self._free_qp(slot))
         qp = max(qp, self._least_qp)
         if self._was_lossless:  # a lower QP has nothing to gain
             qp = max(qp, self._last.qp)
@@ -111,10 +111,10 @@ class LiveController:
 
     def is_another_scene(self, attempt: FrameStats, *, looks_like_cut: bool) -> bool:
         """Whether all that was learned is void. A scroll may look like a cut, but is cheap."""
-        last, is_lossless = self._last, self._was_lossless or attempt.level >= TOP_LEVEL
+        last, is_lossless = self._last, self._was_lossless or attempt.grade >= TOP_GRADE
         if last is None:
             return True
-        unexplained = abs(attempt.level - last.level) - abs(attempt.qp - last.qp)
+        unexplained = abs(attempt.grade - last.grade) - abs(attempt.qp - last.qp)
         if not looks_like_cut and (is_lossless or unexplained <= _SURPRISE_STEPS):
             return False
         is_cheap = attempt.bits < _PREDICTED_SHARE * self._scene.intra_bits(attempt.qp)
@@ -128,7 +128,7 @@ class LiveController:
         if slot.is_new_scene:
             self.aim = self._aim_for(slot, is_scene_known=False)
         qp = self._keyframe_qp(slot)
-        return max(qp, _whole(attempt.qp)) if attempt.level >= TOP_LEVEL else qp
+        return max(qp, _whole(attempt.qp)) if attempt.grade >= TOP_GRADE else qp
 
     def learn_overflow(self, slot: Slot, attempt: FrameStats) -> None:
         """A step of sharpening that a full buffer could not hold is not tried again in this GOP."""
@@ -137,14 +137,14 @@ class LiveController:
 
     def learn(self, slot: Slot, stats: FrameStats, renewal: float) -> None:
         """`renewal` is the share of the frame's coding error that the frame before did not have."""
-        miss = min(max(self.aim - stats.level, 0.0), _MOST_MISS)
+        miss = min(max(self.aim - stats.grade, 0.0), _MOST_MISS)
         self._squared_miss += _MISS_LEARNING * (miss**2 - self._squared_miss)
-        is_lossless, stats = stats.level >= TOP_LEVEL, self._believed(stats)
+        is_lossless, stats = stats.grade >= TOP_GRADE, self._believed(stats)
         if stats.is_keyframe or slot.is_new_scene:
             self._learn_keyframe(stats, slot.is_new_scene)
             self._least_qp = LOWEST_QP
         else:
-            self._leveller.learn_p_frame(stats.qp, stats.level, renewal)
+            self._qp_model.learn_p_frame(stats.qp, stats.grade, renewal)
             self._scene.learn_p_frame(stats.bits, stats.qp, renewal)
         if self._budget:
             elapsed_seconds = slot.time_seconds + slot.duration_seconds - self._start_seconds
@@ -154,13 +154,13 @@ class LiveController:
 
     def _believed(self, stats: FrameStats) -> FrameStats:
         """A lossless frame, black as a rule, says nothing of the QP that pictures will need."""
-        if stats.level < TOP_LEVEL:
+        if stats.grade < TOP_GRADE:
             return stats
-        level = self._leveller.expected_level(stats.qp, is_keyframe=stats.is_keyframe)
-        return replace(stats, level=min(level, TOP_LEVEL))
+        grade = self._qp_model.expected_grade(stats.qp, is_keyframe=stats.is_keyframe)
+        return replace(stats, grade=min(grade, TOP_GRADE))
 
     def _learn_keyframe(self, stats: FrameStats, is_new_scene: bool) -> None:
-        self._leveller.learn_keyframe(stats.qp, stats.level, is_new_scene=is_new_scene)
+        self._qp_model.learn_keyframe(stats.qp, stats.grade, is_new_scene=is_new_scene)
         self._scene.learn_keyframe(stats.bits, stats.qp, is_new_scene=is_new_scene)
 
     def _aim_for(self, slot: Slot, *, is_scene_known: bool) -> float:
@@ -168,34 +168,34 @@ class LiveController:
         if self._budget is None:
             assert metric is not None
             margin = _LEAST_MARGIN + _MARGIN_PER_MISS * math.sqrt(self._squared_miss)
-            level = level_for_score(metric, self._goal.least_score, slot.ceiling)
-            return min(level + margin, TOP_LEVEL)
-        guess = fair = self._leveller.ease - USUAL_QP
+            grade = grade_for_score(metric, self._goal.least_score, slot.ceiling)
+            return min(grade + margin, TOP_GRADE)
+        guess = fair = self._qp_model.ease - USUAL_QP
         if metric is Metric.VMAF:
-            guess += _USUAL_VMAF_TRUST * (_USUAL_VMAF_LEVEL - guess)
+            guess += _USUAL_VMAF_TRUST * (_USUAL_VMAF_GRADE - guess)
         elif metric is None:
             guess += _JUDGES_FIRST_LIFT
-        return self._budget.level(slot.ceiling, guess, fair, is_new_scene=not is_scene_known)
+        return self._budget.grade(slot.ceiling, guess, fair, is_new_scene=not is_scene_known)
 
-    def _level_for(self, slot: Slot) -> float:
-        level = min(self.aim, self._sustainable_level(slot))
+    def _grade_for(self, slot: Slot) -> float:
+        grade = min(self.aim, self._sustainable_grade(slot))
         if self._is_long(slot) and self._goal.bitrate_bps:
             # It is looked at for longer, and pays for itself.
             earned_bits = _LONG_FRAME_SHARE * self._goal.bitrate_bps * slot.duration_seconds
-            sharp = max(self.aim, self._leveller.ease - USUAL_QP) + _MOST_LONG_FRAME_LIFT
-            level = max(level, min(highest_level(self._keyframe_bits, earned_bits), sharp))
-        return min(level, TOP_LEVEL)
+            sharp = max(self.aim, self._qp_model.ease - USUAL_QP) + _MOST_LONG_FRAME_LIFT
+            grade = max(grade, min(highest_grade(self._keyframe_bits, earned_bits), sharp))
+        return min(grade, TOP_GRADE)
 
-    def _keyframe_bits(self, level: float) -> float:
-        return self._scene.intra_bits(self._leveller.keyframe_qp(level))
+    def _keyframe_bits(self, grade: float) -> float:
+        return self._scene.intra_bits(self._qp_model.keyframe_qp(grade))
 
     def _keyframe_qp(self, slot: Slot) -> int:
         share = _NEW_SCENE_SHARE_OF_BUFFER if slot.is_new_scene else _KEYFRAME_SHARE_OF_BUFFER
-        fitting_level = highest_level(self._keyframe_bits, share * slot.buffer_bits)
-        qp = self._leveller.keyframe_qp(self._level_for(slot))
+        fitting_grade = highest_grade(self._keyframe_bits, share * slot.buffer_bits)
+        qp = self._qp_model.keyframe_qp(self._grade_for(slot))
         if self._budget and self._budget.has_idle_credit and not slot.is_new_scene:
             qp = min(qp, self._qp_before_keyframe)
-        return _whole(max(qp, self._leveller.keyframe_qp(fitting_level)))
+        return _whole(max(qp, self._qp_model.keyframe_qp(fitting_grade)))
 
     def _free_qp(self, slot: Slot) -> float:
         """The QP that spends the bits which a full buffer would otherwise lose for good."""
@@ -206,17 +206,17 @@ class LiveController:
         if free_bits <= 0:
             return HIGHEST_QP
 
-        def bits(level: float) -> float:
-            qp = self._leveller.p_qp(level)
+        def bits(grade: float) -> float:
+            qp = self._qp_model.p_qp(grade)
             return self._scene.recent_p_bits(qp) + self._scene.sharpening_bits(qp)
 
         allowed_bits = min(inflow_bits + free_bits / 2, _MOST_FREE_FRAMES * inflow_bits)
-        return self._leveller.p_qp(highest_level(bits, allowed_bits))
+        return self._qp_model.p_qp(highest_grade(bits, allowed_bits))
 
-    def _sustainable_level(self, slot: Slot) -> float:
-        """The level that leaves the buffer a reserve, and the next keyframe its bits."""
+    def _sustainable_grade(self, slot: Slot) -> float:
+        """The grade that leaves the buffer a reserve, and the next keyframe its bits."""
         if self._buffer is None:
-            return TOP_LEVEL
+            return TOP_GRADE
         clock, scene = self._clock, self._scene
         seconds, keyframes = _BUFFER_HORIZON_SECONDS, 1.0
         if not slot.is_keyframe:
@@ -226,14 +226,14 @@ class LiveController:
         keyframes = max(keyframes, seconds / clock.gop_seconds)
         frames = max(seconds / clock.frame_seconds, 1.0)
 
-        def bits(level: float) -> float:
-            p_bits = scene.wary_p_bits(self._leveller.p_qp(level))
-            return frames * p_bits + keyframes * scene.keyframe_excess_bits(level)
+        def bits(grade: float) -> float:
+            p_bits = scene.wary_p_bits(self._qp_model.p_qp(grade))
+            return frames * p_bits + keyframes * scene.keyframe_excess_bits(grade)
 
         spare_bits = slot.buffer_bits - _RESERVE_SHARE_OF_BUFFER * self._buffer.size_bits
         inflow_bits = self._buffer.maxrate_bps * max(seconds, slot.duration_seconds)
         allowed_bits = max(inflow_bits + spare_bits, inflow_bits / 2)
-        return TOP_LEVEL if bits(self.aim) < allowed_bits else highest_level(bits, allowed_bits)
+        return TOP_GRADE if bits(self.aim) < allowed_bits else highest_grade(bits, allowed_bits)
 
     def _safe_qp(self, slot: Slot, qp: int) -> int:
         """The finest QP from this one up whose one-off costs the buffer can bear."""

@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.analysis.sparse import Activity
-from steadyenc.methods.live.leveller import USUAL_QP, Leveller
-from steadyenc.methods.live.scale import BOTTOM_LEVEL, TOP_LEVEL, USUAL_LEVEL
+from steadyenc.methods.live.grades import BOTTOM_GRADE, TOP_GRADE, USUAL_GRADE
+from steadyenc.methods.live.qp_model import USUAL_QP, QpModel
 
 # Rounded from natural clips near QP 30.
 STEPS_PER_DOUBLING = 5.5
@@ -35,25 +35,25 @@ _NEAR_STEPS = 0.5
 _BISECTIONS = 11  # to a twentieth of a step
 
 
-def growth(level: float) -> float:
-    """P frames' bits at this level, over their bits at the usual level."""
-    return math.exp2((level - USUAL_LEVEL) / STEPS_PER_DOUBLING)
+def growth(grade: float) -> float:
+    """P frames' bits at this grade, over their bits at the usual grade."""
+    return math.exp2((grade - USUAL_GRADE) / STEPS_PER_DOUBLING)
 
 
-def highest_level(cost: Callable[[float], float], allowed: float) -> float:
-    """The level at which a cost that rises with it reaches what is allowed."""
-    low, high = BOTTOM_LEVEL, TOP_LEVEL
+def highest_grade(cost: Callable[[float], float], allowed: float) -> float:
+    """The grade at which a cost that rises with it reaches what is allowed."""
+    low, high = BOTTOM_GRADE, TOP_GRADE
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if cost(middle) < allowed else (low, middle)
     return (low + high) / 2
 
 
-def highest_level_near(cost: Callable[[float], float], allowed: float, guess: float) -> float:
+def highest_grade_near(cost: Callable[[float], float], allowed: float, guess: float) -> float:
     """The same, at a fifth of the work when the guess is good."""
     low, high = cost(guess - _NEAR_STEPS), cost(guess + _NEAR_STEPS)
     if not low < allowed < high:
-        return highest_level(cost, allowed)
+        return highest_grade(cost, allowed)
     return guess + _NEAR_STEPS * (2 * (allowed - low) / (high - low) - 1)
 
 
@@ -62,9 +62,9 @@ def _p_growth(qp: float) -> float:
 
 
 class SceneCost:
-    def __init__(self, clock: KeyframeClock, leveller: Leveller, most_keyframe_bits: float) -> None:
+    def __init__(self, clock: KeyframeClock, qp_model: QpModel, most_keyframe_bits: float) -> None:
         self.shown_qp = USUAL_QP  # of the picture on screen, most of which may be inherited
-        self._clock, self._leveller = clock, leveller
+        self._clock, self._qp_model = clock, qp_model
         self._most_keyframe_bits = most_keyframe_bits
         self._keyframe_bits, self._keyframe_qp = 1.0, USUAL_QP
         self._activity = self._keyframe_activity = Activity()
@@ -105,15 +105,15 @@ class SceneCost:
         more_bits = self.intra_bits(qp) - self.intra_bits(self.shown_qp)
         return _SHARPENING_OVER_KEYFRAME * max(more_bits, 0.0)
 
-    def keyframe_excess_bits(self, level: float) -> float:
+    def keyframe_excess_bits(self, grade: float) -> float:
         """What a keyframe takes beyond a P frame, once the buffer has had its say."""
-        bits = min(self.intra_bits(self._leveller.keyframe_qp(level)), self._most_keyframe_bits)
-        return max(bits - self.p_bits(self._leveller.p_qp(level)), 0.0)
+        bits = min(self.intra_bits(self._qp_model.keyframe_qp(grade)), self._most_keyframe_bits)
+        return max(bits - self.p_bits(self._qp_model.p_qp(grade)), 0.0)
 
-    def bps(self, level: float) -> float:
+    def bps(self, grade: float) -> float:
         """What a keyframe cannot hold is sent after it, so the buffer saves nothing."""
-        p_bits = self.p_bits(self._leveller.p_qp(level))
-        excess_bits = max(self.intra_bits(self._leveller.keyframe_qp(level)) - p_bits, 0.0)
+        p_bits = self.p_bits(self._qp_model.p_qp(grade))
+        excess_bits = max(self.intra_bits(self._qp_model.keyframe_qp(grade)) - p_bits, 0.0)
         return p_bits / self._clock.frame_seconds + excess_bits / self._clock.gop_seconds
 
     def learn_keyframe(self, bits: int, qp: float, *, is_new_scene: bool) -> None:
@@ -125,12 +125,12 @@ class SceneCost:
             self._p_frames, self._scene_frames, self._fast_p_bits = _GUESS_FRAMES, 0, 0.0
             self._p_bits = _GUESS_FRAMES * min(ratio, _FIRST_P_OVER_KEYFRAME) * bits / _p_growth(qp)
 
-    def assume(self, bps: float, level: float) -> None:
+    def assume(self, bps: float, grade: float) -> None:
         """Before any P frame, take their cost to be what spends this rate, within reason."""
-        clock, intra_bits = self._clock, self.intra_bits(self._leveller.keyframe_qp(level))
+        clock, intra_bits = self._clock, self.intra_bits(self._qp_model.keyframe_qp(grade))
         p_bits = (bps - intra_bits / clock.gop_seconds) * clock.frame_seconds
         ratio = min(max(p_bits / intra_bits, _LEAST_P_OVER_KEYFRAME), _MOST_P_OVER_KEYFRAME)
-        self._p_bits = self._p_frames * ratio * intra_bits / _p_growth(self._leveller.p_qp(level))
+        self._p_bits = self._p_frames * ratio * intra_bits / _p_growth(self._qp_model.p_qp(grade))
 
     def learn_p_frame(self, bits: int, qp: float, renewal: float) -> None:
         change, seconds = self._activity.change, self._clock.frame_seconds

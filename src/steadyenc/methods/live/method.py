@@ -15,7 +15,7 @@ from typing import NamedTuple
 from steadyenc.analysis.cuts import CutDetector
 from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.analysis.sparse import ActivityMeter, RenewalMeter
-from steadyenc.choices import FrameType, Metric, Structure
+from steadyenc.choices import FrameType, Structure
 from steadyenc.codecs import open_encoder
 from steadyenc.codecs.interface import EncodedFrame, EncoderConfig, FrameRequest
 from steadyenc.codecs.registry import spec_of
@@ -23,11 +23,12 @@ from steadyenc.errors import SettingsError
 from steadyenc.methods import deflicker
 from steadyenc.methods.job import Job
 from steadyenc.methods.live.controller import FrameStats, Goal, LiveController, Slot
+from steadyenc.methods.live.grader import Grader, Reading
 from steadyenc.methods.live.keep_up import KeepUp
 from steadyenc.methods.live.reading_ahead import code_while_reading
-from steadyenc.methods.live.sampled_scorer import JudgesScorer, MetricScorer, Reading
 from steadyenc.methods.live.shortfall import Shortfall
 from steadyenc.methods.vbv_guard import VbvGuard
+from steadyenc.quality.sampling import with_scores
 from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.video import Frame, Picture
 
@@ -79,7 +80,6 @@ def _without_overshoot(tried: list[int], wanted: int) -> int:
 
 class _Attempt(NamedTuple):
     coded: EncodedFrame
-    psnrs_db: tuple[float, ...]
     reading: Reading
     stats: FrameStats
 
@@ -93,7 +93,7 @@ class _Stream:
         self._clock = KeyframeClock(float(1 / video.frame_rate), job.keyint_frames, seconds)
         self._controller = LiveController(goal, job.buffer, self._clock)
         self._shortfall = Shortfall(goal)
-        self._scorer = MetricScorer(job) if goal.metric else JudgesScorer(job)
+        self._grader = Grader(job, by_metric=goal.metric is not None)
         self._cuts = CutDetector(video.bit_depth)
         self._activity = ActivityMeter(video)
         self._renewal = RenewalMeter(video)
@@ -173,7 +173,7 @@ class _Stream:
             is_keyframe,
             is_new_scene=is_keyframe and is_new,
             buffer_bits=self._guard.level_bits(frame),
-            ceiling=self._scorer.advance(
+            ceiling=self._grader.advance(
                 frame.picture.y, is_new_scene=is_new, is_hurried=is_hurried
             ),
             activity=self._activity.push(frame.picture.y),
@@ -200,10 +200,10 @@ class _Stream:
 
     def _scored(self, frame: Frame, coded: EncodedFrame) -> _Attempt:
         psnrs_db = coded.psnrs_db(frame.picture, self._bit_depth)
-        reading = self._scorer.read(frame.picture, coded.reconstruction, psnrs_db[0])
+        reading = self._grader.read(frame.picture, coded.reconstruction, psnrs_db)
         bits = self._guard.bits_of(coded)
-        stats = FrameStats(coded.qp, bits, reading.level, coded.frame_type.is_keyframe)
-        return _Attempt(coded, psnrs_db, reading, stats)
+        stats = FrameStats(coded.qp, bits, reading.grade, coded.frame_type.is_keyframe)
+        return _Attempt(coded, reading, stats)
 
     def _steered(self, picture: Picture, slot: Slot) -> Picture:
         weight = self._job.deflicker * _FLICKER_WEIGHT
@@ -214,19 +214,14 @@ class _Stream:
         return deflicker.steer(picture, self._before, shares, self._bit_depth)
 
     def _record(self, frame: Frame, attempt: _Attempt, *, is_cut: bool) -> FrameRecord:
-        (psnr_y, psnr_u, psnr_v), metric = attempt.psnrs_db, self._job.metric
-        return FrameRecord(
+        record = FrameRecord(
             frame.index,
             float(frame.time_seconds),
             float(frame.duration_seconds),
             attempt.coded.frame_type,
             attempt.stats.bits,
             attempt.coded.qp,
-            psnr_y=psnr_y,
-            psnr_u=psnr_u,
-            psnr_v=psnr_v,
-            ssim=attempt.reading.score if metric is Metric.SSIM else None,
-            vmaf=attempt.reading.score if metric is Metric.VMAF else None,
             is_cut=is_cut,
-            details={"aim": self._controller.aim, "level": attempt.reading.level},
+            details={"aim": self._controller.aim, "grade": attempt.reading.grade},
         )
+        return with_scores(record, attempt.reading.scores, self._job.metric)

@@ -119,7 +119,7 @@ class _Recent:
     def __init__(self, job: Job) -> None:
         self._job, self._metric = job, job.metric
         self._rows: deque[_Row] = deque(maxlen=_MOST_RECENT_FRAMES)
-        self._level_bits = job.buffer.initial_bits if job.buffer else 0.0
+        self._fill_bits = job.buffer.initial_bits if job.buffer else 0.0
         self._latest_score: float | None = None  # large pictures are seldom scored
         self._last = self._reported = time.monotonic()
 
@@ -135,7 +135,7 @@ class _Recent:
         rows.append(_Row(now - self._last, record.duration_seconds, bits, score))
         self._last = now
         if buffer:
-            self._level_bits = buffer.after_frame(self._level_bits, bits, record.duration_seconds)
+            self._fill_bits = buffer.after_frame(self._fill_bits, bits, record.duration_seconds)
         if now - self._reported < _STATUS_INTERVAL_SECONDS:
             return None
         self._reported = now
@@ -150,7 +150,7 @@ class _Recent:
             frames_per_second=len(rows) / wall_seconds,
             speed=seconds / wall_seconds,
             bitrate_bps=sum(row.bits for row in rows) / max(seconds, 1e-6),
-            buffer_fullness=self._level_bits / buffer.size_bits if buffer else None,
+            buffer_fullness=self._fill_bits / buffer.size_bits if buffer else None,
             metric=self._metric,
             quality=fmean(scores) if scores else self._latest_score,
             lag_seconds=lag_seconds,

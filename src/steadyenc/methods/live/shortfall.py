@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from steadyenc.choices import HIGHEST_QP
 from steadyenc.methods.live.controller import FrameStats, Goal, Slot
-from steadyenc.methods.live.scale import TOP_LEVEL, level_for_score
+from steadyenc.methods.live.grades import TOP_GRADE, grade_for_score
 
 # Admitted guesses.
 _STRETCH_SECONDS = 3.0
 _LEAST_STUCK_SHARE = 0.5
 _BITRATE_TOLERANCE = 1.25
-_LEVEL_TOLERANCE = 1.0
+_GRADE_TOLERANCE = 1.0
 
 
 class Shortfall:
@@ -36,8 +36,8 @@ class Shortfall:
         goal = self._goal
         if goal.bitrate_bps or goal.metric is None:
             return stats.qp >= HIGHEST_QP
-        wanted = level_for_score(goal.metric, goal.least_score, slot.ceiling)
-        return stats.level < min(wanted, TOP_LEVEL) - _LEVEL_TOLERANCE
+        wanted = grade_for_score(goal.metric, goal.least_score, slot.ceiling)
+        return stats.grade < min(wanted, TOP_GRADE) - _GRADE_TOLERANCE
 
     def _line(self, bps: float, time_seconds: float) -> str | None:
         where, wanted_bps = f"at {time_seconds:.0f} s", self._goal.bitrate_bps

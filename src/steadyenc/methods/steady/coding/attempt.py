@@ -13,18 +13,14 @@ from steadyenc.codecs import open_encoder
 from steadyenc.codecs.interface import EncodedFrame, FrameRequest
 from steadyenc.codecs.tuning import BlockOffsets
 from steadyenc.methods.deflicker import Predecessor
-from steadyenc.methods.steady.coding.judging import (
-    Scores,
-    losses_of,
-    with_scores,
-)
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.shaping import Shaper
-from steadyenc.methods.steady.model.floors import SCALES
 from steadyenc.methods.steady.model.stats import GopStats, Ints
 from steadyenc.methods.steady.rate.feedback import Feedback
 from steadyenc.methods.steady.rate.gop_control import Attempt
+from steadyenc.quality.judges import SCALES
+from steadyenc.quality.sampling import Scores, losses_of, with_scores
 from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.video import Frame, Plane
 

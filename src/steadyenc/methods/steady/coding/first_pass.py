@@ -16,15 +16,16 @@ from steadyenc.choices import HIGHEST_QP, TREE_STEPS_PER_QP, FrameType
 from steadyenc.codecs.interface import EncodedFrame, FrameRequest
 from steadyenc.codecs.tuning import BlockOffsets
 from steadyenc.methods.steady.coding.gop_source import GopSource
-from steadyenc.methods.steady.coding.judging import Judges, losses_of
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.methods.steady.model.first_qp import FIRST_QP_RANGE, guessed_bits, within_range
-from steadyenc.methods.steady.model.floors import SCALES, floors_matching, least_headroom
+from steadyenc.methods.steady.model.floors import floors_matching, least_headroom
 from steadyenc.methods.steady.model.hopeless import HOPELESS_SHARE, is_hopeless
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP
 from steadyenc.methods.steady.model.stats import KINDS, GopStats, Ints
+from steadyenc.quality.judges import SCALES
+from steadyenc.quality.sampling import Judges, losses_of
 from steadyenc.video import Frame
 
 MOST_QP_ERROR = 6.0  # the response model is not trusted further, so the GOP is coded again

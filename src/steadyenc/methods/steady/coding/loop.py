@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from steadyenc.analysis.layout import Gop
 from steadyenc.codecs.interface import EncodedFrame
 from steadyenc.methods.steady.coding.gop_source import GopSource
-from steadyenc.methods.steady.coding.judging import GopScorer, Judges, Scores
+from steadyenc.methods.steady.coding.judging import GopScorer
 from steadyenc.methods.steady.coding.workplace import Workplace
+from steadyenc.quality.sampling import Judges, Scores
 from steadyenc.video import Frame
 
 # From the true frames and the cores that it may use. It may hand its encoder any other pictures.

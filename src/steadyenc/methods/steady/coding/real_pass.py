@@ -14,7 +14,6 @@ from steadyenc.methods.deflicker import Predecessor
 from steadyenc.methods.steady.coding.attempt import GopCoder
 from steadyenc.methods.steady.coding.first_pass import FirstPassResult
 from steadyenc.methods.steady.coding.gop_source import GopSource
-from steadyenc.methods.steady.coding.judging import Judges
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.workplace import Workplace
@@ -22,6 +21,7 @@ from steadyenc.methods.steady.model.stats import GopStats
 from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopInput, GopPlan
 from steadyenc.methods.steady.rate.gop_control import GopControl, RateState, Terms
 from steadyenc.methods.steady.rate.vbv import VbvWindow
+from steadyenc.quality.sampling import Judges
 from steadyenc.records import CodedFrame
 from steadyenc.video import Floats
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from steadyenc.analysis.layout import Gop
 from steadyenc.choices import Metric
-from steadyenc.methods.steady.model.floors import SCALES, loss_of
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP
+from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats, VideoFormat
 
 FIRST_QP_RANGE = (6.0, 48.0)

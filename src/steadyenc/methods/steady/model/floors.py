@@ -1,8 +1,7 @@
 """Puts all judges on one scale: a frame's headroom, in QP steps above each judge's floor.
 
-A *loss* is what a frame lacks of a perfect copy's score. It grows by a nearly constant factor with
-each QP step, so the ratio of two losses is a number of steps. The *lift* is how many steps all
-floors are raised together (equation 3 of docs/steady.md).
+Each judge's `Scale` turns the ratio of two losses into a number of steps. The *lift* is how many
+steps all floors are raised together (equation 3 of docs/steady.md).
 """
 
 from __future__ import annotations
@@ -15,30 +14,12 @@ import numpy as np
 
 from steadyenc.choices import Metric
 from steadyenc.methods.steady.model.stats import GopStats
+from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats
 
-PEAK_SQUARED = 255.0**2  # errors are on the 8-bit scale at every depth
 WORST_SHARE = 0.05  # of the frames: "the worst moments"
 # Near its ceiling a frame would swallow any budget, so it may lose this share of what others do.
 LEAST_ALLOWED_SHARE = 0.2
-
-
-class Scale(NamedTuple):
-    per_qp: float  # growth of the log loss
-    unseen: float  # a loss too small to see, added before the logarithm
-    matching: float  # the loss that goes with a VMAF of 93 in hard video; 0 if no one loss does
-
-
-# The slopes and the matching losses are from benchmarks/fit_steady.py.
-SCALES = {
-    "vmaf": Scale(0.133, 0.2, 7.0),  # 100 − 93
-    "vmaf_v1": Scale(0.1, 0.5, 0.0),  # it counts the source's own banding
-    "detail": Scale(0.123, 0.05, 3.05),
-    "xpsnr": Scale(0.145, 0.05, 29.0),
-    "psnr": Scale(0.157, 0.05, 11.3),
-    "ssim": Scale(0.127, 1e-4, 0.0228),
-    "texture": Scale(0.073, 1.0, 36.4),
-}
 
 
 class Floor(NamedTuple):
@@ -49,13 +30,6 @@ class Floor(NamedTuple):
 
 
 Floors = dict[str, Floor]
-
-
-def loss_of(judge: str, score: float) -> float:
-    """For VMAF, this counts from 100 and not from the frame's ceiling."""
-    if judge in ("psnr", "xpsnr"):
-        return float(PEAK_SQUARED * 10 ** (-score / 10))
-    return (1.0 if judge == "ssim" else 100.0) - score
 
 
 def headroom(stats: GopStats, judge: str, floor: Floor, lift_qp: float = 0.0) -> Floats:

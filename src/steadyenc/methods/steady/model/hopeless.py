@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from steadyenc.methods.steady.model.floors import SCALES, loss_of
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP
 from steadyenc.methods.steady.model.stats import GopStats
+from steadyenc.quality.judges import SCALES, loss_of
 
 # A GOP that would stay under 20 dB even at this many times the mean rate gets about that rate.
 # Guesses, tried on snow between calm scenes.

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from steadyenc.choices import LOWEST_QP
-from steadyenc.methods.steady.model.floors import SCALES, loss_of
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
+from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats
 
 # The tree lowers the QP of well-used blocks by up to 18 or so. A frame QP past 51 takes that back,
