@@ -19,7 +19,7 @@ if sys.platform == "win32":
 else:
     import fcntl
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAGIC = b"steadyenc checkpoint"
 HEADER = struct.Struct(f"<{len(MAGIC)}sI32s")  # then the version, and a SHA-256
 SUFFIX, UNFINISHED_SUFFIX = ".checkpoint", ".unfinished"
