@@ -19,7 +19,7 @@ from steadyenc.choices import FrameType
 from steadyenc.quality.flicker import Flicker
 from steadyenc.records import FrameRecord
 from steadyenc.report.comparison import Comparison
-from steadyenc.report.evidence import Evidence, Exhibits
+from steadyenc.report.evidence import Evidence, Exhibits, Footage
 from steadyenc.report.page import write_page
 from steadyenc.report.statistics import About, Statistics
 from steadyenc.vbv import BufferLimit
@@ -67,7 +67,7 @@ def visit(browser):
 
 
 def assert_lines_are_drawn(page, selector, count):
-    boxes = [line.bounding_box() for line in page.locator(f"{selector} .js-line").all()]
+    boxes = [line.bounding_box() for line in page.locator(f"{selector} .curve").all()]
     assert sum(box["width"] > 100 and box["height"] > 10 for box in boxes) >= count
 
 
@@ -78,25 +78,26 @@ def test_the_page_works(visit, tmp_path, source, pictures, make_encode):
     page = visit(path)
     assert page.locator(".subject b").first.inner_text() == MARKUP_NAME
     assert page.evaluate("[...document.images].every(image => image.naturalWidth === 96)")
-    assert_lines_are_drawn(page, "#timeline", 3)
-    assert page.locator("#timeline .point").count() == result.summary.keyframe_count
+    assert_lines_are_drawn(page, ".chart.time", 3)
+    assert page.locator(".chart .keyframe").count() == result.summary.keyframe_count
 
-    chart = page.locator("#timeline")
+    chart = page.locator(".chart .plot")
     chart.hover(position={"x": 400, "y": 100})
-    label = page.locator("#timeline .hoverlayer .legend").text_content()
+    label = page.locator(".readings").text_content()
     score, index = re.search(r"([\d.]+) VMAF · frame (\d+)", label).groups()
     assert float(score) == pytest.approx(result.frames[int(index)].vmaf, abs=0.006)
     assert "kbit in the buffer" in label
 
     def seconds_shown():
-        return chart.evaluate("chart => chart.layout.xaxis.range[1] - chart.layout.xaxis.range[0]")
+        first, *_, last = chart.locator(".tick").all_text_contents()
+        return float(last[2:]) - float(first[2:])
 
     page.mouse.down()
     chart.hover(position={"x": 600, "y": 100}, force=True)
     page.mouse.up()
     assert seconds_shown() < 0.6
-    page.click("#whole")
-    assert seconds_shown() > 1.9
+    page.click(".whole")
+    assert seconds_shown() > 1.7
 
     wipe = page.locator(".wipe:visible")
     before = wipe.screenshot()
@@ -114,12 +115,13 @@ def test_curves_fit_a_dark_phone(visit, tmp_path, source):
     )
     page = visit(path, color_scheme="dark", viewport={"width": 360, "height": 740})
     assert "For the same worst frames" in page.inner_text("h1")
-    assert_lines_are_drawn(page, "#curve-worst", 2)
+    assert_lines_are_drawn(page, ".chart.bitrate", 4)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(20, 23, 27)"
-    page.locator("#groups button").last.click()
-    page.locator("#subjects").get_by_role("button", name="x264 two-pass").click()
-    assert page.locator("article:visible").get_attribute("data-encode") == "7"
+    page.locator("main > .tabs button").last.click()
+    page.get_by_role("button", name="x264 two-pass", exact=True).click()
+    assert "All figures of x264 two-pass" in page.inner_text("article:visible")
+    assert_lines_are_drawn(page, ".chart.time:visible", 2)
 
 
 # For each table in view: whether it is cut off, whether it says so, and its rows' directions.
@@ -130,7 +132,7 @@ TABLES = """[...document.querySelectorAll(".table")]
     rows: [...table.querySelectorAll("tbody th")].map(cell => cell.textContent),
 }))"""
 STRAYS = """[...document.querySelectorAll("main *")]
-  .filter(part => !part.closest(".scroll, #timeline")
+  .filter(part => !part.closest(".scroll, svg")
     && part.getBoundingClientRect().right > innerWidth).length"""
 
 
@@ -191,7 +193,7 @@ def test_a_piped_source_makes_a_page(tmp_path, pictures, make_encode):
 def test_encode_writes_a_page_of_its_own_figures(tmp_path, source):
     path = tmp_path / "page.html"
     result = steadyenc.encode(source, tmp_path / "out.mp4", qp=34, preset="ultrafast", report=path)
-    values = page_data(path)["encodes"][0]["quality"]["psnr"]["values"]
+    values = charted(path, "PSNR")["y"]
     assert values == pytest.approx([frame.psnr_y for frame in result.frames], abs=0.006)
 
 
@@ -201,8 +203,9 @@ def test_a_single_small_frame_makes_a_page(tmp_path):
     assert "no flicker to map" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
-def page_data(path):
-    return json.loads(re.search(r'id="data">(.*?)</script>', path.read_text(encoding="utf-8"))[1])
+def charted(path, title):
+    text = re.search(r'application/json">(.*?)</script>', path.read_text(encoding="utf-8"))[1]
+    return next(p["lines"][0] for p in json.loads(text)["choices"] if p["title"] == title)
 
 
 def test_a_film_stays_small_and_keeps_its_dips(tmp_path):
@@ -222,10 +225,10 @@ def test_a_film_stays_small_and_keeps_its_dips(tmp_path):
     evidence = Evidence(VideoFormat(960, 544, 24), "vmaf")
     for record in records[19:21]:
         evidence.add(record, noise, noise, Flicker(np.ones((34, 60)), np.ones((34, 60), bool)))
-    shown = Exhibits(evidence, lambda index: noise, lambda index: noise)
+    shown = Exhibits(evidence, Footage(evidence.video, *[lambda a, b: [noise] * (b - a)] * 2))
     write_page(tmp_path / "film.html", Comparison((), (film,)), [shown])
 
     assert (tmp_path / "film.html").stat().st_size < 10_000_000
-    series = page_data(tmp_path / "film.html")["encodes"][0]["quality"]["vmaf"]
-    points = set(zip(series["seconds"], series["values"], strict=True))
+    series = charted(tmp_path / "film.html", "VMAF")
+    points = set(zip(series["x"], series["y"], strict=True))
     assert {(round(index / 24, 3), score) for index, score in dips.items()} <= points

@@ -13,7 +13,7 @@ from steadyenc.choices import Codec
 from steadyenc.codecs.registry import spec_of
 from steadyenc.comparing.contest import Contest, has_two_passes
 from steadyenc.comparing.excerpts import choose_excerpts
-from steadyenc.comparing.plan import Plan, listed, parse_plan
+from steadyenc.comparing.schedule import Schedule, listed, parse_schedule
 from steadyenc.errors import InputError
 from steadyenc.measuring.judging import parse_judging
 from steadyenc.measuring.run import check_outputs, write_report
@@ -64,12 +64,16 @@ def compare(
     video = _check_inputs(source, files)
     judging.scorer(video)  # a picture that is too small is refused before the encodes
     given = {"bitrate": bitrates, "crf": crf, "quality": quality}
-    plan = parse_plan(video, judging, bool(files), given, methods, codec, preset, keyint)
-    is_other_quality = plan.kind == "quality" and judging.leading != "vmaf"
+    schedule = parse_schedule(video, judging, bool(files), given, methods, codec, preset, keyint)
+    is_other_quality = schedule.kind == "quality" and judging.leading != "vmaf"
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="steadyenc-")))
         notes: tuple[str, ...] = ()
-        if plan.kind != "bitrate" and not (whole or files) and (parts := choose_excerpts(source)):
+        if (
+            schedule.kind != "bitrate"
+            and not (whole or files)
+            and (parts := choose_excerpts(source))
+        ):
             notify(parts.note)
             progress("Cutting excerpts", 0)
             source, notes = folder / "excerpts.mp4", (parts.note,)
@@ -81,15 +85,15 @@ def compare(
             session=stack.enter_context(closing(session)),
             folder=folder,
             about=about,
-            keyint_frames=plan.keyint_frames,
-            options={"maxrate": maxrate, "bufsize": bufsize} | plan.preset_option,
-            names_codecs=len(plan.codecs) > 1,
-            entry_count=plan.entry_count + len(files),
+            keyint_frames=schedule.keyint_frames,
+            options={"maxrate": maxrate, "bufsize": bufsize} | schedule.preset_option,
+            names_codecs=len(schedule.codecs) > 1,
+            entry_count=schedule.entry_count + len(files),
             progress=progress,
             notify=notify,
             levelled=judging.leading if metric or is_other_quality else None,
         )
-        made = [_run_round(contest, plan, target) for target in plan.targets]
+        made = [_run_round(contest, schedule, target) for target in schedule.targets]
         scored = tuple(map(contest.score, files, _labels(files)))
         rounds, matched = (tuple(both[side] for both in made) for side in (0, 1))
         comparison = Comparison(rounds, scored, matched if any(matched) else (), notes)
@@ -104,18 +108,18 @@ def compare(
     return comparison
 
 
-def _run_round(contest: Contest, plan: Plan, target: float | None) -> tuple[Round, Round]:
+def _run_round(contest: Contest, schedule: Schedule, target: float | None) -> tuple[Round, Round]:
     """The round's encodes, and those that go to `Comparison.matched_crf`."""
     made: list[Statistics] = []
     apart: list[Statistics] = []
-    for codec in plan.codecs:
-        if plan.kind == "crf":
-            made += _run_after_crf(contest, plan.methods, codec, target)
+    for codec in schedule.codecs:
+        if schedule.kind == "crf":
+            made += _run_after_crf(contest, schedule.methods, codec, target)
             continue
-        ours = [contest.method(name, codec, **{plan.kind: target}) for name in plan.methods]
+        ours = [contest.method(name, codec, **{schedule.kind: target}) for name in schedule.methods]
         first, *others = contest.rivals(codec, ours[0])
         made += [*ours, first]
-        (apart if plan.kind == "bitrate" else made).extend(others)
+        (apart if schedule.kind == "bitrate" else made).extend(others)
     return tuple(made), tuple(apart)
 
 

@@ -70,10 +70,11 @@ class Pairing:
     def __iter__(self) -> Iterator[FramePair]:
         return self._in_order() if self._is_own else self._aligned()
 
-    def shown_at(self, index: int) -> Picture:
-        """One frame of the encode again, once all pairs have been read."""
+    def shown(self, start: int, stop: int) -> Iterator[Picture]:
+        """Some frames of the encode again, once all pairs have been read."""
         converter = converter_to_form(self._encode, self._source, self._turn)
-        return converter.convert(next(stored_frames(self._encode, index)).frame)
+        for stored in islice(stored_frames(self._encode, start), stop - start):
+            yield converter.convert(stored.frame)
 
     def _in_order(self) -> Iterator[FramePair]:
         converter = converter_to_form(self._encode, self._source, self._turn)

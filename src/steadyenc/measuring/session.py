@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -18,7 +18,7 @@ from steadyenc.media import Input, Source, SourceOptions, open_source
 from steadyenc.media.filters.options import Deinterlace
 from steadyenc.media.frame_metadata import Orientation
 from steadyenc.records import FrameRecord
-from steadyenc.report.evidence import Evidence, Exhibits
+from steadyenc.report.evidence import Evidence, Exhibits, Footage
 from steadyenc.report.statistics import About, Statistics
 from steadyenc.report.summary import METRIC_FIELDS, score_of
 from steadyenc.video import UNSPECIFIED, Picture
@@ -69,10 +69,11 @@ class Session:
                 evidence = Evidence(original.format, about.metric, not self.is_comparison)
             records = score_frames(pairing, panel, report_share, evidence, amend)
             if evidence and self.is_comparison:
-                exhibits = Exhibits(evidence, partial(_picture_at, original), pairing.shown_at)
+                footage = Footage(original.format, partial(_pictures, original), pairing.shown)
+                exhibits = Exhibits(evidence, footage)
                 self._open.push(stack.pop_all())
             elif evidence:
-                exhibits = Exhibits(evidence, evidence.held_source, evidence.held_shown)
+                exhibits = Exhibits(evidence, evidence.held_footage())
         if all(score_of(record, METRIC_FIELDS[about.metric]) is None for record in records):
             raise InputError(f"no frame of {encode.name} is in {original.name}; check the names")
         scorer = panel.scorer
@@ -122,9 +123,8 @@ class Session:
         return original, encode
 
 
-def _picture_at(source: Source, index: int) -> Picture:
-    (frame,) = source.frames(index, index + 1)
-    return frame.picture
+def _pictures(source: Source, start: int, stop: int) -> Iterator[Picture]:
+    return (frame.picture for frame in source.frames(start, stop))
 
 
 def _reorder_depth(records: Sequence[FrameRecord]) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,11 +63,14 @@ class Evidence:
         if record.frame_type.is_keyframe and not record.is_cut and rank > self._pulse_rank:
             self._pulse_rank, self.pulse = rank, KeyframePulse(record, before[0], shown, flicker)
 
-    def held_source(self, index: int) -> Picture:
-        return next(held.source for held in self._held.values() if held.source_index == index)
-
-    def held_shown(self, index: int) -> Picture:
-        return self._held[index].shown
+    def held_footage(self) -> Footage:
+        """It has the frames of the worst moments, and none around them."""
+        sources = {held.source_index: held.source for held in self._held.values()}
+        return Footage(
+            self.video,
+            lambda start, _: [sources[start]],
+            lambda start, _: [self._held[start].shown],
+        )
 
     def _hold(self, record: FrameRecord, source: Picture, shown: Picture) -> None:
         wanted = []
@@ -91,9 +94,17 @@ class Evidence:
 
 
 @dataclass(frozen=True)
+class Footage:
+    """Gives the pictures from one index to before another, all in the form of the source."""
+
+    video: VideoFormat
+    source: Callable[[int, int], Iterable[Picture]]  # by the source's indices
+    shown: Callable[[int, int], Iterable[Picture]]  # by the encode's
+
+
+@dataclass(frozen=True)
 class Exhibits:
     """One encode's pictures. Among several, which frames to show is known only at the end."""
 
     evidence: Evidence
-    source_at: Callable[[int], Picture]  # by the source's index
-    shown_at: Callable[[int], Picture]  # by the encode's, in the form of the source
+    footage: Footage

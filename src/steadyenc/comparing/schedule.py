@@ -23,7 +23,7 @@ STOCK_KEYINT, STEADY_KEYINT = "250", "5s"
 
 
 @dataclass(frozen=True)
-class Plan:
+class Schedule:
     kind: str  # what sets each round's bitrate: "bitrate", "crf" or "quality"
     targets: Sequence[float | None]  # by rising bitrate; None is each codec's default CRF
     methods: Sequence[str]
@@ -49,7 +49,7 @@ def _split(given: Any) -> list[Any]:
     return [part.strip() if isinstance(part, str) else part for parts in lists for part in parts]
 
 
-def parse_plan(
+def parse_schedule(
     video: VideoFormat,
     judging: Judging,
     has_files: bool,
@@ -58,7 +58,7 @@ def parse_plan(
     codec: str | Sequence[str] | None,
     preset: str | None,
     keyint: str | int | None,
-) -> Plan:
+) -> Schedule:
     """`targets` has what was given for each kind."""
     given = {kind: values for kind, value in targets.items() if (values := _split(value))}
     if len(given) > 1:
@@ -75,7 +75,7 @@ def parse_plan(
         preset = units.parse_choice(spec_of(each).presets, str(preset), "--preset")
     if keyint is None:
         keyint = STOCK_KEYINT if kind == "crf" else STEADY_KEYINT
-    return Plan(
+    return Schedule(
         kind=kind,
         targets=_parse_targets(kind, values, codecs, judging) or ([] if has_files else [None]),
         methods=names or ["steady"],
