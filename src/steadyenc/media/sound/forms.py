@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -72,9 +73,28 @@ class SoundCodec:
         fitting = (name for name in self.layouts if wanted <= set(_channels(av.AudioLayout(name))))
         return next(fitting, self.layouts[-1])
 
-    def bitrate_bps(self, asked_bps: int | None, rate: int, layout: av.AudioLayout) -> int:
-        usual = self.usual_bits_per_sample * min(rate, _USUAL_RATE) * layout.nb_channels
-        return round(min(asked_bps or usual, self.most_bits_per_sample * rate * layout.nb_channels))
+    def spec_for(self, form: SoundForm, bitrate_bps: int | None, stereo: bool = False) -> SoundSpec:
+        rate, layout = self.rate_for(form), self.layout_for(form, stereo)
+        channels = av.AudioLayout(layout).nb_channels
+        usual_bps = self.usual_bits_per_sample * min(rate, _USUAL_RATE) * channels
+        bps = round(min(bitrate_bps or usual_bps, self.most_bits_per_sample * rate * channels))
+        most_channels = math.inf if stereo else max(len(form.channels), channels)
+        return SoundSpec(self, rate, layout, bps, most_channels)
+
+
+@dataclass(frozen=True)
+class SoundSpec:
+    """What sound is converted to."""
+
+    codec: SoundCodec
+    rate: int
+    layout: str
+    bitrate_bps: int
+    most_channels: float = math.inf  # that the input is known to have; more are worth a note
+
+    @property
+    def channels(self) -> int:
+        return av.AudioLayout(self.layout).nb_channels
 
 
 # Stereo at 48 kHz takes 144 kbit/s as AAC and 120 as Opus. The ceilings are the encoders' own.

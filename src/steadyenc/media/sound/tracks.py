@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import io
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import cast
 
 import av
-import numpy as np
 from av.audio.stream import AudioStream
 from av.container import OutputContainer
 
@@ -18,6 +15,14 @@ from steadyenc.media.containers import Container
 from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.inputs.location import clock_may_jump
 from steadyenc.media.pyav import fraction
+from steadyenc.media.sound.conversion import (
+    DRIFT_SECONDS,
+    LEAD_IN_SECONDS,
+    Block,
+    SoundDecoder,
+    SoundEncoder,
+    silence,
+)
 from steadyenc.media.sound.forms import AAC, SoundCodec, SoundForm, form_of
 from steadyenc.media.tracks.labels import copy_labels
 from steadyenc.media.tracks.templates import AUDIO_IDS, add_delayed_audio
@@ -35,8 +40,6 @@ _COPYABLE = {
 _ADTS_FORM_BITS = 0xFDC0  # profile, rate and channels, in the third and fourth bytes
 _LOWEST_MP4_MP3_RATE = 16000
 WARM_UP_SECONDS = Fraction(1, 10)  # a decoder needs the packets just before a cut
-_DRIFT_SECONDS = Fraction(1, 50)  # half a frame of film: below it, timestamps only jitter
-_LONGEST_FILLED_GAP_SECONDS = 600
 
 
 def codec_name(stream: AudioStream) -> str:
@@ -118,7 +121,7 @@ class CopiedAudio(Track):
             length = self._usual_length
         is_repeat, self._stated_time = time == self._stated_time, time
         if self._start is not None:
-            is_rounded = abs(time - self._end) < 2 * tick < _DRIFT_SECONDS
+            is_rounded = abs(time - self._end) < 2 * tick < DRIFT_SECONDS
             if is_rounded or is_repeat:
                 time = max(self._end, self._start + self._sample)
             elif time <= self._start:
@@ -135,10 +138,7 @@ class CopiedAudio(Track):
 
 
 class ConvertedAudio(Track):
-    """Gaps become silence and overlaps are cut, so that each sample stays at its time.
-
-    With `least_seconds`, silence also fills the track from zero up to that length.
-    """
+    """With `least_seconds`, silence fills the track from zero up to that length."""
 
     stream: AudioStream
 
@@ -156,91 +156,31 @@ class ConvertedAudio(Track):
         least_seconds: Fraction | None = None,
     ) -> None:
         super().__init__(window)
-        self._decoder = source.codec_context
-        self._on_damage = on_damage
-        self._least_seconds = least_seconds
-        form = form or form_of(self._decoder)
-        self._rate, layout = codec.rate_for(form), codec.layout_for(form, stereo)
-        self._layout = av.AudioLayout(layout)
-        self._most_channels = (
-            math.inf if stereo else max(len(form.channels), self._layout.nb_channels)
-        )
-        self.stream = cast(AudioStream, output.add_stream(codec.encoder, self._rate, layout=layout))
-        self.stream.codec_context.bit_rate = codec.bitrate_bps(
-            bitrate_bps, self._rate, self._layout
-        )
-        self.stream.time_base = self.stream.codec_context.time_base = Fraction(1, self._rate)
+        spec = codec.spec_for(form or form_of(source.codec_context), bitrate_bps, stereo)
+        self._decoder = SoundDecoder(source.codec_context, spec, on_damage)
+        self._encoder = SoundEncoder(output, spec)
+        self.stream, self.losses = self._encoder.stream, self._decoder.losses
         copy_labels(source, self.stream)
-        self._resampler: av.AudioResampler | None = None
-        self._shape: tuple[str, str, int] | None = None
-        self._position: int | None = None  # of the next sample; negative before the window
+        self._spec, self._least_seconds, self._position = spec, least_seconds, 0
+        self._end = None if window.length is None else round(window.length * spec.rate)
 
     def take(self, packet: Packet, time: Fraction) -> Iterator[Packet]:
         if self.window.is_past(time):
             self.is_finished = True
-        if self.is_finished or time < -1:
-            return
-        stated = packet.pts
-        try:
-            frames = self._decoder.decode(packet)
-        except av.FFmpegError:
-            if self._position is not None:  # a stream may be cut in the middle of a packet
-                self._on_damage(time)
-            return
-        for frame in frames:
-            # The decoder may have dropped its warm-up samples from the packet's start.
-            skipped = 0 if stated is None or frame.pts is None else frame.pts - stated
-            start = time + skipped * fraction(packet.time_base)
-            yield from self._add(frame, start if frame is frames[0] else None)
+        if not self.is_finished and time >= -LEAD_IN_SECONDS:
+            yield from self._encode(self._decoder.decode(packet, time))
 
     def finish(self) -> Iterator[Packet]:
-        yield from self._drain()
-        if self._least_seconds is not None:
-            yield from self._fill(round(self._least_seconds * self._rate) - (self._position or 0))
-        yield from self.stream.encode(None)
+        yield from self._encode(self._decoder.drain())
+        yield from self._fill(round((self._least_seconds or 0) * self._spec.rate))
+        yield from self._encoder.finish()
 
-    def _drain(self) -> Iterator[Packet]:
-        for rest in self._resampler.resample(None) if self._resampler else ():
-            yield from self._encode(rest.to_ndarray())
+    def _fill(self, end: int) -> Iterator[Packet]:
+        for block in silence(self._spec, self._position, end) if self._least_seconds else ():
+            yield from self._encoder.encode(block)
 
-    def _add(self, frame: av.AudioFrame, start: Fraction | None) -> Iterator[Packet]:
-        shape = frame.format.name, frame.layout.name, frame.sample_rate
-        if self._resampler is None or shape != self._shape:
-            yield from self._drain()
-            # Unless it is told so, the resampler lets a mix of loud channels clip.
-            mixing = {"rematrix_maxval": "1"}
-            self._resampler = av.AudioResampler("fltp", self._layout, self._rate, options=mixing)
-            if frame.layout.nb_channels > self._most_channels:
-                self.losses.add("the channels that it gains midway, which are mixed into the rest")
-            self._shape = shape
-        late = 0
-        if start is not None:
-            wanted = round(start * self._rate)
-            if self._position is None:
-                self._position = wanted if self._least_seconds is None else min(wanted, 0)
-            if abs(wanted - self._position) > _DRIFT_SECONDS * self._rate:
-                late = wanted - self._position
-        yield from self._fill(late)
-        frame.pts = None
-        for part in self._resampler.resample(frame):
-            yield from self._encode(part.to_ndarray()[:, max(-late, 0) :])
-
-    def _fill(self, samples: int) -> Iterator[Packet]:
-        samples = min(samples, _LONGEST_FILLED_GAP_SECONDS * self._rate)
-        for done in range(0, samples, self._rate):
-            shape = self._layout.nb_channels, min(self._rate, samples - done)
-            yield from self._encode(np.zeros(shape, np.float32))
-
-    def _encode(self, samples: np.ndarray) -> Iterator[Packet]:
-        position = self._position or 0
-        self._position = position + samples.shape[1]
-        if self.window.length is not None:
-            samples = samples[:, : max(round(self.window.length * self._rate) - position, 0)]
-        samples = np.nan_to_num(samples[:, max(-position, 0) :])
-        if samples.size:
-            frame = av.AudioFrame.from_ndarray(
-                np.ascontiguousarray(samples), "fltp", self._layout.name
-            )
-            frame.sample_rate, frame.time_base = self._rate, Fraction(1, self._rate)
-            frame.pts = max(position, 0)
-            yield from self.stream.encode(frame)
+    def _encode(self, blocks: Iterator[Block]) -> Iterator[Packet]:
+        for block in blocks:
+            yield from self._fill(block.position)
+            self._position = max(block.end, 0)
+            yield from self._encoder.encode(block.within(0, self._end))
