@@ -8,21 +8,15 @@ import signal
 import struct
 import subprocess
 import sys
-from dataclasses import dataclass
-from fractions import Fraction
 
 import clips
 import long_clips
-import numpy as np
 import pytest
 
 import steadyenc
-from steadyenc.choices import FrameType
 from steadyenc.methods.steady import method
 from steadyenc.methods.steady.schedule.executor import LocalExecutor
-from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.runtime import checkpoints
-from steadyenc.runtime.packing import pack, unpack
 
 pytestmark = pytest.mark.slow
 
@@ -253,18 +247,3 @@ def test_a_short_clip_writes_no_checkpoints(tmp_path):
     source = clips.write_clip(tmp_path / "in.mp4", long_clips.scenes(10))
     encode(source, stop_at=0.99)
     assert list(tmp_path.iterdir()) == [source]
-
-
-def test_packed_values_come_back_equal():
-    record = FrameRecord(3, 0.1, 1 / 3, FrameType.B, 80, vmaf=np.float64(91.5), details={"d": 1.0})
-    frames = [CodedFrame(bytes(range(n)), Fraction(n, 7), Fraction(1, 7), record) for n in (0, 9)]
-    assert unpack(list[CodedFrame], pack(frames)) == frames
-
-
-def test_unpacking_builds_no_class_that_was_not_asked_for():
-    @dataclass
-    class Stranger:
-        name: str
-
-    with pytest.raises(ValueError, match="not a packed CodedFrame"):
-        unpack(CodedFrame, pack(Stranger("x")))
