@@ -13,16 +13,18 @@ import av
 import clips
 import numpy as np
 import pytest
+from media import files, side_data
 from rtmp_server import KEY, free_port, running_server, wait_until
 
 import steadyenc
 from steadyenc.errors import OutputError
-from steadyenc.media.publishing import connection, publisher
+from steadyenc.media.publishing import connection, publisher, sender
 from steadyenc.media.publishing.address import KEY_VARIABLE
 from steadyenc.methods.live import monitor
 
 pytestmark = pytest.mark.slow
 QUICK = {"qp": 30, "preset": "ultrafast", "keyint": 10}
+UNUSED_URL = f"rtmp://127.0.0.1/live/{KEY}"  # with the fixture `sent`, nothing connects
 
 
 @pytest.fixture
@@ -225,3 +227,49 @@ def test_rtmps_checks_the_certificate(folder, server, monkeypatch, unpaced, host
         with pytest.raises(OutputError, match="certificate") if fault else contextlib.nullcontext():
             steadyenc.encode("in.mp4", publish=url, **QUICK)
     assert server.recorded_bytes() == 0 if fault else len(lumas(settled(server, 50))) == 50
+
+
+@pytest.fixture
+def sent(tmp_path, monkeypatch, unpaced):
+    """The file of what a server would get, for codecs that nginx does not take."""
+    path = tmp_path / "sent.flv"
+
+    class Recorder:
+        def __init__(self, address):
+            file = path.open("wb")
+            self.send, self.close = file.write, file.close
+
+    monkeypatch.setattr(sender, "Connection", Recorder)
+    return path
+
+
+@pytest.mark.parametrize("output", [None, "copy.mp4", "copy.hevc"])
+def test_a_stream_has_the_captions_and_hdr_data_of_a_file(tmp_path, sent, output):
+    source = side_data.write(tmp_path / "hdr.mkv", "libx265", 10)
+    options = {"codec": "hevc", "bit_depth": 10, **QUICK}
+    steadyenc.encode(source, output and tmp_path / output, publish=UNUSED_URL, **options)
+    for kind in ("A53_CC", "DYNAMIC_HDR_PLUS", "DOVI_RPU_BUFFER"):
+        found = side_data.found_in(sent, kind)
+        assert found == side_data.found_in(source, kind) and len(set(found)) == 10
+    assert b"transferCharacteristics" in sent.read_bytes()  # in Enhanced RTMP's colorInfo
+
+
+@pytest.mark.parametrize("output", [None, "copy.ts"])
+def test_the_default_sound_track_is_sent(tmp_path, sent, output):
+    def prepare(container, video):
+        container.streams.audio[1].disposition = av.stream.Disposition.default
+
+    sounds = [("flac", files.beeps(1, [time]), 0) for time in (0.2, 0.6)]
+    source = files.write(tmp_path / "in.mkv", clips.black(25), sounds=sounds, prepare=prepare)
+    steadyenc.encode(source, output and tmp_path / output, publish=UNUSED_URL, **QUICK)
+    assert files.beep_times(sent) == pytest.approx([0.6], abs=0.05)
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc", "av1"])
+def test_a_constant_rate_reaches_the_server_and_the_recording(tmp_path, sent, codec):
+    source, copy = clips.write_clip(tmp_path / "in.y4m", clips.black(25)), tmp_path / "copy.mkv"
+    rate = {"bitrate": "300k", "bufsize": "50k", "cbr": True, "preset": "ultrafast"}
+    result = steadyenc.encode(source, copy, publish=UNUSED_URL, codec=codec, **rate)
+    assert 8 * sum(clips.packet_sizes(copy)) == pytest.approx(result.bitrate_bps, rel=0.001)
+    assert 8 * sum(clips.packet_sizes(sent)) == pytest.approx(300_000, rel=0.05)
+    assert len(lumas(sent)) == len(lumas(copy)) == 25

@@ -25,7 +25,7 @@ from steadyenc.media.output.flusher import flusher_for
 from steadyenc.media.output.header import Header
 from steadyenc.media.sources.source import Source
 from steadyenc.media.timing.decode_times import DecodeTimes, Sample
-from steadyenc.media.tracks.selection import opened_input
+from steadyenc.media.tracks.selection import opened_input, precedence
 from steadyenc.media.tracks.templates import add_video
 from steadyenc.media.writer_options import WriterOptions
 
@@ -86,6 +86,7 @@ class Muxer:
         self._strips = container.has_header
         self._flush: Callable[[], None] | None = None
         self._listeners: dict[int, Callable[[Packet], None]] = {}
+        self._video_listener: Callable[[bytes], None] = lambda data: None
         settings = _muxer_options(container, options.live, is_file=isinstance(target, str))
         with ExitStack() as stack:
             self.input = opened = stack.enter_context(opened_input(source))
@@ -137,15 +138,21 @@ class Muxer:
         )
 
     def listen_to_sound(self, listener: Callable[[Packet], None]) -> AudioStream | None:
-        """Show the listener each packet of the first sound track, which is returned."""
-        stream = next(iter(self._output.streams.audio), None)
+        """Show the listener each packet of the track that a player starts with, and return it."""
+        stream = max(self._output.streams.audio, key=precedence, default=None)
         if stream is not None:
             self._listeners[stream.index] = listener
         return stream
 
+    def listen_to_video(self, listener: Callable[[bytes], None]) -> VideoStream:
+        """Show the listener each frame's data, once it has its captions and HDR metadata."""
+        self._video_listener = listener
+        return self._video
+
     def write(self, data: bytes, time: Fraction, duration: Fraction, is_keyframe: bool) -> int:
         """Returns the packet's size, with the side data that it has been given."""
         data = self._frame_data.add_to(data, time, duration)
+        self._video_listener(data)
         pts, end = round(time * self._scale), round((time + duration) * self._scale)
         sample = Sample(self._payload(data), is_keyframe, pts, max(end - pts, 1))
         self.inventory.video.offered.add(time, Fraction(0))

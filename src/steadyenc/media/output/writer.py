@@ -35,6 +35,7 @@ class Writer:
         self.file_bytes: int | None = None  # once closed; None for a pipe
         self.is_uneven = False
         self.listen_to_sound = muxer.listen_to_sound
+        self.listen_to_video = muxer.listen_to_video
         self._muxer = muxer
         self._name = name
         self._frame_rate = source.format.frame_rate

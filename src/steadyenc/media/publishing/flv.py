@@ -10,14 +10,12 @@ from typing import NamedTuple
 
 import av
 from av.audio.stream import AudioStream
+from av.video.stream import VideoStream
 
-from steadyenc.choices import Codec
 from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.output.flusher import flusher_for
 from steadyenc.media.publishing.sound import AacTrack
-from steadyenc.media.tracks.templates import add_video
 from steadyenc.records import CodedFrame
-from steadyenc.video import VideoFormat
 
 # From the FLV specification 10.1, annex E, and Enhanced RTMP v2.
 FILE_HEADER = b"FLV\x01\x05\0\0\0\x09\0\0\0\0"
@@ -77,16 +75,15 @@ class _TagCutter:
 
 
 class FlvMuxer:
-    def __init__(
-        self, video: VideoFormat, codec: Codec, first: CodedFrame, sound: AudioStream | None
-    ) -> None:
+    def __init__(self, video: VideoStream, first: CodedFrame, sound: AudioStream | None) -> None:
+        """The streams are those of another muxer."""
         self._cutter = _TagCutter()
         options = {"flvflags": "no_duration_filesize", "flush_packets": "1"}
         options["max_interleave_delta"] = "1"
         self._output = av.open(self._cutter, "w", "flv", container_options=options)
-        self._video = add_video(video, codec, self._output)
+        self._video = self._output.add_stream_from_template(video, opaque=True)
         self._video.time_base = _MILLISECOND
-        self._video.codec_context.framerate = video.frame_rate
+        self._video.codec_context.framerate = video.codec_context.framerate
         self._video.codec_context.extradata = first.data  # the muxer picks out the parameter sets
         self._sound = AacTrack(sound, self._output, first.time_seconds) if sound else None
         self._output.start_encoding()

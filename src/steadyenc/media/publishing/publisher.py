@@ -5,10 +5,11 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from typing import Any, BinaryIO, cast
 
 from steadyenc.errors import OutputError
-from steadyenc.media.containers import Container, packet_bytes
+from steadyenc.media.containers import Container
 from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import Notify, silent
@@ -35,7 +36,10 @@ class _Nowhere(io.RawIOBase):
 
 
 class Publisher:
-    """Its sound is what a muxer takes from the source, since a pipe's can be read only once."""
+    """It sends what a muxer writes: the recording's, or one that writes to nowhere.
+
+    So a stream has the tracks and metadata of a file, and a pipe is read only once.
+    """
 
     def __init__(
         self,
@@ -47,7 +51,6 @@ class Publisher:
     ) -> None:
         self.video_bytes = 0
         self._sender, self._recording, self._notify = sender, recording, notify
-        self._video, self._codec = source.format, options.codec
         self._flv: FlvMuxer | None = None
         self._closing = ExitStack()
         self._stand_in: Muxer | None = None
@@ -60,27 +63,26 @@ class Publisher:
             sound_muxer = recording
         self._packets: list[Packet] = []
         self._sound = sound_muxer.listen_to_sound(lambda p: self._packets.append(copy_of(p)))
+        self._frames: list[bytes] = []
+        self._video = (recording or sound_muxer).listen_to_video(self._frames.append)
 
     @property
     def file_bytes(self) -> int | None:
         return self._recording.file_bytes if self._recording else None
 
     def write(self, frame: CodedFrame) -> int:
-        if self._recording:
-            size = self._recording.write(frame)
-        else:
-            size = packet_bytes(frame.data, self._codec, Container.MKV)
+        size = self._recording.write(frame) if self._recording else None
         with muxer_errors("the published stream"):
             if self._stand_in:
-                times, frame_type = (
-                    (frame.time_seconds, frame.duration_seconds),
-                    frame.record.frame_type,
-                )
-                self._stand_in.write(frame.data, *times, frame_type.is_keyframe)
+                times = frame.time_seconds, frame.duration_seconds
+                sent = self._stand_in.write(frame.data, *times, frame.record.frame_type.is_keyframe)
+                size = size or sent
+            frame = replace(frame, data=self._frames.pop())
             if self._flv is None:
-                flv = FlvMuxer(self._video, self._codec, frame, self._sound)
+                flv = FlvMuxer(self._video, frame, self._sound)
                 self._flv = self._closing.enter_context(closing(flv))
             self._sender.add(self._flv.tags(frame, self._packets))
+        assert size is not None
         self._packets.clear()
         self.video_bytes += size
         for line in self._sender.news():

@@ -26,6 +26,11 @@ class SoundTrack(NamedTuple):
     is_default: bool
 
 
+def precedence(stream: Stream) -> tuple[bool, bool]:
+    """The greatest is the track to play unasked: the default, or else one that is no commentary."""
+    return is_default(stream), not stream.disposition & Disposition.comment
+
+
 def is_default(stream: Stream) -> bool:
     return bool(stream.disposition & Disposition.default)
 
