@@ -77,11 +77,11 @@ class Publisher:
                 times = frame.time_seconds, frame.duration_seconds
                 sent = self._stand_in.write(frame.data, *times, frame.record.frame_type.is_keyframe)
                 size = size or sent
-            frame = replace(frame, data=self._frames.pop())
             if self._flv is None:
                 flv = FlvMuxer(self._video, frame, self._sound)
                 self._flv = self._closing.enter_context(closing(flv))
-            self._sender.add(self._flv.tags(frame, self._packets))
+            whole = replace(frame, data=self._frames.pop())
+            self._sender.add(self._flv.tags(whole, self._packets))
         assert size is not None
         self._packets.clear()
         self.video_bytes += size

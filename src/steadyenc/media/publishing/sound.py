@@ -13,6 +13,8 @@ from av.container import OutputContainer
 from av.packet import PacketSideData
 
 from steadyenc.media.inputs.feeds import Packet
+from steadyenc.media.sound.conversion import SoundDecoder, SoundEncoder
+from steadyenc.media.sound.forms import AAC, SoundSpec
 
 # What the large services ask for.
 _SAMPLE_RATES = (48000, 44100)
@@ -36,23 +38,22 @@ class AacTrack:
         self, source: AudioStream, output: OutputContainer, start_seconds: Fraction
     ) -> None:
         context = source.codec_context
-        self._decoder: AudioCodecContext | None = None
+        self._converter: tuple[SoundDecoder, SoundEncoder] | None = None
         self._setup: PacketSideData | None = None
         self._earliest_seconds = start_seconds  # FLV takes nothing from before its first packet
         if (name := context.codec.canonical_name) == "aac":
             self._stream = output.add_stream_from_template(source)
             return
-        self._decoder = decoder = cast(AudioCodecContext, av.CodecContext.create(name, "r"))
+        decoder = cast(AudioCodecContext, av.CodecContext.create(name, "r"))
         decoder.sample_rate, decoder.layout = context.sample_rate, context.layout
         decoder.extradata = context.extradata
         rate = context.sample_rate if context.sample_rate in _SAMPLE_RATES else _SAMPLE_RATES[0]
-        self._stream = output.add_stream("aac", rate, layout="stereo")
-        self._stream.bit_rate = _BITRATE_BPS
-        self._resampler = av.AudioResampler("fltp", "stereo", rate)
-        self._shape: tuple[str, str, int] | None = None
+        spec = SoundSpec(AAC, rate, "stereo", _BITRATE_BPS)
+        self._converter = SoundDecoder(decoder, spec), SoundEncoder(output, spec)
+        self._stream = self._converter[1].stream
 
     def take(self, packet: Packet) -> Iterator[Packet]:
-        for result in self._converted(self._decoder, packet) if self._decoder else [packet]:
+        for result in self._as_aac(packet):
             if result.has_sidedata(_SETUP):
                 self._setup = result.get_sidedata(_SETUP)
             if (seconds := (result.pts or 0) * result.time_base) >= self._earliest_seconds:
@@ -62,15 +63,9 @@ class AacTrack:
                     self._setup = None
                 yield result
 
-    def _converted(self, decoder: AudioCodecContext, packet: Packet) -> Iterator[Packet]:
-        try:
-            frames = decoder.decode(packet)
-        except av.FFmpegError:  # a damaged packet leaves a gap, as it does in a copied track
-            return
-        for frame in frames:
-            if (shape := (frame.format.name, frame.layout.name, frame.rate)) != self._shape:
-                self._shape = shape
-                self._resampler = av.AudioResampler("fltp", "stereo", self._stream.rate)
-            frame.time_base = packet.time_base
-            for part in self._resampler.resample(frame):
-                yield from self._stream.encode(part)
+    def _as_aac(self, packet: Packet) -> list[Packet]:
+        if self._converter is None:
+            return [packet]
+        decoder, encoder = self._converter
+        blocks = decoder.decode(packet, (packet.pts or 0) * packet.time_base)
+        return [result for block in blocks for result in encoder.encode(block)]
