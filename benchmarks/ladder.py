@@ -23,10 +23,10 @@ from pathlib import Path
 import av
 
 import steadyenc
+from steadyenc.encoding.picture_search.sizes import size_within
 from steadyenc.measuring.stock import StockSettings, encode_two_pass
 from steadyenc.media import SourceOptions, open_source
 from steadyenc.media.av_frames import to_av_frame
-from steadyenc.packaging.rungs import size_within
 from steadyenc.quality.bd import bd_rate_percent
 from steadyenc.quality.scorer import Scorer
 from steadyenc.vbv import BufferLimit

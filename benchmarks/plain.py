@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from steadyenc.encoding.picture_search.sizes import size_within
 from steadyenc.media import SourceOptions, open_source
-from steadyenc.packaging.rungs import size_within
 from steadyenc.video import VideoFormat
 
 

@@ -2,24 +2,18 @@
 
 import re
 from dataclasses import replace
-from fractions import Fraction
 from pathlib import Path
 
 import av
 import clips
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import steadyenc
-from steadyenc.encoding.auto_scale import Choice, climb
 from steadyenc.encoding.estimate import keyframes_per_second
-from steadyenc.encoding.excerpts import open_excerpts
 from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.parsing import parse_settings
 from steadyenc.encoding.sharing import sound_rate_bps
-from steadyenc.media import open_source
 
 
 @pytest.fixture(autouse=True)
@@ -135,27 +129,6 @@ def test_scale_auto_reduces_only_a_starved_picture():
     assert f"{width}×{height} at {rate} fps" in small.notes[0]
     steadyenc.encode("in.y4m", "rich.mp4", bitrate="8M", scale="auto", **quick)
     assert picture_of("rich.mp4") == (384, 256, 60)
-
-
-@given(st.integers(0, 6), st.integers(0, 1), st.integers(0, 6), st.integers(0, 1))
-def test_the_search_finds_the_peak_from_anywhere(step, halvings, peak_step, peak_halvings):
-    def worth(choice):
-        return 60 - abs(choice.size_step - peak_step) - abs(choice.halvings - peak_halvings)
-
-    assert climb(Choice(step, halvings), Choice(6, 1), worth) == (peak_step, peak_halvings)
-
-
-def test_excerpts_are_spread_evenly_and_follow_each_other():
-    pictures = [clips.make_picture(np.full((16, 16), n)) for n in range(16, 216)]
-    clips.write_clip("in.mp4", pictures, 10)
-    settings = parse_settings(EncodeKeywords("in.mp4", "out.mp4", start=4))
-    with (
-        open_source("in.mp4", settings.reading) as source,
-        open_excerpts(settings, source, lambda seconds: 2) as excerpts,
-    ):
-        frames = list(excerpts.reduced(8, 8, 2).frames(8, 12))
-    assert [int(frame.picture.y[0, 0]) - 16 for frame in frames] == [86, 88, 150, 152]
-    assert [frame.time_seconds for frame in frames] == [Fraction(n, 5) for n in range(8, 12)]
 
 
 @pytest.mark.slow

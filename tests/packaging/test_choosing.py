@@ -12,18 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import steadyenc
+from steadyenc.encoding.picture_search.curves import Hull, Trial
+from steadyenc.encoding.picture_search.sizes import Size, candidate_sizes, size_within
 from steadyenc.errors import SettingsError
-from steadyenc.packaging.choosing.curves import Hull, Trial
-from steadyenc.packaging.choosing.excerpts import choose_excerpts
 from steadyenc.packaging.choosing.spacing import choose_bitrates
-from steadyenc.packaging.rungs import (
-    Limits,
-    Size,
-    buffer_for,
-    candidate_sizes,
-    parse_rungs,
-    size_within,
-)
+from steadyenc.packaging.rungs import Limits, buffer_for, parse_rungs
 from steadyenc.video import VideoFormat
 
 FULL_HD = VideoFormat(1920, 1080, Fraction(25))
@@ -94,13 +87,6 @@ def test_any_video_keeps_within_the_limits(cost, loss, top_quality, least, span)
     assert rungs[0][1] <= limits.most_bps and rungs[-1][1] >= limits.least_bps
     for (larger, high), (smaller, low) in pairwise(rungs):
         assert high > 1.1 * low and larger.samples >= smaller.samples
-
-
-def test_excerpts_stand_for_the_still_and_the_busy_parts():
-    changes = np.repeat([0.1, 9.0, 0.1, 3.0], 960)
-    spans = choose_excerpts(changes, 100)
-    assert sorted(changes[span.start] for span in spans) == [0.1] * 4 + [3.0] * 2 + [9.0] * 2
-    assert choose_excerpts(np.zeros(1), 100) == [range(1)]
 
 
 @pytest.mark.parametrize(

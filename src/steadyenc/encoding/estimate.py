@@ -69,7 +69,7 @@ def run_estimate(
             raise SettingsError("--estimate reads parts of a whole file; give one, without --live")
         job = make_job(settings, source, progress, notes.add)
         video = read_input_video(source)
-        with open_excerpts(settings, source, _excerpt_count) as excerpts:
+        with open_excerpts(settings.source, source, _excerpt_count) as excerpts:
             fixed_bytes = round(other_bytes(settings, source, excerpts, job))
             difficulty = _difficulty(video, excerpts)
             scale = difficulty * excerpts.whole_seconds / excerpts.estimated_duration_seconds

@@ -1,28 +1,29 @@
-"""Evenly spread parts of a video, joined into one short source for a trial encode."""
+"""Excerpts that stand for a whole video: one from the middle of each equal share of it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import groupby, islice
+from itertools import count, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from av import VideoFrame
 
 from steadyenc.encoding.make_job import make_job, writer_options
 from steadyenc.encoding.record_options import Records
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.work_options import Resources
 from steadyenc.errors import InputError, SettingsError
-from steadyenc.media import Source, measure_overhead, open_source
+from steadyenc.media import Input, Source, measure_overhead, open_source
 from steadyenc.methods.job import Job
-from steadyenc.video import Frame, Picture, Plane, VideoFormat
+from steadyenc.video import Floats, Frame, VideoFormat
 
 EXCERPT_SECONDS = Fraction(2)
 ONE_FRAME_SECONDS = Fraction(1, 1000)  # the shortest read, which still gives a frame
+SPANNED_SHARE = 0.05  # of the frames; keeps a ladder's trials near a tenth of the whole job
+SPAN_COUNTS = (3, 16)
 
 
 class Place(NamedTuple):
@@ -36,14 +37,13 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Excerpts:
-    """A FrameSource."""
+    """A FrameSource: the excerpts one after another."""
 
     parts: Sequence[Source]
     starts_seconds: Sequence[Fraction]  # of each part, on the whole video's timeline
     whole_seconds: float
     format: VideoFormat
     places: Sequence[Place]
-    frame_step: int = 1
     is_repeatable: bool = True
 
     @property
@@ -58,48 +58,50 @@ class Excerpts:
     def is_whole(self) -> bool:
         return len(self.parts) == 1
 
-    def reduced(self, width: int, height: int, frame_step: int) -> Excerpts:
-        """The same, at another size and with only every `frame_step`th frame."""
-        frame_rate = self.format.frame_rate / frame_step
-        video = replace(self.format, width=width, height=height, frame_rate=frame_rate)
-        places = _places(self.parts, frame_step)
-        return replace(self, format=video, places=places, frame_step=frame_step)
+    @property
+    def frames_per_second(self) -> float:
+        return len(self.places) / self.estimated_duration_seconds
+
+    def spans(self, length: int) -> list[range]:
+        """Runs of up to `length` frames, none of which crosses a join."""
+        if self.is_whole:
+            return spans_by_motion(np.zeros(len(self.places)), length)
+        starts = [index for index, place in enumerate(self.places) if not place.number]
+        return [range(*ends)[:length] for ends in pairwise([*starts, len(self.places)])]
 
     def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
-        index = start
+        indices = count(start)
         for part, run in groupby(self.places[start:stop], key=lambda place: place.part):
             places = list(run)
             frames = self.parts[part].frames(places[0].number, places[-1].number + 1)
-            for place, frame in zip(places, islice(frames, 0, None, self.frame_step), strict=True):
-                picture = _resized_picture(frame.picture, self.format)
-                yield Frame(index, place.time_seconds, place.duration_seconds, picture)
-                index += 1
+            for place, frame in zip(places, frames, strict=True):
+                yield replace(frame, index=next(indices), time_seconds=place.time_seconds)
 
 
-def _places(parts: Sequence[Source], frame_step: int) -> list[Place]:
+def _places(parts: Sequence[Source]) -> list[Place]:
     places, time_seconds = [], Fraction(0)
     for part, source in enumerate(parts):
-        durations = [duration for _, duration in source.frame_times()]
-        for number in range(0, len(durations), frame_step):
-            seconds = sum(durations[number : number + frame_step], Fraction(0))
+        for number, (_, seconds) in enumerate(source.frame_times()):
             places.append(Place(part, number, time_seconds, seconds))
             time_seconds += seconds
     return places
 
 
-def _resized_picture(picture: Picture, video: VideoFormat) -> Picture:
-    width, height, depth = video.width, video.height, video.bit_depth
-    chroma = (resized(plane, width // 2, height // 2, depth) for plane in picture[1:])
-    return Picture(resized(picture.y, width, height, depth), *chroma)
+def _middles(extent: float, part_count: int) -> list[float]:
+    return [(part + 0.5) * extent / part_count for part in range(part_count)]
 
 
-def resized(plane: Plane, width: int, height: int, bit_depth: int) -> Plane:
-    """As a grey picture, so that no range or colour is converted on the way."""
-    if plane.shape == (height, width):
-        return plane
-    grey = "gray" if bit_depth == 8 else "gray10le"
-    frame = VideoFrame.from_ndarray(np.ascontiguousarray(plane), grey)
-    return frame.reformat(width, height, interpolation="BICUBIC").to_ndarray()
+def spans_by_motion(changes: Floats, length: int) -> list[range]:
+    """For a video that has been scanned: its parts are first ranked by how much they move."""
+    length = min(length, len(changes))
+    window_count = len(changes) // length
+    # An excerpt starts with a keyframe, so the change into its first frame costs nothing.
+    motions = changes[: window_count * length].reshape(-1, length)[:, 1:].sum(axis=1)
+    least, most = SPAN_COUNTS
+    span_count = min(max(round(SPANNED_SHARE * window_count), least), most, window_count)
+    ranks = [int(middle) for middle in _middles(window_count, span_count)]
+    windows = sorted(np.argsort(motions, kind="stable")[ranks].tolist())
+    return [range(window * length, (window + 1) * length) for window in windows]
 
 
 def seconds_of(source: Source, exactly: bool = False) -> float:
@@ -110,38 +112,38 @@ def seconds_of(source: Source, exactly: bool = False) -> float:
 
 @contextmanager
 def open_excerpts(
-    settings: Settings, source: Source, count_for: Callable[[float], int]
+    name: Input,
+    source: Source,
+    count_for: Callable[[float], int],
+    each_seconds: Fraction = EXCERPT_SECONDS,
 ) -> Iterator[Excerpts]:
-    """`count_for` gives their number for a video of so many seconds. A short one is taken whole."""
+    """Of `source`, which was opened from `name`. `count_for` gives their number for a video of so
+    many seconds. A video that is hardly longer than they would be is taken whole."""
+
+    def sample(seconds: float) -> Excerpts:
+        part_count = count_for(seconds)
+        if seconds <= (part_count + 1) * each_seconds:
+            whole_seconds = seconds_of(source, exactly=True)
+            return Excerpts(
+                [source], [Fraction(0)], whole_seconds, source.format, _places([source])
+            )
+        middles = (Fraction(round(1000 * at), 1000) for at in _middles(seconds, part_count))
+        starts = [source.timeline.first_time + middle - each_seconds / 2 for middle in middles]
+        parts = [stack.enter_context(_part(name, source, at, each_seconds)) for at in starts]
+        return Excerpts(parts, starts, seconds, source.format, _places(parts))
+
     with ExitStack() as stack:
         try:
-            excerpts = _open(settings, source, seconds_of(source), count_for, stack)
+            excerpts = sample(seconds_of(source))
         except (InputError, SettingsError):  # the video ends before its container says
-            excerpts = _open(settings, source, seconds_of(source, exactly=True), count_for, stack)
+            excerpts = sample(seconds_of(source, exactly=True))
         yield excerpts
 
 
-def _open(
-    settings: Settings,
-    source: Source,
-    seconds: float,
-    count_for: Callable[[float], int],
-    stack: ExitStack,
-) -> Excerpts:
-    count = count_for(seconds)
-    if seconds <= (count + 1) * EXCERPT_SECONDS:
-        places = _places([source], 1)
-        return Excerpts([source], [Fraction(0)], seconds_of(source, True), source.format, places)
-    middles = (Fraction(round(1000 * seconds * (n + 0.5) / count), 1000) for n in range(count))
-    starts = [middle - EXCERPT_SECONDS / 2 for middle in middles]
-    parts = [stack.enter_context(_part(settings, source, at, EXCERPT_SECONDS)) for at in starts]
-    return Excerpts(parts, starts, seconds, source.format, _places(parts, 1))
-
-
-def _part(settings: Settings, source: Source, start: Fraction, seconds: Fraction) -> Source:
+def _part(name: Input, source: Source, start: Fraction, seconds: Fraction) -> Source:
     whole = source.options
     options = replace(whole, start_seconds=whole.start_seconds + start, duration_seconds=seconds)
-    return open_source(settings.source, options)
+    return open_source(name, options)
 
 
 def other_bytes(settings: Settings, source: Source, excerpts: Excerpts, job: Job) -> float:
@@ -153,7 +155,8 @@ def other_bytes(settings: Settings, source: Source, excerpts: Excerpts, job: Job
 
     if excerpts.is_whole:
         return fixed_bytes(source)
-    with closing(_part(settings, source, Fraction(0), ONE_FRAME_SECONDS)) as opening:
+    first_seconds = source.timeline.first_time  # the video may start after its sound
+    with _part(settings.source, source, first_seconds, ONE_FRAME_SECONDS) as opening:
         header_bytes = fixed_bytes(opening)  # with fonts and covers, which do not grow with time
     grown_bytes = sum(max(fixed_bytes(part) - header_bytes, 0) for part in excerpts.parts)
     return header_bytes + grown_bytes * excerpts.whole_seconds / excerpts.estimated_duration_seconds

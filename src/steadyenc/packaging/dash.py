@@ -13,6 +13,7 @@ from itertools import groupby
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from steadyenc.encoding.picture_search.sizes import display_size
 from steadyenc.packaging.labels import Label
 from steadyenc.packaging.renditions import (
     HEADER_NAME,
@@ -23,7 +24,6 @@ from steadyenc.packaging.renditions import (
     TextRendition,
     VideoRendition,
 )
-from steadyenc.packaging.rungs import display_size
 
 MANIFEST_NAME = "manifest.mpd"
 NAMESPACE = "urn:mpeg:dash:schema:mpd:2011"

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
+from steadyenc.encoding.picture_search.sizes import display_size
 from steadyenc.packaging.labels import Label
 from steadyenc.packaging.renditions import (
     HEADER_NAME,
@@ -20,7 +21,6 @@ from steadyenc.packaging.renditions import (
     TextRendition,
     VideoRendition,
 )
-from steadyenc.packaging.rungs import display_size
 
 MASTER_NAME = "master.m3u8"
 HEAD = ("#EXTM3U", "#EXT-X-VERSION:6", "#EXT-X-INDEPENDENT-SEGMENTS")  # EXT-X-MAP needs 6

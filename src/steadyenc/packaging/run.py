@@ -12,6 +12,7 @@ from pathlib import Path
 from steadyenc.analysis.layout import Analysis
 from steadyenc.analysis.scan import no_frames_error, scan
 from steadyenc.choices import Effort
+from steadyenc.encoding.picture_search.sizes import Size
 from steadyenc.encoding.recorder import Notes
 from steadyenc.errors import InputError
 from steadyenc.media import Source, open_source
@@ -33,7 +34,7 @@ from steadyenc.packaging.renditions import (
 )
 from steadyenc.packaging.result import Ladder, Track
 from steadyenc.packaging.rung_encoder import RungEncoder
-from steadyenc.packaging.rungs import Rung, Size
+from steadyenc.packaging.rungs import Rung
 from steadyenc.packaging.settings import LadderSettings
 from steadyenc.packaging.site_folder import check_folder, install
 from steadyenc.packaging.sound import Sound, encode_sound, plan_sounds

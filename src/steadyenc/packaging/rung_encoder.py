@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from steadyenc.analysis.layout import Analysis
+from steadyenc.encoding.picture_search.sizes import Size
 from steadyenc.encoding.run import run_encode
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.target_options import Budget
 from steadyenc.media.options import Notify
 from steadyenc.methods.job import Target
-from steadyenc.packaging.rungs import Rung, Size
+from steadyenc.packaging.rungs import Rung
 from steadyenc.packaging.settings import LadderSettings
 from steadyenc.packaging.work import Work, key_of
 from steadyenc.runtime.packing import pack

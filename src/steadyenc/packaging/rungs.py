@@ -1,41 +1,25 @@
-"""A rung, the picture sizes that one may have, and rungs as people write them."""
+"""A rung, its buffer, and rungs as people write them."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
 
 from steadyenc import units
 from steadyenc.choices import Codec
+from steadyenc.encoding.picture_search.sizes import Size
 from steadyenc.errors import SettingsError
 from steadyenc.vbv import BufferLimit
-from steadyenc.video import VideoFormat
 
-USUAL_SHORT_SIDES = (2160, 1440, 1080, 720, 540, 432, 360, 270, 180, 144)
 LEAST_SHORT_SIDE = 16
-MOST_SIDE_RATIO = 0.85  # a size nearer than this to the source's is not worth a trial
 MOST_GIVEN_RUNGS = 20
 PEAK_OVER_MEAN = 2.0  # Apple's HLS authoring rules: no segment over 200% of the mean
 # The buffer, as a share of a mean segment. It must hold a keyframe, with room for a large one.
 BUFFER_SHARES = (0.4, 0.9)
 BUFFER_OVER_KEYFRAME = 1.25  # a guess
 USUAL_KEYFRAME_SHARE = 0.5  # where no trial has told; between camera video and slides
-
-
-class Size(NamedTuple):
-    width: int
-    height: int
-
-    @property
-    def samples(self) -> int:
-        return self.width * self.height
-
-    def __str__(self) -> str:
-        return f"{self.width}x{self.height}"
 
 
 @dataclass(frozen=True)
@@ -113,37 +97,6 @@ def _parse_rung(text: str, option: str) -> GivenRung:
         raise SettingsError(f"{option} {text} is too small; give {LEAST_SHORT_SIDE}p or more")
     bound = Size(*sides) if len(sides) == 2 else sides[0]
     return GivenRung(text, bound, units.parse_bitrate(match[3], option))
-
-
-def display_size(video: VideoFormat) -> Size:
-    """In square pixels, stretching the side that was squeezed."""
-    aspect = video.pixel_aspect
-    if aspect >= 1:
-        return Size(round(video.width * aspect), video.height)
-    return Size(video.width, round(video.height / aspect))
-
-
-def shrinkage(video: VideoFormat, bound: int | Size) -> Fraction:
-    """What the shown picture must be scaled by to meet the bound. A box turns with the picture."""
-    sides = sorted(display_size(video))
-    if isinstance(bound, int):
-        return Fraction(bound, sides[0])
-    return min(map(Fraction, sorted(bound), sides))
-
-
-def size_within(video: VideoFormat, bound: int | Size) -> Size:
-    """Square pixels, unless those would take more samples on a side than the source has."""
-    scale = min(shrinkage(video, bound), Fraction(1))
-    width, height = (max(2 * round(side * scale / 2), 2) for side in display_size(video))
-    return Size(min(width, video.width), min(height, video.height))
-
-
-def candidate_sizes(video: VideoFormat, most_short_side: int | None = None) -> list[Size]:
-    """The largest first."""
-    own = min(display_size(video))
-    largest = min(own, most_short_side or own)
-    sides = [largest, *(side for side in USUAL_SHORT_SIDES if side <= MOST_SIDE_RATIO * largest)]
-    return [size_within(video, side) for side in sides]
 
 
 def buffer_for(bitrate_bps: float, segment_seconds: float, keyframe_share: float) -> BufferLimit:

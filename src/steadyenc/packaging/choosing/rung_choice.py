@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
@@ -14,24 +12,16 @@ from pathlib import Path
 from steadyenc.analysis.layout import Analysis
 from steadyenc.choices import Codec
 from steadyenc.codecs.registry import DEFAULT_CODEC, default_codec, spec_of
+from steadyenc.encoding.excerpts import spans_by_motion
+from steadyenc.encoding.picture_search.curves import SCALE_JUDGE, Curve, Hull
+from steadyenc.encoding.picture_search.sizes import Size, candidate_sizes, shrinkage, size_within
+from steadyenc.encoding.picture_search.trials import TRIAL_FRAMES, TrialRunner, open_bench
 from steadyenc.measuring.stock import StockSettings
 from steadyenc.media import Source
 from steadyenc.media.options import Notify
-from steadyenc.packaging.choosing.curves import SCALE_JUDGE, Curve, Hull
-from steadyenc.packaging.choosing.excerpts import choose_excerpts, read_excerpt
 from steadyenc.packaging.choosing.spacing import choose_bitrates, rounded
-from steadyenc.packaging.choosing.trials import TrialRunner, judged
-from steadyenc.packaging.rungs import (
-    USUAL_KEYFRAME_SHARE,
-    Rung,
-    Size,
-    buffer_for,
-    candidate_sizes,
-    shrinkage,
-    size_within,
-)
+from steadyenc.packaging.rungs import USUAL_KEYFRAME_SHARE, Rung, buffer_for
 from steadyenc.packaging.settings import LadderSettings
-from steadyenc.runtime.cores import core_count
 from steadyenc.video import VideoFormat
 
 HDR_OVER_SDR = 1.2  # of the bitrate, as in Apple's HEVC ladder
@@ -133,17 +123,13 @@ def _hulls(
     def on_trial() -> None:
         report_share(min(next(trial_counts) / (USUAL_TRIAL_COUNT * len(codecs)), 1.0))
 
-    with (
-        tempfile.TemporaryDirectory(prefix="steadyenc-", dir=scratch) as folder,
-        ThreadPoolExecutor(settings.encoding.resources.workers or core_count()) as pool,
-    ):
-        spans = choose_excerpts(analysis.changes, keyint_frames)
-        excerpts = judged([read_excerpt(source, s, Path(folder, str(s.start))) for s in spans])
+    spans = spans_by_motion(analysis.changes, min(TRIAL_FRAMES, keyint_frames))
+    with open_bench(source, spans, settings.encoding.resources.workers, scratch) as bench:
         hulls = {}
         for codec in codecs:
             preset = settings.encoding.encoder.preset
             stock = StockSettings(codec, preset, keyint_frames, threads=1)
-            runner = TrialRunner(excerpts, stock, segment_frames, frames_per_second, pool, on_trial)
+            runner = TrialRunner(bench, stock, segment_frames, frames_per_second, on_trial)
             hulls[codec] = Hull(sizes, runner.run, runner.steps)
         yield hulls
 

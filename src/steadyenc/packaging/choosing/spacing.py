@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from steadyenc.packaging.choosing.curves import SCALE_JUDGE, Curve, Hull
+from steadyenc.encoding.picture_search.curves import SCALE_JUDGE, Curve, Hull
 from steadyenc.packaging.rungs import Limits
 from steadyenc.quality.judges import JUDGES
 

@@ -1,4 +1,4 @@
-"""Short runs of frames that stand for a whole video."""
+"""An excerpt's pictures, kept for the many trials that read them."""
 
 from __future__ import annotations
 
@@ -7,33 +7,24 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from av import VideoFrame
 
-from steadyenc.encoding.excerpts import resized
-from steadyenc.packaging.rungs import Size
-from steadyenc.video import Floats, Frame, FrameSource, Picture, VideoFormat
-
-EXCERPT_FRAMES = 24  # several groups of B frames, so that a keyframe's gain has worn off
-SAMPLED_SHARE = 0.05  # of the frames; keeps the trials near a tenth of the whole job
-EXCERPT_COUNTS = (3, 16)
-
-
-def choose_excerpts(changes: Floats, segment_frames: int) -> list[range]:
-    """One from each equal share of the video, once its parts are ranked by how much they move."""
-    length = min(EXCERPT_FRAMES, segment_frames, len(changes))
-    window_count = len(changes) // length
-    # An excerpt starts with a keyframe, so the change into its first frame costs nothing.
-    motions = changes[: window_count * length].reshape(-1, length)[:, 1:].sum(axis=1)
-    least, most = EXCERPT_COUNTS
-    count = min(max(round(SAMPLED_SHARE * window_count), least), most, window_count)
-    ranks = ((np.arange(count) + 0.5) * window_count / count).astype(int)
-    windows = sorted(np.argsort(motions, kind="stable")[ranks].tolist())
-    return [range(window * length, (window + 1) * length) for window in windows]
+from steadyenc.encoding.picture_search.sizes import Size
+from steadyenc.video import Frame, FrameSource, Picture, Plane, VideoFormat
 
 
 def at_size(picture: Picture, size: Size) -> Picture:
     """Bicubic, as the rungs are scaled down and about as players scale them up."""
-    chroma = (resized(plane, size.width // 2, size.height // 2, 8) for plane in picture[1:])
-    return Picture(resized(picture.y, *size, 8), *chroma)
+    chroma = (_resized(plane, size.width // 2, size.height // 2) for plane in picture[1:])
+    return Picture(_resized(picture.y, *size), *chroma)
+
+
+def _resized(plane: Plane, width: int, height: int) -> Plane:
+    """As a grey picture, so that no range or colour is converted on the way."""
+    if plane.shape == (height, width):
+        return plane
+    frame = VideoFrame.from_ndarray(np.ascontiguousarray(plane), "gray")
+    return frame.reformat(width, height, interpolation="BICUBIC").to_ndarray()
 
 
 def _split(samples: np.ndarray, size: Size) -> Picture:
@@ -43,7 +34,7 @@ def _split(samples: np.ndarray, size: Size) -> Picture:
 
 
 @dataclass(frozen=True)
-class Excerpt:
+class StoredFrames:
     """A FrameSource of 8 bits, kept in a file: the excerpts of 4K would fill gigabytes."""
 
     path: Path
@@ -67,16 +58,23 @@ class Excerpt:
         for timing in self.timings[start:stop]:
             yield replace(timing, picture=self.picture(timing.index))
 
-    def scaled(self, size: Size) -> Excerpt:
-        if size == self.size:
+    def reduced(self, size: Size, frame_step: int) -> StoredFrames:
+        """At another size, and with only every `frame_step`th frame."""
+        if (size, frame_step) == (self.size, 1):
             return self
-        path = self.path.with_name(f"{self.path.name}-{size}")
+        kept = self.timings[::frame_step]
+        path = self.path.with_name(f"{self.path.name}-{size}-{frame_step}")
         if not path.exists():
-            _store(path, (at_size(frame.picture, size) for frame in self.frames()))
-        return Excerpt(path, replace(self.format, **size._asdict()), self.timings)
+            _store(path, (at_size(self.picture(timing.index), size) for timing in kept))
+        timings = [
+            replace(timing, index=index, duration_seconds=frame_step * timing.duration_seconds)
+            for index, timing in enumerate(kept)
+        ]
+        rate = self.format.frame_rate / frame_step
+        return StoredFrames(path, replace(self.format, frame_rate=rate, **size._asdict()), timings)
 
 
-def read_excerpt(source: FrameSource, span: range, path: Path) -> Excerpt:
+def store_frames(source: FrameSource, span: range, path: Path) -> StoredFrames:
     timings: list[Frame] = []
     nothing = Picture(*3 * [np.empty((0, 0), np.uint8)])
 
@@ -86,7 +84,7 @@ def read_excerpt(source: FrameSource, span: range, path: Path) -> Excerpt:
             yield frame.picture
 
     _store(path, pictures())
-    return Excerpt(path, source.format, timings)
+    return StoredFrames(path, source.format, timings)
 
 
 def _store(path: Path, pictures: Iterable[Picture]) -> None:

@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import av
 import numpy as np
 
 from steadyenc.codecs.registry import spec_of
+from steadyenc.encoding.picture_search.curves import SCALE_JUDGE, Trial
+from steadyenc.encoding.picture_search.sizes import Size
+from steadyenc.encoding.picture_search.stored_frames import StoredFrames, at_size, store_frames
 from steadyenc.measuring.stock import StockSettings, encode_crf
 from steadyenc.media.filters.planes import planes_of
-from steadyenc.packaging.choosing.curves import SCALE_JUDGE, Trial
-from steadyenc.packaging.choosing.excerpts import Excerpt, at_size
-from steadyenc.packaging.rungs import Size
 from steadyenc.quality.measure import MeasureOptions, Neighbours
 from steadyenc.quality.scorer import Scorer
-from steadyenc.video import Picture
+from steadyenc.runtime.cores import core_count
+from steadyenc.video import FrameSource, Picture
 
 # VMAF alone forgives the blur of a small picture, and sees neither colour nor banding.
 TRIAL_JUDGES = (SCALE_JUDGE, "vmaf_v1", "xpsnr")
+TRIAL_FRAMES = 24  # several groups of B frames, so that a keyframe's gain has worn off
 SCORED_PLACES = (0.4, 0.63, 0.88)  # in an excerpt; unevenly apart, to meet P and B frames alike
 WORST_SHARE = 0.25  # of the few frames scored; a smaller share would be one frame's chance
 
@@ -36,10 +42,10 @@ class _ExcerptTrial(NamedTuple):
 class Judged:
     """An excerpt, with what the judges need to know around the frames that they score."""
 
-    def __init__(self, excerpt: Excerpt, scorer: Scorer) -> None:
+    def __init__(self, excerpt: StoredFrames, scorer: Scorer, longest_step: int) -> None:
         self.excerpt, self.scorer = excerpt, scorer
         count = excerpt.estimated_frame_count
-        indices = {int(place * count) for place in SCORED_PLACES}
+        indices = {int(place * count / longest_step) * longest_step for place in SCORED_PLACES}
         self.neighbours = {index: self._neighbours(index, count) for index in indices}
 
     def _neighbours(self, index: int, count: int) -> Neighbours:
@@ -49,21 +55,41 @@ class Judged:
         return self.scorer.neighbours(earlier, picture(index).y, later)
 
 
-def judged(excerpts: Sequence[Excerpt]) -> list[Judged]:
-    scorer = Scorer(excerpts[0].format, TRIAL_JUDGES, MeasureOptions(is_rough=True))
-    return [Judged(excerpt, scorer) for excerpt in excerpts]
+class Bench(NamedTuple):
+    """What all trials of one video share."""
+
+    excerpts: Sequence[Judged]
+    pool: Executor
+
+
+@contextmanager
+def open_bench(
+    source: FrameSource,
+    spans: Sequence[range],
+    workers: int | None,
+    scratch: Path | None,
+    longest_step: int = 1,
+) -> Iterator[Bench]:
+    """`source` has 8 bits. Only frames that every rate shows are scored, by `longest_step`."""
+    scorer = Scorer(source.format, TRIAL_JUDGES, MeasureOptions(is_rough=True))
+    with (
+        tempfile.TemporaryDirectory(prefix="steadyenc-", dir=scratch) as folder,
+        ThreadPoolExecutor(workers or core_count()) as pool,
+    ):
+        stored = (store_frames(source, span, Path(folder, str(span.start))) for span in spans)
+        yield Bench([Judged(excerpt, scorer, longest_step) for excerpt in stored], pool)
 
 
 @dataclass(frozen=True)
 class TrialRunner:
     """Steps count from the encoder's default CRF, and each about halves the bitrate."""
 
-    excerpts: Sequence[Judged]
+    bench: Bench
     stock: StockSettings
     segment_frames: float  # the real mean, which for a short video is under what was asked
     frames_per_second: float
-    pool: Executor
     on_trial: Callable[[], None]
+    frame_step: int = 1  # 2 tries the video at half its frame rate
 
     @property
     def steps(self) -> range:
@@ -76,11 +102,12 @@ class TrialRunner:
     def run(self, size: Size, step: int) -> Trial:
         stock = spec_of(self.stock.codec).stock
         crf = round(stock.default_crf + step * stock.crf_per_halving)
-        scaled = list(self.pool.map(lambda each: each.excerpt.scaled(size), self.excerpts))
+        excerpts, pool = self.bench
+        scaled = list(pool.map(lambda each: each.excerpt.reduced(size, self.frame_step), excerpts))
         started_seconds = time.process_time()
-        list(self.pool.map(lambda excerpt: self._encode(excerpt, crf), scaled))
+        list(pool.map(lambda excerpt: self._encode(excerpt, crf), scaled))
         cpu_seconds = time.process_time() - started_seconds
-        results = list(self.pool.map(_judge, self.excerpts, scaled))
+        results = list(pool.map(partial(_judge, frame_step=self.frame_step), excerpts, scaled))
         self.on_trial()
         # An excerpt is shorter than a segment, so its keyframe must be spread over more frames.
         keyframe_bits = float(np.mean([result.keyframe_bits for result in results]))
@@ -94,11 +121,11 @@ class TrialRunner:
             frame_cpu_seconds=cpu_seconds / sum(each.estimated_frame_count for each in scaled),
         )
 
-    def _encode(self, excerpt: Excerpt, crf: int) -> None:
+    def _encode(self, excerpt: StoredFrames, crf: int) -> None:
         encode_crf(excerpt, excerpt.path.with_suffix(".mp4"), self.stock, crf)
 
 
-def _judge(original: Judged, scaled: Excerpt) -> _ExcerptTrial:
+def _judge(original: Judged, scaled: StoredFrames, frame_step: int) -> _ExcerptTrial:
     bits, frames, excerpt = [], [], original.excerpt
     with av.open(str(scaled.path.with_suffix(".mp4"))) as container:
         container.streams.video[0].thread_count = 1
@@ -107,7 +134,7 @@ def _judge(original: Judged, scaled: Excerpt) -> _ExcerptTrial:
             frames += packet.decode()
     scores = []
     for index, neighbours in original.neighbours.items():
-        shown = at_size(Picture(*planes_of(frames[index])), excerpt.size)
+        shown = at_size(Picture(*planes_of(frames[index // frame_step])), excerpt.size)
         scores.append(original.scorer.score(excerpt.picture(index), shown, neighbours))
     return _ExcerptTrial(bits[0], float(np.mean(bits[1:] or [0])), scores)
 

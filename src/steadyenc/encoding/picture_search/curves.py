@@ -12,12 +12,13 @@ from functools import partial
 
 import numpy as np
 
-from steadyenc.packaging.rungs import Size
+from steadyenc.encoding.picture_search.sizes import Size
 from steadyenc.quality.judges import JUDGES
 
 SCALE_JUDGE = "vmaf"  # the scale of --top-quality, and the one that rungs are spaced on
 # In halvings of the bitrate:
 REACH = 0.25  # how far a curve is trusted past its last trial
+MOST_OVERSHOOT = 0.5  # of the coarsest trial; about what the highest QPs would still save
 MOST_ADVANTAGE = 1.0  # a slope does not hold further, and a saturated judge has none
 LEAST_ADVANTAGE = 0.03  # within the trials' noise, the larger picture stays
 SIZE_EXPONENT = 0.75  # at one CRF, bits go about as this power of the samples
@@ -77,6 +78,11 @@ class Curve:
             pass
         if len(self.trials) == 1 and not self.try_coarser():
             self.try_finer()
+
+    def reaches(self, bitrate_bps: float) -> bool:
+        """Whether the encoder can bring this size down to so few bits."""
+        self._cover(bitrate_bps)
+        return bool(self.coarsest.bitrate_bps <= bitrate_bps * 2**MOST_OVERSHOOT)
 
     def nearest_step(self, bitrate_bps: float) -> int:
         self._cover(bitrate_bps)
@@ -141,7 +147,8 @@ class Hull:
         for size in self._sizes[place + 1 : None if last is None else last + 1]:
             halvings = SIZE_EXPONENT * math.log2(best.size.samples / size.samples)
             smaller = self.curve(size, best.nearest_step(bitrate_bps) - round(halvings))
-            if advantage(smaller, best, bitrate_bps) < LEAST_ADVANTAGE:
+            is_no_better = advantage(smaller, best, bitrate_bps) < LEAST_ADVANTAGE
+            if is_no_better and best.reaches(bitrate_bps):
                 break
             best, place = smaller, place + 1
         self._winners[bitrate_bps] = place
