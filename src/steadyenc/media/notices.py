@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from steadyenc.media.options import Notify, silent
+from steadyenc.media.options import Loss, Notify, silent
 
 MOST_DAMAGE_NOTICES = 5
 DAMAGE_SPACING_SECONDS = 2  # one fault spoils the frames up to the next keyframe
@@ -38,4 +38,6 @@ class Notices:
             self.say(f"{subject} has more damage from {clock_text(seconds)} on", "more damage")
             return
         self._damage.append(seconds)
-        self.say(f"{subject} is damaged near {clock_text(seconds)}; keeping what can be decoded")
+        self.say(
+            Loss(f"{subject} is damaged near {clock_text(seconds)}; keeping what can be decoded")
+        )

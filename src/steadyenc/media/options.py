@@ -11,3 +11,11 @@ STANDARD_STREAM = "-"
 
 def silent(line: str) -> None:
     """Take a notice that nobody will read."""
+
+
+class Loss(str):
+    """A note that names something of the input that the output lacks."""
+
+
+class GraveLoss(Loss):
+    """A loss of frames or of a whole track, after which the output cannot replace its input."""

@@ -33,6 +33,7 @@ class WriterOptions:
     added_subtitles: tuple[Path, ...] = ()
     stereo: bool = False  # mix down what has more than two channels
     strip_metadata: bool = False  # keep only the tags that playing needs
+    other_tracks: bool = True  # keep further video, data, and sound that cannot be decoded
     verify: bool = False  # decode the whole file before it takes its name
     buffer: BufferLimit | None = None  # that `verify` holds the video against
 

@@ -163,7 +163,7 @@ def test_a_video_stream_can_be_chosen(tmp_path):
         return clips.picture_packets(stream, frames, files.PERIOD)
 
     path = files.write(tmp_path / "in.mkv", PICTURES[:5], prepare=second_video)
-    assert convert(path, tmp_path / "out.mp4", video_stream=1) == ["not kept in MP4: other video"]
+    assert convert(path, tmp_path / "out.mp4", video_stream=1) == []
     assert [p.y.shape for p in clips.decode_file(tmp_path / "out.mp4")] == 3 * [(48, 128)]
     with pytest.raises(InputError, match="choose 0 to 1"):
         open_source(path, SourceOptions(video_stream=2))

@@ -20,6 +20,7 @@ from steadyenc.media.frames.losses import Extent, count_lost
 from steadyenc.media.frames.timeline import Timeline
 from steadyenc.media.inputs.feeds import Feed, Mark
 from steadyenc.media.notices import Notices, clock_text
+from steadyenc.media.options import GraveLoss
 from steadyenc.video import Frame, Picture, VideoFormat
 
 MOST_IDLE_CURSORS = 3  # a guess: one for each pass or thread that walks the file
@@ -232,9 +233,8 @@ class Reader:
         lost = count_lost(self.index, self.extent, last.end if is_whole else None, is_cut_short)
         loss = f"about {lost} frames are lost" if lost > 1 else "1 frame is lost" if lost else ""
         if is_cut_short:
-            self.notices.say(
-                f"{self.name} is cut short or unreadable from {clock_text(self._elapsed(last.end))}"
-                f"{loss and ', and '}{loss}; keeping what comes before"
-            )
+            place = clock_text(self._elapsed(last.end))
+            line = f"{self.name} is cut short or unreadable from {place}{loss and ', and '}{loss}"
+            self.notices.say(GraveLoss(f"{line}; keeping what comes before"))
         elif lost:
-            self.notices.say(f"{loss} to the damage in {self.name}")
+            self.notices.say(GraveLoss(f"{loss} to the damage in {self.name}"))

@@ -23,6 +23,7 @@ NAMES: dict[PktSideDataT, str] = {
     "ambient_viewing_environment": "the ambient light level",
     "dovi_conf": "Dolby Vision metadata",
 }
+SECOND_VIEW = "the second view or layer of the video"
 CHANGED = "it would be false of the changed picture"
 DOLBY_LIMITS = "only profile 8 can be, in 10-bit HEVC"
 _FLAT, _SIDE_BY_SIDE, _TOP_AND_BOTTOM, _UNSTATED = 0, 1, 2, 8  # FFmpeg's AVStereo3DType
@@ -72,7 +73,7 @@ def plan_picture_metadata(
     if (data := found.get("SPHERICAL")) and _kind(data) != _RECTILINEAR:
         plan.decide("spherical", data, source.keeps_framing, unless(container.has_header))
     if video.disposition & Disposition.multilayer:
-        plan.lost["the second view or layer of the video"] = "only one is encoded"
+        plan.lost[SECOND_VIEW] = "only one is encoded"
     if (data := found.get("STEREO3D")) and _kind(data) != _FLAT:
         if _kind(data) == _UNSTATED:
             plan.lost[NAMES["stereo_3d"]] = "it does not say where the two views lie"

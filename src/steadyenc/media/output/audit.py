@@ -18,6 +18,7 @@ from steadyenc.media.inputs.location import is_cover
 from steadyenc.media.languages import language_of
 from steadyenc.media.metadata.picture import NAMES
 from steadyenc.media.native import chroma_location, stream_side_data
+from steadyenc.media.options import Loss
 from steadyenc.media.output.inventory import Entry, Extent, Inventory
 from steadyenc.media.pyav import LENIENT_TAGS, fraction
 from steadyenc.media.sources.source import Source
@@ -107,7 +108,8 @@ class _Audit:
                 notes += self._sound(entry, stream)
             elif (missing := entry.written - self._extents[stream.index].packets) > 0:
                 lost.append(f"{missing} cues of {entry.name}")
-        return notes + ([f"not kept in {self._container.label}: {', '.join(lost)}"] if lost else [])
+        notes += [f"not kept in {self._container.label}: {', '.join(lost)}"] if lost else []
+        return [Loss(note) for note in notes]
 
     def _video_timing(self) -> Iterator[str]:
         wanted, found = self._inventory.video.offered, self._extents[self._video.index]
@@ -173,9 +175,13 @@ class _Audit:
                 yield name
 
     def _pairs(self) -> Iterator[tuple[Entry, Stream]]:
+        by_id = sorted(self._output.streams, key=lambda stream: -stream.id)
+        muxed = [
+            s for s in self._output.streams if s not in by_id[: self._inventory.grafted_tracks]
+        ]
         for kind in ("audio", "subtitle"):
             entries = [entry for entry in self._inventory.tracks if entry.kind == kind]
-            streams: Sequence[Stream] = [s for s in self._output.streams if s.type == kind]
+            streams: Sequence[Stream] = [s for s in muxed if s.type == kind]
             if len(streams) < len(entries):  # MP4 leaves out a track that has no packet
                 entries = [entry for entry in entries if entry.written]
             if len(streams) != len(entries):

@@ -14,6 +14,7 @@ from steadyenc.errors import InputError
 from steadyenc.media.inputs.feeds import Packet, demux
 from steadyenc.media.native import stream_count
 from steadyenc.media.notices import Notices
+from steadyenc.media.options import GraveLoss, Loss
 from steadyenc.media.output.header import Carried, Header
 from steadyenc.media.output.inventory import Entry
 from steadyenc.media.sound.tracks import WARM_UP_SECONDS
@@ -49,9 +50,11 @@ class Carrier:
         self._pipe = source.pipe
         self._packets = demux(opened)
         header.fill(self._pipe.covers if self._pipe else self._packets)
-        self._window, self._carried = header.window, header.carried
+        self._window, self._by_stream = header.window, header.carried
+        self._carried = [carried for each in header.carried.values() for carried in each]
+        self._arrivals: deque[_Arrival] = deque()
         self._held: _Arrival | None = None
-        self._is_paced = any(track.paces_reading for track, _ in self._carried.values())
+        self._is_paced = any(track.paces_reading for track, _ in self._carried)
         skipped = source.timeline.origin - source.timeline.zero
         cues = (
             _Arrival(time - skipped, carried, packet)
@@ -60,10 +63,11 @@ class Carrier:
         )
         self._cues = deque(sorted(cues, key=lambda cue: cue.time))
         if self._pipe:
-            self._pipe.claim(set(self._carried))
+            self._pipe.claim(set(self._by_stream))
         elif self._carried:
             for stream in opened.streams.video:
-                stream.discard = Discard.all
+                if stream.index not in self._by_stream:
+                    stream.discard = Discard.all
 
     def packets_until(self, limit: Fraction | None) -> Iterator[Packet]:
         """The output's packets up to about this time, or all that have arrived."""
@@ -117,13 +121,15 @@ class Carrier:
             if not entry.written and entry.kind == "audio":
                 self._refuse_silence(entry, WARM_UP_SECONDS)
             if track.losses:
-                self._notices.say(f"not kept from {entry.name}: {', '.join(sorted(track.losses))}")
+                losses = ", ".join(sorted(track.losses))
+                self._notices.say(Loss(f"not kept from {entry.name}: {losses}"))
             if not entry.written:
                 self._notices.say(f"{entry.name} has nothing in the part that was encoded")
 
     def note_new_streams(self) -> None:
         if stream_count(self._input) > len(self._input.streams):
-            self._notices.say(f"not kept from {self._source.name}: a track that begins midway")
+            line = f"not kept from {self._source.name}: a track that begins midway"
+            self._notices.say(GraveLoss(line))
 
     def _refuse_silence(self, entry: Entry, least_seconds: Fraction | int) -> None:
         end = min(entry.offered.end, self._window.length or entry.offered.end)
@@ -134,23 +140,24 @@ class Carrier:
             )
 
     def _all(self) -> list[Carried]:
-        return [*self._carried.values(), *(carried for carried, _ in self._header.added)]
+        return [*self._carried, *(carried for carried, _ in self._header.added)]
 
     def _is_sound_finished(self) -> bool:
-        return all(track.is_finished for track, _ in self._carried.values() if track.paces_reading)
+        return all(track.is_finished for track, _ in self._carried if track.paces_reading)
 
     def _read(self) -> _Arrival | None:
-        while not all(track.is_finished for track, _ in self._carried.values()):
+        while not (self._arrivals or all(track.is_finished for track, _ in self._carried)):
             packet = self._pipe.next_other() if self._pipe else next(self._packets, None)
             if packet is None:
                 break
-            carried = self._carried.get(packet.stream_index)
-            if carried and not carried.track.is_cut_out(packet):
-                time = carried.track.time_of(packet)
-                if not self._window.is_past(time - _READ_PAST_END_SECONDS):
-                    return _Arrival(time, carried, packet)
-                carried.track.is_finished = True
-        return None
+            for carried in self._by_stream.get(packet.stream_index, ()):
+                if not carried.track.is_cut_out(packet):
+                    time = carried.track.time_of(packet)
+                    if self._window.is_past(time - _READ_PAST_END_SECONDS):
+                        carried.track.is_finished = True
+                    else:
+                        self._arrivals.append(_Arrival(time, carried, packet))
+        return self._arrivals.popleft() if self._arrivals else None
 
 
 def _counted(packets: Iterable[Packet], entry: Entry) -> Iterator[Packet]:

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import cast
 
 import av
 from av.audio.stream import AudioStream
 from av.container import InputContainer
-from av.stream import Stream
+from av.stream import AttachmentStream, Stream
 
 from steadyenc.media.containers import Container
 from steadyenc.media.inputs.location import is_cover
+from steadyenc.media.languages import language_of
 from steadyenc.media.metadata.attachments import can_hold_cover
+from steadyenc.media.metadata.graft import Graft
+from steadyenc.media.metadata.positions import streams_with_positions
 from steadyenc.media.options import Notify
 from steadyenc.media.sound.forms import (
     CHANGEABLE_CODECS,
@@ -25,8 +30,15 @@ from steadyenc.media.sound.forms import (
 from steadyenc.media.sound.tracks import can_copy, codec_name
 from steadyenc.media.sources.source import Source
 from steadyenc.media.subtitles.tracks import BITMAP_CODECS, subtitle_codec
-from steadyenc.media.tracks.selection import choose_streams
+from steadyenc.media.tracks.selection import choose_streams, is_default
+from steadyenc.media.tracks.templates import is_accepted
 from steadyenc.media.writer_options import WriterOptions
+
+_RARELY_PLAYED = {"dts"}  # from an MP4: no browser or phone has a decoder for it
+_STREAMING_AIDS = "hint tracks"
+_NOT_CONTENT = (_STREAMING_AIDS, "cover art")
+_OLD_STREAM_KINDS = (b"hint", b"odsm", b"sdsm")  # MP4 tracks that point into the other tracks
+_FONT_SUFFIXES = (".otc", ".otf", ".ttc", ".ttf", ".woff", ".woff2")
 
 
 class Action(Enum):
@@ -45,6 +57,12 @@ class Fate:
     what: str = ""  # what it is converted to, or what it is called when it is lost
     remarks: tuple[str, ...] = ()
     form: SoundForm | None = None  # of sound that is converted
+    stand_in: Fate | None = None  # a track that goes before this one, for players that need it
+    is_grafted: bool = False  # copied into the finished file, past the muxer
+
+    @property
+    def loses_track(self) -> bool:
+        return self.action is Action.LOSE and self.what not in _NOT_CONTENT
 
 
 def plan_streams(
@@ -52,6 +70,7 @@ def plan_streams(
     opened: InputContainer,
     container: Container,
     options: WriterOptions,
+    graft: Graft,
     notify: Notify,
 ) -> list[Fate]:
     """One for each stream. Those that are kept come in the output's order."""
@@ -59,18 +78,85 @@ def plan_streams(
     choice = () if options.audio == "none" else options.audio_tracks
     sounds = choose_streams(streams.audio, choice, "--audio-tracks", notify)
     texts = choose_streams(streams.subtitles, options.subtitle_tracks, "--subtitle-tracks", notify)
+    logs = _position_logs(source, texts, options, notify)
+    sound_fates = [_sound_fate(stream, source, container, options) for stream in sounds]
     fates = [
         Fate(streams[source.stream_index], Action.ENCODE),
-        *(_sound_fate(stream, source, container, options) for stream in sounds),
-        *(subtitle_fate(stream, container) for stream in texts),
+        *_with_stand_ins(sound_fates, source, container, options),
+        *(subtitle_fate(stream, container) for stream in texts if stream.index not in logs),
     ]
     planned = {fate.stream.index for fate in fates}
     others = (stream for stream in streams if stream.index not in planned)
-    return fates + [_other_fate(stream, opened, container, options) for stream in others]
+    fates += [_other_fate(stream, source, opened, container, options) for stream in others]
+    return [
+        _rescued(fate, source, container, options, graft) if fate.loses_track else fate
+        for fate in fates
+    ]
+
+
+def _position_logs(
+    source: Source, texts: Sequence[Stream], options: WriterOptions, notify: Notify
+) -> set[int]:
+    """The subtitle tracks that would give away what stripping the tags is meant to hide."""
+    if not options.strip_metadata or options.subtitle_tracks is not None:
+        return set()
+    logs = streams_with_positions(source, texts)
+    if logs:
+        numbers = ",".join(str(n) for n, stream in enumerate(texts) if stream.index in logs)
+        fault = "state" if source.is_repeatable else "may state"
+        notify(
+            f"leaving out subtitles that {fault} a position; --subtitle-tracks {numbers} keeps them"
+        )
+    return logs
+
+
+def _with_stand_ins(
+    fates: Sequence[Fate], source: Source, container: Container, options: WriterOptions
+) -> Iterator[Fate]:
+    """Each language's first track, and the default one, must be one that any player plays."""
+    served = set()
+    for fate in fates:
+        stream, language = cast(AudioStream, fate.stream), language_of(fate.stream.metadata)
+        is_rare = fate.action is Action.COPY and codec_name(stream) in _RARELY_PLAYED
+        if is_rare and container.is_quicktime and (language not in served or is_default(stream)):
+            stand_in = _sound_fate(stream, source, container, options, must_convert=True)
+            remark = (
+                f"few players play {codec_name(stream)} audio from {container.label}; "
+                f"adding an {stand_in.what} track before it"
+            )
+            fate = replace(fate, stand_in=stand_in, remarks=(remark,))
+        if fate.action is not Action.LOSE:
+            served.add(language)
+        yield fate
+
+
+def _rescued(
+    fate: Fate, source: Source, container: Container, options: WriterOptions, graft: Graft
+) -> Fate:
+    """A track that we cannot convert or cut can still be copied whole."""
+    stream = fate.stream
+    if graft.kind_of(stream.id) in _OLD_STREAM_KINDS:
+        return replace(fate, what=_STREAMING_AIDS)
+    if (
+        options.live
+        or options.strip_metadata
+        or not (options.other_tracks and source.is_whole_file)
+    ):
+        return fate
+    if container.is_quicktime and stream.id in graft.tracks and not source.timeline.origin:
+        return Fate(stream, Action.COPY, is_grafted=True)
+    is_video = stream.type == "video" and stream.codec_context is not None
+    if is_video and container is Container.MKV and is_accepted(stream, container):
+        return Fate(stream, Action.COPY)
+    return fate
 
 
 def _sound_fate(
-    stream: AudioStream, source: Source, container: Container, options: WriterOptions
+    stream: AudioStream,
+    source: Source,
+    container: Container,
+    options: WriterOptions,
+    must_convert: bool = False,
 ) -> Fate:
     context = stream.codec_context
     if context is None:
@@ -78,7 +164,8 @@ def _sound_fate(
     if container.is_bare or not (context.sample_rate and context.channels):
         return Fate(stream, Action.LOSE, "audio")
     name, codec = codec_name(stream), sound_codec(container)
-    is_copied = options.audio == "copy" and can_copy(stream, container)
+    wants_copy = options.audio == "copy" and not must_convert
+    is_copied = wants_copy and can_copy(stream, container)
     # Broadcast AAC states its form in each packet, but once for all in a file with a header.
     is_pinned = name == "aac" and not context.extradata and container.has_header
     may_change = name in CHANGEABLE_CODECS and source.is_repeatable and not options.live
@@ -93,7 +180,7 @@ def _sound_fate(
         )
     elif is_copied and not (options.stereo and count > 2):
         return Fate(stream, Action.COPY)
-    elif options.audio == "copy" and not is_copied:
+    elif wants_copy and not is_copied:
         remarks.append(
             f"{name} audio does not suit {container.label}; converting it to {codec.label}"
         )
@@ -118,9 +205,15 @@ def subtitle_fate(stream: Stream, container: Container) -> Fate:
 
 
 def _other_fate(
-    stream: Stream, opened: InputContainer, container: Container, options: WriterOptions
+    stream: Stream,
+    source: Source,
+    opened: InputContainer,
+    container: Container,
+    options: WriterOptions,
 ) -> Fate:
     is_metadata = is_cover(stream) or stream.type == "data"
+    if isinstance(stream, AttachmentStream):
+        is_metadata = not (stream.name or "").lower().endswith(_FONT_SUFFIXES)
     if stream.type in ("audio", "subtitle") or (is_metadata and options.strip_metadata):
         return Fate(stream, Action.SKIP)
     if is_cover(stream):
@@ -136,5 +229,7 @@ def _other_fate(
         is_chapter_text = stream.name == "bin_data" and opened.chapters()
         is_renewed = is_chapter_text or "timecode" in stream.metadata
         return Fate(stream, Action.RENEW if is_renewed else Action.LOSE, "data")
+    if stream.type == "video" and source.options.video_stream is not None:
+        return Fate(stream, Action.SKIP)
     kind = "other video" if stream.type == "video" else "streams of an unknown kind"
     return Fate(stream, Action.LOSE, kind)

@@ -19,9 +19,13 @@ from steadyenc.media.inputs.feeds import Packet, demux
 from steadyenc.media.inputs.location import is_cover
 from steadyenc.media.metadata.attachments import carry_attachment, carry_cover
 from steadyenc.media.metadata.chapters import shown_chapters
+from steadyenc.media.metadata.graft import XMP_TAG, read_graft
+from steadyenc.media.metadata.positions import names_position
+from steadyenc.media.metadata.recording_date import recording_date_tags
 from steadyenc.media.metadata.tags import carry_tags
 from steadyenc.media.metadata.timecode import first_timecode
 from steadyenc.media.notices import Notices
+from steadyenc.media.options import GraveLoss, Loss
 from steadyenc.media.output.fates import Action, Fate, plan_streams
 from steadyenc.media.output.inventory import Entry, Inventory
 from steadyenc.media.pyav import fraction
@@ -30,7 +34,8 @@ from steadyenc.media.sound.tracks import WARM_UP_SECONDS, ConvertedAudio, Copied
 from steadyenc.media.sources.source import Source
 from steadyenc.media.subtitles.files import SubtitleFile, open_subtitle_file
 from steadyenc.media.subtitles.tracks import subtitle_track
-from steadyenc.media.tracks.labels import copy_labels, fit_labels, lasting_tags
+from steadyenc.media.tracks.labels import copy_labels, fit_labels, lasting_tags, plain_name
+from steadyenc.media.tracks.other_video import OtherVideo
 from steadyenc.media.tracks.selection import is_default
 from steadyenc.media.tracks.track import Track, length_of, window_of
 from steadyenc.media.writer_options import WriterOptions
@@ -64,11 +69,14 @@ class Header:
         self._notices = notices
         self._lost: Counter[str] = Counter()
         self.window = window_of(source, opened)
-        self.carried: dict[int, Carried] = {}  # by the index of the input's stream
+        self.carried: dict[int, list[Carried]] = {}  # by the index of the input's stream
         self.added: list[tuple[Carried, SubtitleFile]] = []
         self.covers: list[Packet] = []  # that must be written as packets
-        self.fates = plan_streams(source, opened, container, options, notices.say)
+        self.graft = read_graft(source.location, opened, opened.streams[source.stream_index].id)
+        self.fates = plan_streams(source, opened, container, options, self.graft, notices.say)
+        self.graft.keep_tracks([fate.stream.id for fate in self.fates if fate.is_grafted])
         self.inventory = Inventory(self._label_video(self.fates[0].stream))
+        self.inventory.grafted_tracks = len(self.graft.tracks)
 
     def fill(self, packets: Iterable[Packet]) -> None:
         """`packets` are the input's, of which covers come first."""
@@ -78,10 +86,12 @@ class Header:
         self._add_covers(packets)
         if not self._options.strip_metadata:
             self._add_tags()
+        self._fit_graft()
         self._add_chapters()
         if self._lost:
             names = (kind if n == 1 else f"{kind} ({n} streams)" for kind, n in self._lost.items())
-            self._notices.say(f"not kept in {self._container.label}: {', '.join(names)}")
+            loss = GraveLoss if any(fate.loses_track for fate in self.fates) else Loss
+            self._notices.say(loss(f"not kept in {self._container.label}: {', '.join(names)}"))
 
     def _label_video(self, source: Stream) -> Entry:
         video = self._output.streams[0]
@@ -107,13 +117,19 @@ class Header:
             self._notices.say(remark)
         if fate.action is Action.LOSE:
             self._lost[fate.what] += 1
-        elif fate.action not in (Action.COPY, Action.CONVERT):
+        elif fate.is_grafted or fate.action not in (Action.COPY, Action.CONVERT):
             return
         elif isinstance(stream, AudioStream):
-            self.carried[stream.index] = self._sound(stream, fate)
+            for each in filter(None, (fate.stand_in, fate)):
+                sound = self._sound(stream, each)
+                self.carried.setdefault(stream.index, []).append(sound)
         elif isinstance(stream, SubtitleStream):
             name = f"subtitle track {self._input.streams.subtitles.index(stream)}"
-            self.carried[stream.index] = self._subtitles(stream, name)
+            self.carried[stream.index] = [self._subtitles(stream, name)]
+        elif stream.type == "video" and not is_cover(stream):
+            track = OtherVideo(stream, self._output, self.window)
+            entry = self._entry("the other video", track.stream)
+            self.carried[stream.index] = [Carried(track, entry)]
         elif isinstance(stream, AttachmentStream):
             carry_attachment(stream, self._output)
             self.inventory.attachments += 1
@@ -137,6 +153,8 @@ class Header:
             )
         if self._has_lost_default_sound() and not self.carried:
             track.stream.disposition |= Disposition.default
+        if fate.stand_in:
+            track.stream.disposition &= ~Disposition.default
         entry = self._entry(f"sound track {self._input.streams.audio.index(stream)}", track.stream)
         entry.channels = cast(AudioStream, track.stream).codec_context.channels
         entry.is_converted = fate.action is Action.CONVERT
@@ -145,7 +163,9 @@ class Header:
 
     def _has_lost_default_sound(self) -> bool:
         defaults = [f for f in self.fates if f.stream.type == "audio" and is_default(f.stream)]
-        return bool(defaults) and all(fate.action is Action.SKIP for fate in defaults)
+        return bool(defaults) and all(
+            f.action in (Action.SKIP, Action.LOSE) or f.is_grafted for f in defaults
+        )
 
     def _warm_up_seconds(self, stream: AudioStream) -> Fraction | None:
         """How far before zero the first packet that will be copied from an MP4 starts."""
@@ -194,6 +214,9 @@ class Header:
 
     def _add_tags(self) -> None:
         tags, has_cover = lasting_tags(self._input.metadata), self.inventory.covers > 0
+        tags.pop(XMP_TAG, None)
+        if not {"creation_time", "date"} & set(map(plain_name, tags)):
+            tags |= recording_date_tags(self._source, self.fates[0].stream.codec_context.name)
         if lost := carry_tags(tags, self._output, self._container, has_cover):
             self._lost[f"tags ({', '.join(lost)})"] += 1
         if self._container.has_header:
@@ -205,8 +228,26 @@ class Header:
             else:
                 self._lost["timecode"] += 1
 
+    def _fit_graft(self) -> None:
+        """Leaves in it what the finished file is to be given."""
+        graft, container = self.graft, self._container
+        if self._options.strip_metadata:
+            graft.xmp, graft.notes = b"", []
+        if graft.xmp and container.is_matroska:
+            self._output.metadata[XMP_TAG] = graft.xmp.decode(errors="replace").strip("\0")
+            graft.xmp = b""
+        is_held = container.is_quicktime and not self._options.live
+        if graft.xmp and not is_held:
+            self._lost["XMP"], graft.xmp = 1, b""
+        if graft.notes and not (is_held and self._source.is_whole_file):  # some count in time
+            kinds = ", ".join(sorted({box.kind.decode("latin-1").strip() for box in graft.notes}))
+            self._lost[f"camera data ({kinds})"], graft.notes = 1, []
+
     def _add_chapters(self) -> None:
         chapters = shown_chapters(self._input, self.window)
+        for chapter in chapters if self._options.strip_metadata else ():
+            if any(map(names_position, chapter["metadata"].values())):
+                chapter["metadata"] = {}
         if chapters and self._container.has_header:
             self._output.set_chapters(chapters)
             self.inventory.chapters = len(chapters)

@@ -48,5 +48,6 @@ class Inventory:
     chapters: int = 0
     covers: int = 0
     attachments: int = 0
+    grafted_tracks: int = 0  # the last of an MP4 or MOV, which the muxer never saw
     side_data: dict[PktSideDataT, bytes] = field(default_factory=dict)
     named_losses: set[str] = field(default_factory=set)  # of the picture's metadata

@@ -17,9 +17,15 @@ from steadyenc.errors import OutputError
 from steadyenc.media.containers import Container, packet_bytes
 from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.metadata.frame_data import FrameData
-from steadyenc.media.metadata.picture import NAMES, PictureMetadata, plan_picture_metadata
+from steadyenc.media.metadata.picture import (
+    NAMES,
+    SECOND_VIEW,
+    PictureMetadata,
+    plan_picture_metadata,
+)
 from steadyenc.media.native import set_container_aspect
 from steadyenc.media.notices import Notices
+from steadyenc.media.options import GraveLoss, Loss
 from steadyenc.media.output.carrier import Carrier
 from steadyenc.media.output.flusher import flusher_for
 from steadyenc.media.output.header import Header
@@ -97,7 +103,7 @@ class Muxer:
             self._video = self._add_video(source, picture)
             header = Header(source, opened, self._output, container, options, notices)
             self._carrier = Carrier(source, opened, header, options.live, notices)
-            self.fates, self.inventory = header.fates, header.inventory
+            self.fates, self.inventory, self.graft = header.fates, header.inventory, header.graft
             self.inventory.side_data = picture.kept
             for name, reason in picture.lost.items():
                 self._lose(name, reason)
@@ -109,7 +115,8 @@ class Muxer:
 
     def _lose(self, name: str, reason: str) -> None:
         self.inventory.named_losses.add(name)
-        self._notices.say(f"not kept from {self._source.name}: {name}, as {reason}", topic=name)
+        loss = GraveLoss if name == SECOND_VIEW else Loss
+        self._notices.say(loss(f"not kept from {self._source.name}: {name}, as {reason}"), name)
 
     def _add_video(self, source: Source, picture: PictureMetadata) -> VideoStream:
         stream = add_video(source.format, self._options.codec, self._output, picture.kept)
@@ -183,7 +190,7 @@ class Muxer:
         try:
             self._output.mux_one(packet)
         except av.InvalidDataError:  # about an earlier packet, which has just left the queue
-            self._notices.say(f"left out damaged sound packets of {self._source.name}")
+            self._notices.say(Loss(f"left out damaged sound packets of {self._source.name}"))
 
     def _payload(self, data: bytes) -> bytes:
         """Parameter sets go into the header, unless they change on the way."""

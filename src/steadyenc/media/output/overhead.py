@@ -106,6 +106,7 @@ def measure_overhead(source: Source, container: Container, options: WriterOption
         side_bytes = side_bytes * TS_PACKET_BYTES // TS_PAYLOAD_BYTES
     if container.codec:
         return Overhead(side_bytes, frame_count)
+    side_bytes += muxer.graft.most_bytes
     return Overhead(tape.length - video_bytes + side_bytes + _HEADER_ALLOWANCE_BYTES, frame_count)
 
 

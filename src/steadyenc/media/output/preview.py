@@ -126,7 +126,8 @@ def _outcome(fate: Fate, source: Source, container: Container, options: WriterOp
     )
     return {
         Action.ENCODE: f"encoded as {spec_of(options.codec).label}, {picture}",
-        Action.COPY: "copied",
+        Action.COPY: "copied"
+        + (f", and converted to {fate.stand_in.what}" if fate.stand_in else ""),
         Action.CONVERT: f"converted to {fate.what}",
         Action.RENEW: "written anew" if container.has_header else f"not kept in {container.label}",
         Action.SKIP: "left out, as asked",

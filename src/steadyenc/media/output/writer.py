@@ -144,9 +144,12 @@ def open_writer(
         finally:
             with suppress(OSError):
                 writer.file_bytes = file.stat().st_size if file else None
-        if file and container is Container.MP4:
+        if file and container.is_quicktime:
             with output_errors(name):
-                hide_poorer_box(file, muxer.inventory.side_data)
+                if container is Container.MP4:
+                    hide_poorer_box(file, muxer.inventory.side_data)
+                muxer.graft.apply(file, container)
+                writer.file_bytes = file.stat().st_size
         if is_whole:
             muxer.report()
         if writer.is_uneven:
@@ -158,6 +161,16 @@ def open_writer(
                 notices.say(line)
         elif options.verify:
             notices.say(f"--verify has no file to read, as {name} is a pipe")
+        is_dated = source.is_repeatable and not (options.live or options.strip_metadata)
+        if file and is_dated and source.location.path:
+            copy_dates(source.location.path, file)
+
+
+def copy_dates(original: Path, copy: Path) -> None:
+    """Photo libraries sort by a file's own date where it holds no other."""
+    with suppress(OSError):  # some network shares let only the owner set them
+        status = original.stat()
+        os.utime(copy, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
 def _check(

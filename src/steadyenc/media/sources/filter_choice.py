@@ -26,6 +26,7 @@ from steadyenc.media.frames.filter_chain import FilterChain
 from steadyenc.media.inputs.options import SourceOptions
 from steadyenc.media.native import chroma_location, stream_side_data
 from steadyenc.media.notices import Notices
+from steadyenc.media.options import Loss
 from steadyenc.media.sources.probe import Probe
 
 
@@ -40,7 +41,9 @@ def choose_filters(
     size = first.width, first.height
     if frame_metadata.has_alpha(first):
         colour = "black" if options.background == BLACK else f"#{bytes(options.background).hex()}"
-        notices.say(f"transparency (alpha) of {name} is not kept; the --background is {colour}")
+        notices.say(
+            Loss(f"transparency (alpha) of {name} is not kept; the --background is {colour}")
+        )
 
     stream = probe.entry.feed.stream
     siting = frame_metadata.chroma_location_of(first, chroma_location(stream))

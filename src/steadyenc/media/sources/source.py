@@ -109,6 +109,12 @@ class Source(Reader):
         return not self.timeline.is_resampled and all(each == Cadence() for each in cadences)
 
     @property
+    def is_whole_file(self) -> bool:
+        """Whether the output shows one file from its beginning to its end."""
+        is_cut = self.timeline.origin > self.timeline.zero or self.timeline.length is not None
+        return self.is_repeatable and self.location.pictures is None and not is_cut
+
+    @property
     def keeps_framing(self) -> bool:
         """Whether the picture is neither cropped nor turned. It may be scaled."""
         is_filtered = any(isinstance(each, Crop | Rotate) for each in self.filters.filters)

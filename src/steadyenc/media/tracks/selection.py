@@ -61,7 +61,7 @@ def _matches(streams: Sequence[AnyStream], wanted: int | str) -> Sequence[AnyStr
     if isinstance(wanted, int):
         return streams[wanted : wanted + 1]
     if wanted == DEFAULT_TRACK:
-        return ([stream for stream in streams if is_default(stream)] or streams)[:1]
+        return sorted(streams, key=lambda s: (s.codec_context is None, not is_default(s)))[:1]
     return [stream for stream in streams if language_of(stream.metadata) == wanted]
 
 

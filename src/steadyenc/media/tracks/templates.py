@@ -15,10 +15,12 @@ import av
 from av.audio.stream import AudioStream
 from av.container import InputContainer, OutputContainer
 from av.packet import PktSideDataT
+from av.stream import Stream
 from av.video.stream import VideoStream
 
 from steadyenc.choices import Codec
 from steadyenc.codecs.registry import spec_of
+from steadyenc.media.containers import Container
 from steadyenc.media.native import set_stream_side_data
 from steadyenc.video import Colour, VideoFormat
 
@@ -86,3 +88,14 @@ def _colour_elements(colour: Colour) -> list[bytes]:
         values = (int(code) / unit for code, unit in zip(codes, _MASTERING_UNITS, strict=True))
         elements.append(_element("55D0", *map(_number, _MASTERING_ELEMENTS, values)))
     return elements
+
+
+def is_accepted(stream: Stream, container: Container) -> bool:
+    """Learn now, not after the encode, whether the muxer objects to a copy of this stream."""
+    try:
+        with av.open(io.BytesIO(), "w", container.value) as trial:
+            trial.add_stream_from_template(stream, opaque=True)
+            trial.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return False
+    return True
