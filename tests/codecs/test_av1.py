@@ -135,3 +135,9 @@ def test_the_caller_is_not_left_at_real_time_priority(tmp_path):
     encode(pictures, [30, 30])
     encode_crf(clips.MemorySource(pictures), tmp_path / "out.mp4", StockSettings(Codec.AV1), 35)
     assert os.sched_getscheduler(0) == policy
+
+
+def test_grain_on_a_tiny_picture_is_refused():
+    picture = clips.still_detail(1, 96, 8)[0]
+    with pytest.raises(SettingsError, match="at least 64"):
+        encode([picture], [35], clips.format_of(picture), grain=20)

@@ -40,13 +40,16 @@ def _hdr10_plus(number):
     return b"\xb5\x00\x3c\x00\x01\x04" + _packed(*fields)
 
 
-def _dolby_rpu(number):
+def _dolby_rpu(number, bars):
     """Profile 8, with the identity for a mapping."""
     header = (2, 6), (18, 11), (1, 4), (0, 4), (1, 1), (0, 3), 23, (1, 2), (0, 1), 2, 2, 4
     flags = (0, 5), (1, 1), (1, 1), (0, 1), 0, 0, 0
     curves = *3 * (0, (0, 10), (1023, 10)), 0, 0, *3 * (0, 0, (0, 1), 0, (0, 23), 1, (0, 23))
     colours = 0, 0, 1, (0, 384), (65535, 16), (0, 64), (12, 5), (1, 6), (7, 12), (3000 + number, 12)
-    body = _packed(*header, *flags, *curves, *colours, (42, 10), 0)
+    body = _packed(*header, *flags, *curves, *colours, (42, 10), 2 if bars else 0)
+    if bars:  # a block of brightness, then the active area: left, right, top and bottom
+        light = 5, (1, 8), (0, 12), (3000, 12), (1200, 12), (0, 4)
+        body += _packed(*light, 7, (5, 8), *((bar, 13) for bar in bars), (0, 4))
     check = 0xFFFFFFFF
     for byte in body:
         check ^= byte << 24
@@ -55,20 +58,20 @@ def _dolby_rpu(number):
     return b"\0\0\0\1\x7c\x01" + _escaped(b"\x19" + body + check.to_bytes(4) + b"\x80")
 
 
-def _marked(data, codec, number):
+def _marked(data, codec, number, bars):
     if codec == "mpeg2video":
         return data.replace(b"\0\0\1\1", b"\0\0\1\xb2" + _caption_message(number) + b"\0\0\1\1", 1)
     messages = [b"\xb5\x00\x31" + _caption_message(number)]
     header, slices, rpu = b"\x06", b"\x01\x21\x41\x65", b""
     if codec == "libx265":
         messages.append(_hdr10_plus(number))
-        header, slices, rpu = b"\x4e\x01", bytes(range(0, 44, 2)), _dolby_rpu(number)
+        header, slices, rpu = b"\x4e\x01", bytes(range(0, 44, 2)), _dolby_rpu(number, bars)
     body = b"".join(bytes([4, len(message)]) + message for message in messages) + b"\x80"
     start = next(f.start() for f in re.finditer(b"\0\0\1", data) if data[f.end()] in slices)
     return data[:start] + b"\0\0\1" + header + _escaped(body) + data[start:] + rpu
 
 
-def write(path, codec="libx264", count=20):
+def write(path, codec="libx264", count=20, bars=None):
     """With B frames. HEVC is HDR, and has HDR10+ and Dolby Vision beside its captions."""
     encoder = av.CodecContext.create(codec, "w")
     encoder.width, encoder.height, encoder.pix_fmt = 96, 64, "yuv420p"
@@ -86,7 +89,7 @@ def write(path, codec="libx264", count=20):
     with av.open(f"file:{path}", "w") as container:
         stream = container.add_mux_stream(codec, 25, width=96, height=64)
         for packet in [*packets, *encoder.encode(None)]:
-            marked = av.Packet(_marked(bytes(packet), codec, packet.pts))
+            marked = av.Packet(_marked(bytes(packet), codec, packet.pts, bars))
             marked.stream, marked.time_base, marked.duration = stream, files.PERIOD, 1
             marked.pts, marked.dts, marked.is_keyframe = packet.pts, packet.dts, packet.is_keyframe
             container.mux(marked)

@@ -61,16 +61,25 @@ class SeiEmbedding:
             if self.holds_dolby_rpu and unit[:2] == _DOLBY_RPU_HEADER:
                 rpu = bytes(unit).rstrip(b"\0")
             elif len(unit) and self.unit_type(unit[0]) == self.sei_type:
-                body = bytes(unit[self.header_bytes :]).replace(b"\0\0\3", b"\0\0")
+                body = unescaped(bytes(unit[self.header_bytes :]))
                 messages += _sei_messages(body)
         return SideData(tuple(messages), rpu)
 
 
 def _sei_body(message: bytes) -> bytes:
-    """H.264 7.3.2.3.1, then the escapes of 7.4.1."""
+    """H.264 7.3.2.3.1."""
     full_bytes, rest = divmod(len(message), 255)
     plain = bytes([_T35_PAYLOAD_TYPE, *full_bytes * [255], rest]) + message + _STOP_BYTE
-    return re.sub(b"\0\0(?=[\0-\3])", b"\0\0\3", plain)
+    return escaped(plain)
+
+
+def escaped(data: bytes) -> bytes:
+    """So that no start code appears within a unit (H.264 7.4.1)."""
+    return re.sub(b"\0\0(?=[\0-\3])", b"\0\0\3", data)
+
+
+def unescaped(data: bytes) -> bytes:
+    return data.replace(b"\0\0\3", b"\0\0")
 
 
 def _sei_messages(body: bytes) -> Iterator[bytes]:

@@ -47,10 +47,6 @@ def rows_of(plane: VideoPlane, sample_type: type[np.uint8] | type[np.uint16]) ->
     return np.frombuffer(cast(bytes, plane), sample_type).reshape(plane.height, -1)
 
 
-def side_data(frame: VideoFrame) -> dict[str, bytes]:
-    return {kind.name: bytes(frame.side_data[kind]) for kind in frame.side_data}
-
-
 def display_matrix(extras: dict[str, bytes]) -> Matrix | None:
     if "DISPLAYMATRIX" not in extras:
         return None

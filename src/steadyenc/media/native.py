@@ -1,12 +1,14 @@
-"""Fields of FFmpeg's containers and streams that PyAV does not reach."""
+"""Fields of FFmpeg's containers, streams and frames that PyAV does not reach."""
 
 from __future__ import annotations
 
 import ctypes
 from fractions import Fraction
 
+from av import VideoFrame
 from av.container import Container
 from av.packet import PktSideDataT, packet_sidedata_type_from_literal
+from av.sidedata.sidedata import Type
 from av.stream import Stream
 
 from steadyenc.errors import EncoderError
@@ -18,11 +20,17 @@ _CONTEXT_STREAM_COUNT = 44
 _STREAM_PARAMETERS, _STREAM_ASPECT = 16, 72
 _PARAMETERS_SIDE_DATA, _PARAMETERS_SIDE_DATA_COUNT = 32, 40
 _PARAMETERS_CHROMA_LOCATION = 116  # in 62; the PyAV that bundles 63 has a property for it
+_FRAME_POINTER = 3 * _WORD  # in PyAV's object, after Python's header and a table of methods
+_FRAME_WIDTH = 104
 _MOST_HDR10_PLUS_BYTES = 907  # AV_HDR_PLUS_MAX_PAYLOAD_SIZE
 
 
 class _SideData(ctypes.Structure):
     _fields_ = (("data", ctypes.c_void_p), ("size", ctypes.c_size_t))
+
+
+class _FrameSideData(ctypes.Structure):
+    _fields_ = (("type", ctypes.c_int), ("data", ctypes.c_void_p), ("size", ctypes.c_size_t))
 
 
 def _pointer_at(address: int) -> int:
@@ -38,8 +46,12 @@ def _wrapped(wrapper: object, next_field: object, class_getter: str) -> int:
     get_class.restype = ctypes.c_void_p
     address: int = words[words.index(id(next_field)) - 1] if id(next_field) in words else 0
     if not address or _pointer_at(address) != get_class():
-        raise EncoderError(f"this build of PyAV is laid out in an unknown way; {REINSTALL_ADVICE}")
+        raise _unknown_layout()
     return address
+
+
+def _unknown_layout() -> EncoderError:
+    return EncoderError(f"this build of PyAV is laid out in an unknown way; {REINSTALL_ADVICE}")
 
 
 def format_context(container: Container) -> ctypes.c_void_p:
@@ -101,6 +113,23 @@ def set_stream_side_data(template: Stream, kind: PktSideDataT, data: bytes) -> N
         0,
     )
     ctypes.memmove(made.contents.data, data, len(data))
+
+
+def side_data(frame: VideoFrame) -> dict[str, bytes]:
+    """By the names of FFmpeg's kinds.
+
+    PyAV's own `side_data` frees the name of a PNG's profile twice, which ends the process.
+    """
+    address = _pointer_at(id(frame) + _FRAME_POINTER)
+    if not address or ctypes.c_int.from_address(address + _FRAME_WIDTH).value != frame.width:
+        raise _unknown_layout()
+    find = load_bundled("avutil").av_frame_get_side_data
+    find.restype = ctypes.POINTER(_FrameSideData)
+    return {
+        kind.name: ctypes.string_at(found.contents.data, found.contents.size)
+        for kind in Type
+        if (found := find(ctypes.c_void_p(address), kind.value))
+    }
 
 
 def packed_hdr10_plus(structure: bytes) -> bytes:

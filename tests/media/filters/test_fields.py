@@ -86,6 +86,16 @@ def test_fields_that_have_nothing_in_common_are_deinterlaced_by_their_flag():
     assert np.array_equal(frames[3].picture.y[1::2], fields[6].y[1::2])
 
 
+@pytest.mark.parametrize("start", range(20, 25))
+@pytest.mark.parametrize("length", range(1, 5))
+def test_an_edit_costs_no_film_frame_after_it(start, length):
+    video = telecined(FILM)
+    frames, _, _ = read(y4m(video[:start] + video[start + length :]))
+    numbers = [min(range(48), key=lambda n: error(f.picture, FILM[n])) for f in frames[16:24]]
+    later = [n for n in numbers if n >= (start + length + 1) * 4 // 5]
+    assert sorted(set(later)) == list(range(later[0], later[-1] + 1))
+
+
 def test_an_edit_that_breaks_the_pattern_leaves_no_comb():
     other = clips.moving_texture(24, seed=3, speed=4)
     frames, _, _ = read(y4m(telecined(FILM)[:23] + telecined(other)[:27]))

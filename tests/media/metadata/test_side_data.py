@@ -118,7 +118,7 @@ def test_hdr10_plus_is_found_beside_vp9(hdr, tmp_path):
     assert found_in(tmp_path / "out.mp4", "DYNAMIC_HDR_PLUS") == wanted
 
 
-@pytest.mark.parametrize("change", [{"scale": (48, 32)}, {"frame_rate": 10}, {"sdr": True}])
+@pytest.mark.parametrize("change", [{"frame_rate": 10}, {"sdr": True}])
 def test_metadata_of_pictures_that_change_is_named_and_left_out(hdr, change, tmp_path):
     notices = " ".join(convert(hdr, tmp_path / "out.mp4", Codec.HEVC, **change))
     assert "HDR10+" in notices and "Dolby Vision" in notices

@@ -1,3 +1,4 @@
+import random
 from fractions import Fraction
 from itertools import pairwise
 
@@ -219,3 +220,13 @@ def test_the_buffer_holds_by_the_files_decode_times(suffix, tmp_path):
         level_bits = min(level_bits + rate_bps * (seconds - latest), rate_bps) - bits
         latest = seconds
         assert level_bits >= 0
+
+
+@pytest.mark.parametrize(("rate", "wanted", "steps"), [(60, 30, {2}), (60, 15, {4}), (50, 25, {2})])
+def test_a_lower_rate_takes_evenly_spaced_frames_when_times_wobble(rate, wanted, steps, tmp_path):
+    wobble = random.Random(1)
+    times = [Fraction(n, rate) + Fraction(wobble.randint(-1, 1) * bool(n), 1000) for n in range(60)]
+    path = files.write(tmp_path / "in.mp4", files.numbered(60), times=times, frame_rate=rate)
+    with open_source(path, SourceOptions(frame_rate=Fraction(wanted))) as source:
+        numbers = [files.number_of(frame.picture) for frame in source.frames()]
+    assert {b - a for a, b in pairwise(numbers[:-1])} == steps

@@ -10,10 +10,12 @@ from steadyenc.choices import PRESETS, Structure
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.parameters import Parameters, parsed
 from steadyenc.codecs.qp_scale import QpScale
+from steadyenc.errors import SettingsError
 from steadyenc.video import Colour
 
 DEFAULT_CRF = 35
 MOST_GRAIN = 50
+LEAST_GRAIN_SIDE = 64  # a superblock; on smaller pictures, SVT-AV1's noise model corrupts memory
 
 # Ac_Qlookup (section 7.12.2) at the index of each QP from 1 to 63, in eighths of H.264's step.
 # At 10 bits the finer QPs have somewhat smaller steps; the scale keeps to these.
@@ -49,6 +51,11 @@ def preset_number(preset: str) -> str:
 
 def svt_parameters(config: EncoderConfig) -> Parameters:
     video = config.format
+    if config.grain and min(video.width, video.height) < LEAST_GRAIN_SIDE:
+        raise SettingsError(
+            f"--grain needs a picture of at least {LEAST_GRAIN_SIDE} a side, not "
+            f"{video.width}×{video.height}; leave it out"
+        )
     frame_rate = min(video.frame_rate, MOST_FRAME_RATE)  # the stream does not state it
     settings = {
         "preset": preset_number(config.preset),

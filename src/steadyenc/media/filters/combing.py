@@ -31,7 +31,7 @@ _VISIBLE = 1.2  # a frame's combing over the detail within its fields
 _GLARING = 8  # the same
 _FAINT = 0.7  # the same; doubled lines can make the weaves uneven, but leave no comb at all
 _AS_FAR_APART = 0.6  # a frame's combing over the better weave's
-_REPEATED = 0.3  # a repeated field's change over the other field's
+REPEATED = 0.3  # a repeated field's change over the other field's
 _LEAST_VOTES = 3
 
 
@@ -169,7 +169,7 @@ def _telecine_order(pairs: Sequence[Pair]) -> FieldOrder | None:
     def repeats(phase: int, field: int) -> bool:
         changes = [(p.top_change, p.bottom_change) for p in pairs[phase::TELECINE_FRAMES]]
         same, other = (sum(change[side] for change in changes) for side in (field, 1 - field))
-        return other > _LEAST_COMBING and same < _REPEATED * other
+        return other > _LEAST_COMBING and same < REPEATED * other
 
     phases = range(TELECINE_FRAMES)
     top, bottom = ([phase for phase in phases if repeats(phase, field)] for field in (0, 1))

@@ -64,7 +64,10 @@ class Fields:
 
     def compare(self, window: Window, offset: int, step: int) -> Pair | None:
         other = window.beside(offset, step)
-        return None if other is None else compare(self._sample(window[offset]), self._sample(other))
+        return None if other is None else self.between(window[offset], other)
+
+    def between(self, frame: VideoFrame, other: VideoFrame) -> Pair:
+        return compare(self._sample(frame), self._sample(other))
 
     def mend(self, window: Window, offset: int, is_film: bool = False) -> VideoFrame:
         """The frame itself if it is whole, else a clean weave, else an interpolation."""

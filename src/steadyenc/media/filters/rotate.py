@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from steadyenc.media.filters.graph import Step, each_frame
 from steadyenc.media.filters.interface import Filter, Form, Render
+from steadyenc.media.frame_metadata import Orientation
 
 _STEPS: dict[int, list[Step]] = {
     90: [("transpose", "clock")],
@@ -17,6 +18,10 @@ _STEPS: dict[int, list[Step]] = {
 @dataclass(frozen=True)
 class Rotate(Filter):
     degrees: int  # clockwise
+
+    @property
+    def orientation(self) -> Orientation:
+        return Orientation(self.degrees != 180, self.degrees != 270, self.degrees != 90)
 
     def output_form(self, form: Form) -> Form:
         if self.degrees == 180:

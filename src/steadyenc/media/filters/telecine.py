@@ -1,4 +1,8 @@
-"""Undoes 3:2 pulldown, which spreads four frames of film over five of video."""
+"""Undoes 3:2 pulldown, which spreads four frames of film over five of video.
+
+FFmpeg's fieldmatch and decimate do the same, but each carries its state from the first frame that
+it is fed. Ours must give the same frame from any seek, chunk or machine.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +10,11 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache, partial
+from statistics import median
 
 from av import VideoFrame
 
-from steadyenc.media.filters.combing import TELECINE_FRAMES
+from steadyenc.media.filters.combing import REPEATED, TELECINE_FRAMES
 from steadyenc.media.filters.deinterlace import Fields
 from steadyenc.media.filters.interface import Cadence, Filter, Form, Reach, Render, Window
 from steadyenc.media.filters.options import FieldOrder
@@ -29,7 +34,7 @@ class InverseTelecine(Filter):
 
     @property
     def reach(self) -> Reach:
-        return Reach(1, 1)
+        return Reach(2, 1)
 
     def output_form(self, form: Form) -> Form:
         return replace(form, frame_rate=form.frame_rate * self.cadence.given / self.cadence.taken)
@@ -58,8 +63,21 @@ class InverseTelecine(Filter):
                 return pair.bottom_change if is_top_first else pair.top_change
             return math.inf
 
-        offsets.remove(min(offsets, key=change))
+        repeat = min(offsets, key=change)
+        if change(repeat) > REPEATED * median(map(change, offsets)):
+            repeat = min(offsets, key=partial(self._mended_change, fields, window))
+        offsets.remove(repeat)
         return offsets
+
+    def _mended_change(self, fields: Fields, window: Window, offset: int) -> float:
+        """Where an edit has cut out the repeated field, it may have left half a frame instead.
+
+        Once that is mended, it is the double of its neighbour.
+        """
+        if window.beside(offset, -1) is None:
+            return math.inf
+        before, own = (fields.mend(window, n, is_film=True) for n in (offset - 1, offset))
+        return fields.between(own, before).change
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,21 @@ class Showing(NamedTuple):
     duration_seconds: Fraction
 
 
+class Beat(NamedTuple):
+    """The times at which frames would begin if their clock did not wobble."""
+
+    start: Fraction
+    period: Fraction
+
+    def steadied(self, seconds: Fraction, new_period: Fraction) -> Fraction:
+        """Halving a rate puts every second frame on the very line between two of the output's.
+
+        The least wobble would decide its side. A time that is far off the beat is meant so.
+        """
+        even = self.start + round((seconds - self.start) / self.period) * self.period
+        return even if abs(even - seconds) < min(self.period, new_period) / 4 else seconds
+
+
 @dataclass(frozen=True)
 class Timeline:
     zero: Fraction  # the source's time at which a player starts
@@ -31,6 +46,7 @@ class Timeline:
     first_time: Fraction  # on the output's timeline
     frame_rate: Fraction  # nominal, of the output
     is_resampled: bool
+    beat: Beat | None = None  # of the source's frames
 
     def is_past(self, source_seconds: Fraction) -> bool:
         return self.length is not None and source_seconds - self.origin >= self.length
@@ -74,5 +90,7 @@ class Timeline:
         return numbers.start + max(found - 1, 0)
 
     def _nearest_index(self, source_seconds: Fraction) -> int:
+        if self.beat:
+            source_seconds = self.beat.steadied(source_seconds, 1 / self.frame_rate)
         seconds = source_seconds - self.origin - self.first_time
         return max(math.floor(seconds * self.frame_rate + HALF), 0)

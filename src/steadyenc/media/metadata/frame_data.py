@@ -12,17 +12,25 @@ from steadyenc.choices import Codec
 from steadyenc.codecs.embedding import SideData
 from steadyenc.codecs.registry import spec_of
 from steadyenc.media.inputs.feeds import Stamp
-from steadyenc.media.metadata.picture import CHANGED, DOLBY_LIMITS, NAMES, keeps_pictures
+from steadyenc.media.metadata.dolby_vision import reframed
+from steadyenc.media.metadata.picture import (
+    CHANGED,
+    DOLBY_LIMITS,
+    NAMES,
+    keeps_light,
+    keeps_pictures,
+)
 from steadyenc.media.pyav import fraction
 from steadyenc.media.side_data import ATSC_PROVIDER, HDR10_PLUS, side_data_finder
 from steadyenc.media.sources.source import Source
 
 _CAPTIONS = ATSC_PROVIDER + b"GA94\x03"
+_ACTIVE_FORMAT = ATSC_PROVIDER + b"DTG1"
 # T.35 messages that describe their picture, by how they begin.
 PICTURE_MESSAGES = {
     HDR10_PLUS: "HDR10+ metadata",
     b"\x26\x00\x04\x00\x05": "HDR Vivid metadata",
-    ATSC_PROVIDER + b"DTG1": "the active format description",
+    _ACTIVE_FORMAT: "the active format description",
 }
 _MOST_TRIPLETS = 31  # in one caption message, whose count has five bits
 _VALID_TRIPLET = 4
@@ -86,13 +94,26 @@ class FrameData:
         kept = _joined_captions([m for m in messages if m.startswith(_CAPTIONS)])
         for start, name in PICTURE_MESSAGES.items():
             found = [message for message in messages if message.startswith(start)][:1]
-            if found and not self._keeps_pictures:
+            if found and self._is_still_true(found[0]):
+                kept += found
+            elif found:
                 self._lose(name, CHANGED)
-            kept += found if self._keeps_pictures else []
         rpu = next((side_data.dolby_rpu for side_data in due if side_data.dolby_rpu), b"")
         if rpu and not self._keeps_dolby_vision:
             self._lose(NAMES["dovi_conf"], DOLBY_LIMITS)
-        return SideData(tuple(kept), rpu if self._keeps_dolby_vision else b"")
+            rpu = b""
+        if rpu and not self._keeps_pictures:
+            rpu = reframed(rpu, self._source)
+        return SideData(tuple(kept), rpu)
+
+    def _is_still_true(self, message: bytes) -> bool:
+        if self._keeps_pictures or not keeps_light(self._source):
+            return self._keeps_pictures
+        if message.startswith(_ACTIVE_FORMAT):
+            return self._source.keeps_framing
+        # HDR10+ places any window but the first in pixels. Their number follows the version.
+        windows = int.from_bytes(message[len(HDR10_PLUS) + 1 :][:1]) >> 6
+        return windows == 1 or not message.startswith(HDR10_PLUS)
 
     def _sample(self) -> tuple[list[SideData], Fraction]:
         """What is kept of the first few seconds, and how many frames they make."""

@@ -13,6 +13,7 @@ from av.stream import Disposition, Stream
 from steadyenc.choices import Codec
 from steadyenc.codecs.registry import spec_of
 from steadyenc.media.containers import Container
+from steadyenc.media.filters.image_colours import ImageColours
 from steadyenc.media.native import stream_side_data
 from steadyenc.media.sources.source import Source
 from steadyenc.video import VideoFormat
@@ -55,11 +56,16 @@ class PictureMetadata:
             self.kept[kind] = data
 
 
+def keeps_light(source: Source) -> bool:
+    """Whether the brightness that was measured on each input frame is true of an output frame."""
+    return source.keeps_frames and not source.conversion.tone_map
+
+
 def keeps_pictures(source: Source) -> bool:
-    """Whether what was measured on each of the input's pictures is true of the output's."""
+    """Whether each sample stays where it is, too."""
     conversion, shape = source.conversion, source.format
     is_same_size = conversion.source_size == (shape.width, shape.height)
-    return source.keeps_frames and source.keeps_framing and is_same_size and not conversion.tone_map
+    return keeps_light(source) and source.keeps_framing and is_same_size
 
 
 def plan_picture_metadata(
@@ -86,12 +92,12 @@ def plan_picture_metadata(
     if data := found.get("AMBIENT_VIEWING_ENVIRONMENT"):
         is_true = not source.conversion.tone_map
         plan.decide("ambient_viewing_environment", data, is_true, unless(container.is_quicktime))
-    if "ICC_PROFILE" in found:
+    if "ICC_PROFILE" in found and ImageColours() not in source.filters.filters:
         plan.lost["the ICC profile"] = "colour tags take its place"
     if profile := _dolby_profile(video, found):
         is_held = spec_of(codec).embedding.holds_dolby_rpu and source.format.bit_depth == 10
         obstacle = None if is_held and profile == _DOLBY_PROFILE else DOLBY_LIMITS
-        plan.decide("dovi_conf", _dolby_record(source.format), keeps_pictures(source), obstacle)
+        plan.decide("dovi_conf", _dolby_record(source.format), keeps_light(source), obstacle)
         plan.keeps_dolby_vision = "dovi_conf" in plan.kept
     if not container.has_header:  # the frames alone then say that they are Dolby Vision
         plan.kept.clear()

@@ -13,7 +13,7 @@ from steadyenc.media.sources.source import Source
 _STYLING = re.compile(r"\{\\[^}]*\}")  # of ASS, which places text by pairs of numbers
 _POSITION = re.compile(
     r"""\d[.,]\d{4,} .{1,40}? \d[.,]\d{4,}      # two numbers, each good to about ten metres
-    | \d\.\d+ °? \s* [NS] \W+ \d+\.\d+ °? \s* [EW]\b
+    | \d\.\d+ \W{0,2} [NS] \W+ \d+\.\d+ \W{0,2} [EW]\b
     | \d \s* (?:°|º|deg) \s* \d+ (?:\.\d+)? \s* ['′’]    # degrees and minutes
     | \b (?:gps|lat|latitude|lon|lng|longt?itude) \W{0,4} [NSEW]? \d+ [.,] \d""",
     re.IGNORECASE | re.VERBOSE | re.DOTALL,

@@ -6,6 +6,7 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta, timezone
 from itertools import islice
 
+from steadyenc.codecs.embedding import unescaped
 from steadyenc.media.sources.source import Source
 
 _SEARCHED_PACKETS = 30  # a tape's first frames are often blank
@@ -40,7 +41,7 @@ def _packs(data: bytes) -> dict[int, bytes]:
 
 def _avchd_date(packet: bytes) -> datetime:
     start = packet.index(_AVCHD_MARK) + len(_AVCHD_MARK)
-    data = packet[start:].replace(b"\0\0\3", b"\0\0")
+    data = unescaped(packet[start:])
     packs = _packs(data[1 : 1 + int.from_bytes(data[:1]) * _PACK_BYTES])
     zone, digits = packs[0x18][0], (packs[0x18][1:] + packs[0x19]).hex()
     offset = timedelta(minutes=30 * (zone & 0x1F)) * (-1 if zone & 0x20 else 1)

@@ -17,7 +17,7 @@ from steadyenc.media.containers import Container
 from steadyenc.media.inputs.location import is_cover
 from steadyenc.media.languages import language_of
 from steadyenc.media.metadata.picture import NAMES
-from steadyenc.media.native import chroma_location, stream_side_data
+from steadyenc.media.native import chroma_location, side_data, stream_side_data
 from steadyenc.media.options import Loss
 from steadyenc.media.output.inventory import Entry, Extent, Inventory
 from steadyenc.media.pyav import LENIENT_TAGS, fraction
@@ -138,7 +138,7 @@ class _Audit:
         siting = chroma_location(self._video)
         if colour.chroma_location not in (0, 1 if siting is None else siting):
             yield "the chroma siting"
-        extras = frame_metadata.side_data(frame)
+        extras = side_data(frame)
         for name, value, kind in (
             ("the rotation", self._source.display_matrix, "DISPLAYMATRIX"),
             ("the mastering display", colour.mastering_display, "MASTERING_DISPLAY_METADATA"),

@@ -17,6 +17,12 @@ from steadyenc.media.filters.crop import Crop, Margins
 from steadyenc.media.filters.deinterlace import Deinterlacer
 from steadyenc.media.filters.denoise import Denoiser
 from steadyenc.media.filters.graph import Alone
+from steadyenc.media.filters.image_colours import (
+    IMAGE_CODECS,
+    ImageColours,
+    is_linear,
+    needs_recolouring,
+)
 from steadyenc.media.filters.interface import Filter
 from steadyenc.media.filters.options import BLACK, Deinterlace, Rectangle, Scan, ScanKind
 from steadyenc.media.filters.rotate import Rotate
@@ -24,7 +30,7 @@ from steadyenc.media.filters.telecine import EvenFilm, InverseTelecine
 from steadyenc.media.frame_metadata import Orientation
 from steadyenc.media.frames.filter_chain import FilterChain
 from steadyenc.media.inputs.options import SourceOptions
-from steadyenc.media.native import chroma_location, stream_side_data
+from steadyenc.media.native import chroma_location, side_data, stream_side_data
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import Loss
 from steadyenc.media.sources.probe import Probe
@@ -34,10 +40,14 @@ def choose_filters(
     probe: Probe, first: VideoFrame, name: str, options: SourceOptions, notices: Notices
 ) -> tuple[FilterChain, SourceOptions]:
     """Also the options with what was found filled in, so that it need not be sought again."""
-    matrix = frame_metadata.display_matrix(frame_metadata.side_data(first))
+    matrix = frame_metadata.display_matrix(side_data(first))
     turn = frame_metadata.orientation_of(matrix) if matrix else Orientation()
     scan = options.scan or probe.scan()
     filters: list[Filter] = [Background(options.background), *_field_filters(scan, options)]
+    if probe.entry.feed.decoder.codec.canonical_name in IMAGE_CODECS or is_linear(first):
+        filters.insert(0, ImageColours())
+        if needs_recolouring(first):
+            notices.say(f"converting the colours of {name} to those of ordinary video")
     size = first.width, first.height
     if frame_metadata.has_alpha(first):
         colour = "black" if options.background == BLACK else f"#{bytes(options.background).hex()}"

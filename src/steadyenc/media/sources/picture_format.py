@@ -10,11 +10,13 @@ from av import VideoFrame
 from steadyenc.errors import InputError
 from steadyenc.media import frame_metadata
 from steadyenc.media.filters.conversion import Conversion
+from steadyenc.media.filters.image_colours import is_linear, needs_recolouring
 from steadyenc.media.filters.interface import Form
 from steadyenc.media.filters.tone_mapping import ToneMap
 from steadyenc.media.frame_metadata import Matrix, Orientation
 from steadyenc.media.inputs.location import check_size
 from steadyenc.media.inputs.options import SourceOptions
+from steadyenc.media.native import side_data
 from steadyenc.media.notices import Notices
 from steadyenc.video import UNSPECIFIED, Colour, VideoFormat
 
@@ -26,6 +28,7 @@ def plan_conversion(
     frame: VideoFrame,
     form: Form,
     chroma_location: int,
+    is_recoloured: bool,
     name: str,
     options: SourceOptions,
     notices: Notices,
@@ -34,7 +37,7 @@ def plan_conversion(
 
     The frame is as decoded, and the form is what the filters make of it.
     """
-    extras = frame_metadata.side_data(frame)
+    extras = side_data(frame)
     if frame_metadata.needs_dolby_decoder(extras):
         raise InputError(
             f"{name} is Dolby Vision profile 5, whose colours only a Dolby decoder can show; "
@@ -71,6 +74,9 @@ def plan_conversion(
         width, height, aspect = height, width, 1 / aspect
 
     colour = replace(frame_metadata.colour_of(frame, extras), chroma_location=chroma_location)
+    if is_recoloured and needs_recolouring(frame):
+        primaries = colour.primaries if is_linear(frame) else frame_metadata.BT709
+        colour = replace(colour, primaries=primaries, transfer=frame_metadata.BT709)
     colour = _pin_guessed_matrix(colour, (frame.width, frame.height), size)
     tone_map = ToneMap.of(colour) if options.sdr and colour.is_hdr else None
     is_deep = colour.is_hdr or max(part.bits for part in frame.format.components) > 8

@@ -17,7 +17,7 @@ from steadyenc.media.frames.cursor import Cursor
 from steadyenc.media.frames.decoder import spare_threads
 from steadyenc.media.frames.filter_chain import FilterChain, Shown
 from steadyenc.media.frames.index import Index
-from steadyenc.media.frames.timeline import Timeline
+from steadyenc.media.frames.timeline import Beat, Timeline
 from steadyenc.media.inputs.feeds import FileFeed
 from steadyenc.media.inputs.kinds import open_feed, open_file_feed
 from steadyenc.media.inputs.location import Location, check_rate, clock_may_jump
@@ -196,7 +196,10 @@ class Probe:
         check_rate("the output", rate)
         is_own_rate = self.timing.is_imposed and rate == frame_rate
         is_resampled = options.frame_rate is not None and not is_own_rate
-        return Timeline(self.zero, origin, length, first.number, first_time, rate, is_resampled)
+        beat = Beat(first.start, 1 / frame_rate)
+        return Timeline(
+            self.zero, origin, length, first.number, first_time, rate, is_resampled, beat
+        )
 
 
 def _explain_no_frame(location: Location) -> str:

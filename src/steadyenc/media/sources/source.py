@@ -16,6 +16,7 @@ from typing import Self
 from steadyenc.errors import InputError
 from steadyenc.media import frame_metadata
 from steadyenc.media.filters.crop import Crop
+from steadyenc.media.filters.image_colours import ImageColours
 from steadyenc.media.filters.interface import Cadence, Form
 from steadyenc.media.filters.rotate import Rotate
 from steadyenc.media.frames.decoder import Restart
@@ -28,7 +29,7 @@ from steadyenc.media.inputs.kinds import locate_input, open_file_feed
 from steadyenc.media.inputs.location import FIXED_RATE_FORMATS, Location, check_size, unreadable
 from steadyenc.media.inputs.options import Input, SourceOptions
 from steadyenc.media.inputs.pipes import PipeFeed
-from steadyenc.media.native import chroma_location
+from steadyenc.media.native import chroma_location, side_data
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import Notify, silent
 from steadyenc.media.pyav import fraction
@@ -55,13 +56,14 @@ class Source(Reader):
             first,
             replace(form, frame_rate=timeline.frame_rate),
             frame_metadata.chroma_location_of(first, chroma_location(stream)),
+            ImageColours() in filters.filters,
             name,
             self.options,
             notices,
         )
         self.location = location
         self.stream_index = stream.index
-        self.first_side_data = frame_metadata.side_data(first)
+        self.first_side_data = side_data(first)
         self.has_fixed_rate = (
             entry.feed.container.format.name in FIXED_RATE_FORMATS or probe.timing.is_imposed
         )
