@@ -42,8 +42,8 @@ def filter_metadata(name, source, encoded, **options):
 
 @pytest.mark.parametrize("bit_depth", [8, 10])
 def test_scores_agree_with_ffmpeg(tmp_path, make_encode, bit_depth):
-    pictures = clips.moving_texture(8, 130, 98, bit_depth=bit_depth)
-    pictures += clips.still_detail(6, 130, 98, 1, bit_depth)
+    pictures = clips.moving_texture(8, 150, 98, bit_depth=bit_depth)  # libvmaf errs at some widths
+    pictures += clips.still_detail(6, 150, 98, 1, bit_depth)
     encoded = make_encode(pictures, crf="30")
     frames = steadyenc.measure(clips.write_clip(tmp_path / "s.mkv", pictures), encoded).frames
     shown, log = clips.decode_file(encoded), tmp_path / "vmaf.json"
