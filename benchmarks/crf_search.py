@@ -106,7 +106,7 @@ class Clip:
     def __init__(self, source: Source, folder: Path) -> None:
         self._source, self._output, self._vmaf = source, folder / "probe.mp4", Vmaf()
         self.probe = cache(self._probe)
-        changes, cuts, starts = ChangeMeter(), CutDetector(), [0]
+        changes, cuts, starts = ChangeMeter(source.format), CutDetector(), [0]
         self._motions = motions([changes.push(frame.picture.y) for frame in source.frames()])
         self.frame_count, started = len(self._motions), cpu_seconds()
         for frame in source.frames():

@@ -36,6 +36,7 @@ class FrameRecord:
     banding: float | None = None
     colour: float | None = None
     texture: float | None = None
+    ssimulacra2: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,10 +9,12 @@ import clips
 import numpy as np
 import pytest
 
-from steadyenc.quality.judges import JUDGES
+from steadyenc.quality import judges
 from steadyenc.quality.measure import MeasureOptions, VmafModel
 from steadyenc.quality.scorer import Scorer
 from steadyenc.video import Picture, VideoFormat
+
+JUDGES = {name: judge for name, judge in judges.JUDGES.items() if not judge.is_extra}
 
 
 def filter_metadata(name, first, second, rate=25, **options):

@@ -23,7 +23,7 @@ class Scanner:
 
     def __init__(self, video: VideoFormat) -> None:
         self._cut_detector = CutDetector(video.bit_depth)
-        self._change_meter = ChangeMeter(video.bit_depth)
+        self._change_meter = ChangeMeter(video)
         self._durations_seconds, self._changes, self._details = array("d"), array("d"), array("d")
         self._cuts: list[int] = []
         self._start_seconds = 0.0

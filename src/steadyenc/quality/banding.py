@@ -32,7 +32,7 @@ class BandingMeasure(Measure):
 
     def __init__(self, video: VideoFormat, options: MeasureOptions) -> None:
         super().__init__(video, options)
-        self.cambi = Cambi(video.bit_depth)
+        self._shown, self._source = Cambi(video.bit_depth), Cambi(video.bit_depth)
 
     @classmethod
     def size_needed(cls, video: VideoFormat, options: MeasureOptions) -> str | None:
@@ -40,5 +40,5 @@ class BandingMeasure(Measure):
         return f"a longer side of {LEAST_LONG_SIDE}" if is_small else None
 
     def score(self, pair: Pair) -> float:
-        shown = self.cambi.of_shown(pair)
-        return max(shown - self.cambi.of(pair.source.y), 0.0) if shown else 0.0
+        shown = self._shown.of_shown(pair)
+        return max(shown - self._source.of(pair.source.y), 0.0) if shown else 0.0

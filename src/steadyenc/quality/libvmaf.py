@@ -6,7 +6,8 @@ import ctypes
 import functools
 import threading
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from ctypes import byref, c_char_p, c_double, c_int, c_ssize_t, c_uint, c_uint64, c_void_p
 
 import numpy as np
@@ -21,13 +22,22 @@ NO_CLIPPING = 1  # VMAF_MODEL_FLAG_DISABLE_CLIP
 TRANSFORMED = 2  # VMAF_MODEL_FLAG_ENABLE_TRANSFORM
 FRAMES_PER_CONTEXT = 4096  # a context keeps every score it made, so it is renewed now and then
 SMALLEST_SIDE = 48  # the coarsest of four scales reads outside much smaller pictures
+ALL_INSTRUCTIONS = 2**64 - 1
+LEAST_SAFE_WIDTH = 576  # from here on, the border that ADM leaves out covers `has_vector_fault`
 
 # A loaded model holds the working memory of its predictions, and the whole process shares it.
 _lock = threading.Lock()
+# The choice of plain or vector code is the whole process's too. An extractor keeps the choice that
+# stands when it reads its first frame.
+_starting = threading.Lock()
 
 
 class _Configuration(ctypes.Structure):
-    _fields_ = (("_log_threads_and_subsampling", c_uint * 3), ("_processor_masks", c_uint64 * 2))
+    _fields_ = (
+        ("_log_threads_and_subsampling", c_uint * 3),
+        ("unused_instructions", c_uint64),
+        ("_gpu_mask", c_uint64),
+    )
 
 
 class _ModelConfiguration(ctypes.Structure):
@@ -73,8 +83,18 @@ def _padded(luma: Plane) -> Plane:
     return np.pad(luma, [(0, max(SMALLEST_SIDE - side, 0)) for side in luma.shape], "symmetric")
 
 
+def _planes(samples: Plane | Picture) -> Sequence[Plane]:
+    return samples if isinstance(samples, Picture) else [_padded(samples)]
+
+
+def _is_same(first: Plane, second: Plane) -> bool:
+    """A few rows settle it for nearly all pictures that differ."""
+    few = slice(None, None, len(first) // 8 + 1)
+    return np.array_equal(first[few], second[few]) and np.array_equal(first, second)
+
+
 def _picture(samples: Plane | Picture, bit_depth: int) -> _Picture:
-    planes: Sequence[Plane] = samples if isinstance(samples, Picture) else [_padded(samples)]
+    planes = _planes(samples)
     layout = WITH_CHROMA if len(planes) > 1 else LUMA_ONLY
     picture, (height, width) = _Picture(), planes[0].shape
     _check(_library().vmaf_picture_alloc(byref(picture), layout, bit_depth, width, height))
@@ -83,14 +103,39 @@ def _picture(samples: Plane | Picture, bit_depth: int) -> _Picture:
     return picture
 
 
+def has_vector_fault(width: int) -> bool:
+    """Whether ADM's vector code is wrong at this width (Netflix/vmaf issue 1564).
+
+    A wavelet band's last column is not mirrored if it is the one left over after whole vectors.
+    """
+    bands = (-(-width >> scale) for scale in range(1, 5))
+    lanes = (16, 4, 4, 4)
+    return width < LEAST_SAFE_WIDTH and any(n % m == 1 for n, m in zip(bands, lanes, strict=True))
+
+
+def _opened(*, is_plain: bool = False) -> c_void_p:
+    # A log level of 0 also keeps the library's warnings off the terminal.
+    handle, setup = c_void_p(), _Configuration(unused_instructions=ALL_INSTRUCTIONS * is_plain)
+    _check(_library().vmaf_init(byref(handle), setup))
+    return handle
+
+
+@contextmanager
+def _first_frame(width: int) -> Iterator[None]:
+    """Opening a context is the library's only way to choose between plain and vector code."""
+    with _starting:
+        _library().vmaf_close(_opened(is_plain=has_vector_fault(width)))
+        yield
+
+
 class Context:
     """Runs feature extractors, or a model, on one frame after another. For one thread at a time."""
 
     def __init__(self, extractors: Sequence[str] = ()) -> None:
         """Each extractor is its name, then its options, as `name=value` or a switch's bare name."""
-        self._library, self._handle, self._index = _library(), c_void_p(), -1
-        # A log level of 0 also keeps the library's warnings off the terminal.
-        _check(self._library.vmaf_init(byref(self._handle), _Configuration()))
+        self._library, self._index = _library(), -1
+        with _starting:
+            self._handle = _opened()
         # At exit another thread may still be inside the library.
         weakref.finalize(self, self._library.vmaf_close, self._handle).atexit = False
         for name, *settings in (words.encode().split() for words in extractors):
@@ -107,7 +152,8 @@ class Context:
     def read(self, source: Plane | Picture, shown: Plane | Picture, bit_depth: int) -> None:
         self._index += 1
         pictures = byref(_picture(source, bit_depth)), byref(_picture(shown, bit_depth))
-        _check(self._library.vmaf_read_pictures(self._handle, *pictures, self._index))
+        with nullcontext() if self._index else _first_frame(_planes(source)[0].shape[1]):
+            _check(self._library.vmaf_read_pictures(self._handle, *pictures, self._index))
 
     def feature(self, name: bytes) -> float:
         """Of the pair that was read last."""
@@ -130,14 +176,20 @@ class Features:
     def __init__(self, extractors: Sequence[str], names: Sequence[bytes], bit_depth: int) -> None:
         self._extractors, self._names, self._bit_depth = extractors, names, bit_depth
         self._idle: list[Context] = []
+        self._last: tuple[Sequence[Plane], tuple[float, ...]] | None = None
 
     def of(self, source: Plane | Picture, shown: Plane | Picture) -> tuple[float, ...]:
+        """A pair that repeats the last one, as on slides, is not worked on again."""
+        planes, last = (*_planes(source), *_planes(shown)), self._last
+        if last and all(map(_is_same, planes, last[0])):
+            return last[1]
         with _lock:
             context = self._idle.pop() if self._idle else Context(self._extractors)
         context.read(source, shown, self._bit_depth)
         features = tuple(context.feature(name) for name in self._names)
         if not context.is_full:
             self._idle.append(context)
+        self._last = planes, features
         return features
 
 

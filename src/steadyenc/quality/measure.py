@@ -10,6 +10,7 @@ from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 from steadyenc.choices import Effort
+from steadyenc.quality.tone_mapping import as_seen
 from steadyenc.video import Picture, Plane, VideoFormat
 
 Shared = TypeVar("Shared")
@@ -26,6 +27,7 @@ class VmafModel(StrEnum):
 class MeasureOptions:
     vmaf_model: VmafModel = VmafModel.DEFAULT
     is_rough: bool = False  # allows a cheaper estimate, where a judge has one
+    exact_under: float | None = None  # but not for a frame that may score under this
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,16 @@ class Scale(NamedTuple):
         return math.log((self.matching + self.unseen) / (max(loss, 0) + self.unseen)) / self.per_qp
 
 
+class Landmarks(NamedTuple):
+    """Scores as a target. The default is measured (docs/judges.md); the rest are common opinion."""
+
+    lowest: float  # outside these two, a target was almost surely meant for another judge
+    highest: float
+    poor: float  # a mean under this is plainly damaged
+    good: float  # the default target
+    flawless: float  # more bits would not be seen
+
+
 class Measure(ABC):
     """Scores pairs of one format, in any order and from any thread."""
 
@@ -91,9 +103,11 @@ class Measure(ABC):
     visible_step: ClassVar[float]  # a difference that a sharp eye notices; most notice twice it
     needs_motion: ClassVar[bool] = False  # the changes in `Neighbours`
     earlier_frames: ClassVar[int] = 0  # how many of `Neighbours.earlier` it may use
+    is_extra: ClassVar[bool] = False  # needs a further package, and runs only where it is named
 
     # What an encode needs in order to steer by it.
     scale: ClassVar[Scale | None] = None
+    landmarks: ClassVar[Landmarks]  # of a judge that can be the target
     # When all judges steer, it scores one frame in so many. Primes, so that every kind of frame
     # gets its turn.
     strides: ClassVar[dict[Effort, int]] = {}
@@ -102,6 +116,17 @@ class Measure(ABC):
 
     def __init__(self, video: VideoFormat, options: MeasureOptions) -> None:
         self.video = video
+
+    def as_seen(self, pair: Pair) -> Pair:
+        """For a judge that was made for SDR: HDR is mapped to an SDR display first."""
+        if not self.video.colour.is_hdr:
+            return pair
+        pictures = (as_seen(picture, self.video) for picture in (pair.source, pair.shown))
+        return pair.once("as seen", lambda: Pair(next(pictures), next(pictures), pair.neighbours))
+
+    @classmethod  # noqa: B027
+    def check_installed(cls) -> None:
+        """Raises a `SettingsError` that says what to install."""
 
     @classmethod
     def size_needed(cls, video: VideoFormat, options: MeasureOptions) -> str | None:

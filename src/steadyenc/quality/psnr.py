@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from steadyenc.quality.measure import Measure, Pair, Scale
+from steadyenc.quality.measure import Landmarks, Measure, Pair, Scale
 from steadyenc.video import Plane
 
 # Identical planes have no finite PSNR. One wrong sample in an 8-bit 1080p plane gives 111 dB.
@@ -63,6 +63,7 @@ class DecibelMeasure(Measure):
 class PsnrMeasure(DecibelMeasure):
     name, label, damage = "psnr", "PSNR", "error"
     limit, good = 30.0, 40.0  # rules of thumb
+    landmarks = Landmarks(10, 70, 30, 42, 50)
     scale = Scale(0.157, 0.05, 11.3)
 
     def score(self, pair: Pair) -> float:

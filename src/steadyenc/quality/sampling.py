@@ -23,13 +23,18 @@ Scores = dict[str, float]  # by judge, unclipped; and the chroma's PSNR as `psnr
 class Judges:
     """The judges of one encode, each with its stride. Threads may share it.
 
-    A judge for which the picture is too small is never scored.
+    A judge for which the picture is too small is never scored. Rough scores take half the time.
+    With `exact_under`, a frame keeps its rough VMAF only if the exact one is sure to be that high.
     """
 
     def __init__(
-        self, video: VideoFormat, strides: Mapping[str, int], is_rough: bool = False
+        self,
+        video: VideoFormat,
+        strides: Mapping[str, int],
+        is_rough: bool = False,
+        exact_under: float | None = None,
     ) -> None:
-        self.strides, options = strides, MeasureOptions(is_rough=is_rough)
+        self.strides, options = strides, MeasureOptions(is_rough=is_rough, exact_under=exact_under)
         self.bit_depth = video.bit_depth
         self.measures = Scorer(video, strides.keys() - {"psnr"}, options).measures
         self._with_terms = {

@@ -44,7 +44,7 @@ class Scorer:
         """Of one frame, from the source's luma around it. `earlier` has the nearest first."""
         before = after = None
         if self.needs_motion:
-            changes = ChangeMeter(self.video.bit_depth)
+            changes = ChangeMeter(self.video)
             if len(earlier):
                 changes.push(earlier[0])
             change = changes.push(luma)
@@ -60,7 +60,7 @@ class PairMaker:
     """Gives frames that come in display order their neighbours, one frame late."""
 
     def __init__(self, scorer: Scorer) -> None:
-        self._changes = ChangeMeter(scorer.video.bit_depth) if scorer.needs_motion else None
+        self._changes = ChangeMeter(scorer.video) if scorer.needs_motion else None
         self._earlier_frames = scorer.earlier_frames
         self._held: Pair | None = None
 

@@ -13,7 +13,7 @@ import av
 import numpy as np
 
 from steadyenc.choices import Effort
-from steadyenc.quality.measure import Measure, Pair, Scale
+from steadyenc.quality.measure import Landmarks, Measure, Pair, Scale
 from steadyenc.video import Plane
 
 WINDOW_SIDE = 8
@@ -65,6 +65,7 @@ class SsimMeasure(Measure):
     name, label, damage = "ssim", "SSIM", "lost structure"
     decimals, highest = 4, 1.0
     limit, good, visible_step = 0.88, 0.97, 0.015  # rules of thumb
+    landmarks = Landmarks(0.1, 1, 0.9, 0.98, 0.997)
     scale, is_cheap = Scale(0.127, 1e-4, 0.0228), True
     strides: ClassVar = {Effort.FAST: 11, Effort.NORMAL: 5, Effort.THOROUGH: 1}
 

@@ -14,7 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from steadyenc.choices import Effort
-from steadyenc.quality.measure import Measure, Pair, Scale
+from steadyenc.quality.measure import Landmarks, Measure, Pair, Scale
 from steadyenc.video import Picture, Plane
 
 SCALE_COUNT = 3  # a half, a quarter and an eighth of the luma's size
@@ -27,10 +27,12 @@ WEIGHTS = (4983.0, 14381.0, 34460.0, 0.0, 1878.0, 3346.0)
 class TextureMeasure(Measure):
     name, label, damage = "texture", "Texture", "smoothed texture"
     limit, good, visible_step = 50.0, 80.0, 5.0  # SSIMULACRA2's "medium" and "very high"
+    landmarks = Landmarks(1.5, 100, 50, 70, 90)
     scale, is_cheap = Scale(0.073, 1.0, 36.4), True
     strides: ClassVar = {Effort.FAST: 17, Effort.NORMAL: 7, Effort.THOROUGH: 1}
 
     def score(self, pair: Pair) -> float:
+        pair = self.as_seen(pair)
         errors = masked_errors(pair.source, pair.shown, self.video.bit_depth)
         return 100 - math.sqrt(np.dot(WEIGHTS, errors))
 

@@ -12,7 +12,8 @@ from typing import ClassVar
 
 from steadyenc.choices import Effort
 from steadyenc.quality.libvmaf import Context, Features, Model
-from steadyenc.quality.measure import Measure, MeasureOptions, Pair, Scale, VmafModel
+from steadyenc.quality.measure import Landmarks, Measure, MeasureOptions, Pair, Scale, VmafModel
+from steadyenc.quality.tone_mapping import luma_as_seen
 from steadyenc.video import Plane, VideoFormat
 
 MODELS = {
@@ -33,6 +34,9 @@ PERFECT_FIDELITY = (1.0,) * len(FIDELITY_FEATURES)
 # What VIF loses at its finest scale, as a power of its loss at the next. Fitted to x264 at QPs 20
 # to 41 on nine of the development clips.
 FINEST_LOSS_POWER = 0.35
+# Over all that VIF's finest scale may be, the model is a shallow bowl. Its bottom lies less than
+# the margin under the lowest of these points.
+FINEST_VALUES, BOWL_MARGIN = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2), 0.05
 
 
 class Vmaf:
@@ -72,10 +76,23 @@ class RoughVmaf(Vmaf):
     _extractors = (DETAIL_EXTRACTOR, "vif vif_skip_scale0")
     _features = (FIDELITY_FEATURES[0], *(b"integer_vif_scale%d_ssclz" % n for n in (1, 2, 3)))
 
+    def __init__(self, bit_depth: int = 8, model: VmafModel = VmafModel.DEFAULT) -> None:
+        super().__init__(bit_depth, model)
+        self._information = Features(("vif",), FIDELITY_FEATURES[1:], bit_depth)
+
     def fidelity(self, source: Plane, shown: Plane) -> tuple[float, ...]:
         detail, *coarser = super().fidelity(source, shown)
         finest = 1 - math.pow(max(1 - coarser[0], 0), FINEST_LOSS_POWER)
         return detail, finest, *coarser
+
+    def least_score(self, rough: Sequence[float], motion: float) -> float:
+        """The exact score is no lower than this, whatever the finest scale holds."""
+        scores = (self.unclipped((rough[0], x, *rough[2:]), motion) for x in FINEST_VALUES)
+        return min(scores) - BOWL_MARGIN
+
+    def completed(self, rough: Sequence[float], source: Plane, shown: Plane) -> tuple[float, ...]:
+        """The exact fidelity."""
+        return rough[0], *self._information.of(source, shown)
 
 
 class NegVmaf(Vmaf):
@@ -90,11 +107,19 @@ class _ByFidelity(Measure):
     def __init__(self, video: VideoFormat, options: MeasureOptions) -> None:
         super().__init__(video, options)
         kind = RoughVmaf if options.is_rough else Vmaf
-        model = options.vmaf_model
+        model, self._exact_under = options.vmaf_model, options.exact_under
         self.vmaf = (NegVmaf if model is VmafModel.NEG else kind)(video.bit_depth, model)
 
     def _fidelity(self, pair: Pair) -> tuple[float, ...]:
-        return pair.once("fidelity", lambda: self.vmaf.fidelity(pair.source.y, pair.shown.y))
+        return pair.once("fidelity", lambda: self._measured(self.as_seen(pair)))
+
+    def _measured(self, pair: Pair) -> tuple[float, ...]:
+        vmaf, lumas = self.vmaf, (pair.source.y, pair.shown.y)
+        fidelity = vmaf.fidelity(*lumas)
+        if self._exact_under is None or not isinstance(vmaf, RoughVmaf):
+            return fidelity
+        is_clear = vmaf.least_score(fidelity, pair.neighbours.motion) >= self._exact_under
+        return fidelity if is_clear else vmaf.completed(fidelity, *lumas)
 
 
 class DetailMeasure(_ByFidelity):
@@ -112,6 +137,7 @@ class VmafMeasure(_ByFidelity):
     name, label, damage = "vmaf", "VMAF", "lost detail"
     needs_motion = True
     limit, visible_step = 70.0, 3.0  # Netflix calls 70 fair; about 6 is seen by most viewers
+    landmarks = Landmarks(1.5, 100, 70, 93, 97)  # a perfect still frame scores 97.43
     scale, terms = Scale(0.133, 0.2, HIGHEST_VMAF - 93), (DetailMeasure,)
     strides: ClassVar = {Effort.FAST: 29, Effort.NORMAL: 7, Effort.THOROUGH: 1}
 
@@ -132,11 +158,12 @@ class VmafMeasure(_ByFidelity):
 class ChangeMeter:
     """VMAF's measure of how far each source frame is from the one before; 0 for the first."""
 
-    def __init__(self, bit_depth: int = 8) -> None:
-        self._bit_depth = bit_depth
+    def __init__(self, video: VideoFormat) -> None:
+        self._video, self._bit_depth = video, video.bit_depth
         self._context = Context(("motion",))
 
     def push(self, source: Plane) -> float:
+        source = luma_as_seen(source, self._video)
         self._context.read(source, source, self._bit_depth)
         change = self._context.feature(CHANGE_FEATURE)
         if self._context.is_full:

@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 from steadyenc.choices import Effort
 from steadyenc.quality.banding import LEAST_LONG_SIDE, Cambi
 from steadyenc.quality.libvmaf import Features, Model
-from steadyenc.quality.measure import Measure, MeasureOptions, Pair, Scale, VmafModel
+from steadyenc.quality.measure import Landmarks, Measure, MeasureOptions, Pair, Scale, VmafModel
 from steadyenc.quality.vmaf import HIGHEST_VMAF
 from steadyenc.video import VideoFormat
 
@@ -63,6 +63,7 @@ class VmafV1Measure(Measure):
     name, label, damage = "vmaf_v1", "VMAF v1", "lost detail"
     needs_motion = True
     limit, visible_step = 70.0, 3.0  # as for VMAF
+    landmarks = Landmarks(1.5, 100, 70, 93, 98)
     scale = Scale(0.1, 0.5, 0.0)  # no loss matches, as it counts the source's own banding
     strides: ClassVar = {Effort.NORMAL: 13, Effort.THOROUGH: 3}
 
@@ -82,6 +83,7 @@ class VmafV1Measure(Measure):
         return f"{least_long}x{least_short}" if is_small else None
 
     def score(self, pair: Pair) -> float:
+        pair = self.as_seen(pair)
         features = dict(zip(self._names, self._features.of(pair.source, pair.shown), strict=True))
         features[BANDING_FEATURE] = min(self._cambi.of_shown(pair), MOST_BANDING)
         around = pair.neighbours

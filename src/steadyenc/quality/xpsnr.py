@@ -16,7 +16,7 @@ import numpy as np
 
 from steadyenc.choices import Effort
 from steadyenc.quality.flicker import STRIPE_SAMPLES
-from steadyenc.quality.measure import MeasureOptions, Pair, Scale
+from steadyenc.quality.measure import Landmarks, MeasureOptions, Pair, Scale
 from steadyenc.quality.psnr import ERROR_NAMES, DecibelMeasure, decibels
 from steadyenc.quality.static_blocks import absolute_change
 from steadyenc.video import Floats, Plane, VideoFormat
@@ -33,6 +33,7 @@ class XpsnrMeasure(DecibelMeasure):
     name, label, damage = "xpsnr", "XPSNR", "visible error"
     earlier_frames = 2
     limit, good = 25.0, 35.0  # guesses: it reads about 5 dB under PSNR
+    landmarks = Landmarks(10, 70, 25, 35, 45)
     scale, is_cheap = Scale(0.145, 0.05, 29.0), True
     strides: ClassVar = {Effort.FAST: 17, Effort.NORMAL: 5, Effort.THOROUGH: 1}
 

@@ -12,7 +12,7 @@ from media.remux import convert
 from steadyenc.choices import Codec
 from steadyenc.errors import InputError
 from steadyenc.media import RawVideo, SourceOptions, frame_metadata, open_source
-from steadyenc.media.filters.tone_mapping import ToneMap, tone_map
+from steadyenc.quality.tone_mapping import ToneMap, tone_map
 from steadyenc.video import Colour, Picture
 
 COLOURS = np.array([[[220, 30, 40], [20, 200, 60]], [[40, 50, 210], [150, 150, 150]]], np.uint8)

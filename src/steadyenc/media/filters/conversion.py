@@ -14,9 +14,9 @@ from steadyenc.errors import InputError
 from steadyenc.media import frame_metadata
 from steadyenc.media.filters.graph import Alone, each_frame
 from steadyenc.media.filters.planes import planes_of
-from steadyenc.media.filters.tone_mapping import ToneMap, tone_map
 from steadyenc.media.frame_metadata import Orientation
 from steadyenc.media.notices import Notices
+from steadyenc.quality.tone_mapping import ToneMap, tone_map
 from steadyenc.video import Colour, Picture, Plane, VideoFormat
 
 _RESAMPLING = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INP

@@ -12,12 +12,12 @@ from steadyenc.media import frame_metadata
 from steadyenc.media.filters.conversion import Conversion
 from steadyenc.media.filters.image_colours import is_linear, needs_recolouring
 from steadyenc.media.filters.interface import Form
-from steadyenc.media.filters.tone_mapping import ToneMap
 from steadyenc.media.frame_metadata import Matrix, Orientation
 from steadyenc.media.inputs.location import check_size
 from steadyenc.media.inputs.options import SourceOptions
 from steadyenc.media.native import side_data
 from steadyenc.media.notices import Notices
+from steadyenc.quality.tone_mapping import ToneMap
 from steadyenc.video import UNSPECIFIED, Colour, VideoFormat
 
 LARGEST_ASPECT_TERM = 65535  # both codecs store the pixel aspect in two 16-bit numbers

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from steadyenc.video import Colour, Floats, Picture, Plane
+from steadyenc.video import Colour, Floats, Picture, Plane, VideoFormat
 
 Singles = NDArray[np.float32]
 
@@ -22,7 +22,6 @@ SDR_GAMMA = 2.4  # BT.1886
 HLG_SYSTEM_GAMMA = 1.2  # BT.2100, at 1000 nits
 _KNEE = 0.2  # of SDR's white; a guess, by eye: just above a grey card
 _STEPS = 4095  # of the tables; four to a 10-bit code
-_BAND_ROWS = 32  # worked on at a time, to stay in the processor's cache
 _BT2020_WEIGHTS = (0.2627, 0.6780, 0.0593)
 _BT709_WEIGHTS = (0.2126, 0.7152, 0.0722)
 _TO_BT709 = {  # linear light, by H.273's code of the primaries
@@ -69,8 +68,9 @@ def _roll_off(light: Floats, peak: float) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def _tables(plan: ToneMap) -> tuple[Singles, Singles]:
-    """Light as a share of the peak, by signal; and the gain to SDR, by that share's root."""
+def _tables(plan: ToneMap) -> Singles:
+    """Light as a share of the peak, by signal. Then, by the root of a share of light: HLG's gain
+    from the scene to the display, the gain to SDR, and SDR's signal."""
     steps = np.linspace(0, 1, _STEPS + 1)
     if plan.colour.transfer == HLG:
         light = _hlg_to_scene_light(steps)
@@ -78,8 +78,8 @@ def _tables(plan: ToneMap) -> tuple[Singles, Singles]:
         light = np.minimum(_pq_to_nits(steps) / plan.peak_nits, 1)
     share = np.maximum(steps**2, 1e-9)
     peak = plan.peak_nits / SDR_WHITE_NITS
-    gain = _roll_off(share * peak, peak) / share
-    return light.astype(np.float32), gain.astype(np.float32)
+    to_display, to_sdr = share ** (HLG_SYSTEM_GAMMA - 1), _roll_off(share * peak, peak) / share
+    return np.array([light, to_display, to_sdr, steps ** (2 / SDR_GAMMA)], np.float32)
 
 
 def _to_ycbcr(weights: tuple[float, float, float]) -> Floats:
@@ -88,44 +88,54 @@ def _to_ycbcr(weights: tuple[float, float, float]) -> Floats:
     return np.array([luma, blue, red])
 
 
-def _mix(matrix: object, channels: Singles) -> Singles:
-    mixed: Singles = np.einsum("ij,j...->i...", np.asarray(matrix, np.float32), channels)
-    return mixed
+def _from_rgb(weights: tuple[float, float, float], is_full_range: bool, bit_depth: int) -> Floats:
+    """From R'G'B' to the codes of Y'CbCr, as an affine map of 4×4."""
+    gain, top = 1 << bit_depth - 8, (1 << bit_depth) - 1
+    spans = np.full(3, top) if is_full_range else gain * np.array([219, 224, 224])
+    matrix = np.eye(4)
+    matrix[:3, :3] = spans[:, None] * _to_ycbcr(weights)
+    matrix[:3, 3] = gain * np.array([0 if is_full_range else 16, 128, 128])
+    return matrix
 
 
-def _look_up(table: Singles, values: Singles) -> Singles:
-    return table.take((values * _STEPS + 0.5).astype(np.intp), mode="clip")
-
-
-def _map_band(signal: Singles, plan: ToneMap) -> Singles:
-    """From HDR Y'CbCr to SDR Y'CbCr, each with luma from 0 to 1."""
-    light_table, gain_table = _tables(plan)
-    weights = _BT709_WEIGHTS if plan.colour.matrix == 1 else _BT2020_WEIGHTS
-    light = _look_up(light_table, _mix(np.linalg.inv(_to_ycbcr(weights)), signal))
-    if plan.colour.transfer == HLG:
-        light *= _mix([_BT2020_WEIGHTS], light) ** np.float32(HLG_SYSTEM_GAMMA - 1)
-    # One gain for all three channels keeps the hue.
-    light *= _look_up(gain_table, np.sqrt(light.max(axis=0)))
-    light = _mix(_TO_BT709.get(plan.colour.primaries, _TO_BT709[9]), light).clip(0, 1)
-    return _mix(_to_ycbcr(_BT709_WEIGHTS), light ** np.float32(1 / SDR_GAMMA))
+@lru_cache(maxsize=4)
+def _matrices(colour: Colour, bit_depth: int) -> Singles:
+    """HDR's codes to R'G'B'; light to luminance; light to BT.709's; and R'G'B' to SDR's codes."""
+    weights = _BT709_WEIGHTS if colour.matrix == 1 else _BT2020_WEIGHTS
+    matrices = np.zeros((4, 3, 4), np.float32)
+    matrices[0] = np.linalg.inv(_from_rgb(weights, colour.full_range, 10))[:3]
+    matrices[1, 0, :3] = _BT2020_WEIGHTS
+    matrices[2, :, :3] = _TO_BT709.get(colour.primaries, _TO_BT709[9])
+    matrices[3] = _from_rgb(_BT709_WEIGHTS, False, bit_depth)[:3]
+    return matrices
 
 
 def tone_map(picture: Picture, plan: ToneMap, bit_depth: int) -> Picture:
     """From a 10-bit HDR picture to limited-range BT.709."""
-    black, luma_span, chroma_span = (0, 1023, 1023) if plan.colour.full_range else (64, 876, 896)
-    gain, sample_type = (1, np.uint8) if bit_depth == 8 else (4, np.uint16)
-    planes: list[Plane] = [np.empty(plane.shape, sample_type) for plane in picture]
-    for top in range(0, len(picture.y), _BAND_ROWS):
-        rows, chroma_rows = slice(top, top + _BAND_ROWS), slice(top // 2, (top + _BAND_ROWS) // 2)
-        signal = np.empty((3, *picture.y[rows].shape), np.float32)
-        signal[0] = (picture.y[rows] - np.float32(black)) / luma_span
-        for channel in (1, 2):
-            chroma = (picture[channel][chroma_rows] - np.float32(512)) / chroma_span
-            signal[channel] = chroma.repeat(2, axis=1).repeat(2, axis=0)
-        mapped = _map_band(signal, plan)
-        planes[0][rows] = (16 + 219 * mapped[0]) * gain + 0.5
-        for channel in (1, 2):
-            pairs = mapped[channel, ::2] + mapped[channel, 1::2]
-            mean = (pairs[:, ::2] + pairs[:, 1::2]) / 4
-            planes[channel][chroma_rows] = (128 + 224 * mean) * gain + 0.5
-    return Picture(*planes)
+    from steadyenc.quality.tone_kernel import map_picture
+
+    y, u, v = (np.ascontiguousarray(plane, np.uint16).view() for plane in picture)
+    y.flags.writeable = u.flags.writeable = v.flags.writeable = False  # one type, compiled once
+    sdr = np.empty_like(y), np.empty_like(u), np.empty_like(v)
+    work, places = np.empty((7, 2 * y.shape[1]), np.float32), np.empty(2 * y.shape[1], np.int32)
+    matrices, is_hlg = _matrices(plan.colour, bit_depth), plan.colour.transfer == HLG
+    map_picture((y, u, v), sdr, matrices, _tables(plan), is_hlg, work, places)
+    return Picture(*(plane.astype(np.uint8) if bit_depth == 8 else plane for plane in sdr))
+
+
+def as_seen(picture: Picture, video: VideoFormat) -> Picture:
+    """What judges made for SDR are shown: HDR as `--sdr` maps it, but at its own depth."""
+    is_hdr = video.colour.is_hdr
+    return tone_map(picture, ToneMap.of(video.colour), video.bit_depth) if is_hdr else picture
+
+
+def luma_as_seen(luma: Plane, video: VideoFormat) -> Plane:
+    """The same for a picture without its colour, which takes only one look-up."""
+    return _greys_as_seen(video).take(luma, mode="clip") if video.colour.is_hdr else luma
+
+
+@lru_cache(maxsize=4)
+def _greys_as_seen(video: VideoFormat) -> Plane:
+    greys, neutral = np.tile(np.arange(1024), (2, 1)), np.full((1, 512), 512)
+    table: Plane = as_seen(Picture(greys, neutral, neutral), video).y[0]
+    return table
