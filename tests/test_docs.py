@@ -112,8 +112,9 @@ def test_every_flag_is_a_keyword():
     flags = {option.name for option in encode.command.params}
     keywords = set(inspect.signature(steadyenc.encode).parameters)
     of_many_files = {"inputs", "container", "skip_existing", "keep_smaller"}
-    assert flags - keywords == {*of_many_files, "estimate", "quiet", "version", "help_all"}
-    assert keywords - flags == {"source", "progress", "notify", "status", "keep_frames"}
+    of_printing = {"quiet", "as_json", "version", "help_all"}
+    assert flags - keywords == {*of_many_files, *of_printing, "estimate", "config"}
+    assert keywords - flags == {"source", "notify", "status", "cancel", "keep_frames"}
 
 
 def test_every_public_name_exists():

@@ -5,11 +5,18 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING
 
-from steadyenc.errors import EncoderError, InputError, OutputError, SettingsError, SteadyencError
+from steadyenc.errors import (
+    CancelledError,
+    EncoderError,
+    InputError,
+    OutputError,
+    SettingsError,
+    SteadyencError,
+)
 from steadyenc.version import __version__
 
 if TYPE_CHECKING:
-    from steadyenc.api import encode, estimate
+    from steadyenc.api import encode, encode_async, estimate
     from steadyenc.comparing.run import compare
     from steadyenc.encoding.estimate import Estimate
     from steadyenc.encoding.result import EncodeResult
@@ -21,6 +28,7 @@ if TYPE_CHECKING:
     from steadyenc.report.statistics import Statistics
 
 __all__ = [
+    "CancelledError",
     "Comparison",
     "EncodeResult",
     "EncoderError",
@@ -35,6 +43,7 @@ __all__ = [
     "__version__",
     "compare",
     "encode",
+    "encode_async",
     "estimate",
     "ladder",
     "measure",
@@ -50,6 +59,7 @@ _MODULES = {
     "Statistics": "report.statistics",
     "compare": "comparing.run",
     "encode": "api",
+    "encode_async": "api",
     "estimate": "api",
     "ladder": "packaging.api",
     "measure": "measuring.run",

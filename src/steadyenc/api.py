@@ -10,6 +10,7 @@ from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.parsing import parse_settings
 from steadyenc.encoding.result import EncodeResult
 from steadyenc.encoding.run import run_encode
+from steadyenc.runtime.public_calls import awaitable
 
 if TYPE_CHECKING:
     from steadyenc.encoding.estimate import Estimate
@@ -30,12 +31,16 @@ def encode(given: EncodeKeywords) -> EncodeResult:
     progress: called with the stage's name and the share that is done, perhaps on another thread.
         An exception from it stops the encode.
     notify: called with each line that a person should read; the result has them too.
+    cancel: setting this event, from any thread, stops the encode with a `CancelledError`.
     status: when live, called twice a second with how the stream is doing.
 
     Raises a `SteadyencError` with a one-line message for bad settings, input or output. The output
-    appears only when whole. A live output grows in place, and Ctrl-C finishes it and returns.
+    appears only when whole. A live output grows in place, and Ctrl-C or `cancel` finishes it.
     """
     return run_encode(parse_settings(given), given.progress, given.notify)
+
+
+encode_async = awaitable(encode)
 
 
 @takes(EncodeKeywords)
@@ -43,5 +48,6 @@ def estimate(given: EncodeKeywords) -> Estimate:
     """What `encode` would give with the same arguments, from a few excerpts. Writes nothing."""
     from steadyenc.encoding.estimate import run_estimate
 
-    named = replace(given, output="estimate.mp4") if given.output is None else given
-    return run_estimate(parse_settings(named), given.progress, given.notify)
+    output = "estimate.mp4" if given.output is None else given.output
+    settings = parse_settings(replace(given, output=output, spool=not given.live))
+    return run_estimate(settings, given.progress, given.notify)

@@ -78,7 +78,7 @@ def test_the_whole_file_fits_and_is_full(film, tmp_path, name, size_bytes, optio
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
 def test_too_small_a_size_is_refused_with_one_that_will_do(film, tmp_path, name):
-    with pytest.raises(steadyenc.SettingsError, match=r"too small.*--audio") as refusal:
+    with pytest.raises(steadyenc.SettingsError, match=r"too small.*`audio`") as refusal:
         steadyenc.encode(film, tmp_path / name, size="20kB")
     assert not list(tmp_path.iterdir())
     least = re.search(r"at least ([\d.]+)kB", str(refusal.value))[1]

@@ -73,7 +73,7 @@ def test_overwriting_removes_only_what_is_provably_ours(short, whole, tmp_path):
     for path in theirs:
         path.write_text("mine")
     before, options = ladders.contents(tmp_path), OPTIONS | {"rungs": "48p:80k", "audio": "none"}
-    with pytest.raises(steadyenc.OutputError, match="--overwrite"):
+    with pytest.raises(steadyenc.OutputError, match="overwrite=True"):
         steadyenc.ladder(short, tmp_path, **options)
     with pytest.raises(KeyboardInterrupt):
         steadyenc.ladder(short, tmp_path, overwrite=True, progress=stop_at("writing"), **options)
@@ -133,7 +133,11 @@ def test_bad_input_gets_one_line_and_leaves_nothing(folder, run_cli, arguments, 
 
 def test_every_flag_is_a_keyword_and_is_in_the_manual():
     options = [option for option in command.params if option.name != "help_all"]
-    keywords = set(inspect.signature(steadyenc.ladder).parameters) - {"progress", "notify"}
+    keywords = set(inspect.signature(steadyenc.ladder).parameters) - {
+        "progress",
+        "notify",
+        "cancel",
+    }
     assert {option.name for option in options} == {*keywords, "quiet"}
     manual = (Path(__file__).parents[2] / "docs/ladders.md").read_text("utf-8")
     flags = {flag for option in options for flag in option.opts if flag.startswith("--")}

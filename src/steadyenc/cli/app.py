@@ -10,14 +10,18 @@ import io
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Callable, Sequence
 from functools import partial
 from types import FrameType
 
 import click
 
-from steadyenc.cli.display import printable
-from steadyenc.errors import SettingsError, SteadyencError
+from steadyenc.cli import service_options
+from steadyenc.cli.reporting import for_one_command, print_failure, reader
+from steadyenc.cli.service_options import COMPLETION_VARIABLE, Completed, heed_reader, with_config
+from steadyenc.errors import CancelledError, OutputError, SettingsError, SteadyencError
+from steadyenc.runtime.public_calls import errors_with_flags
 from steadyenc.version import __version__
 
 # Each is `command` in its module.
@@ -55,14 +59,25 @@ class LazyCommands(click.Group):
         module = importlib.import_module(f"steadyenc.cli.{cmd_name}")
         command: click.Command = copy.copy(module.command)
         command.callback = partial(_on_known_pyav, module.command.callback)
+        lacking = [option for option in service_options.OPTIONS if option not in command.params]
+        command.params = [*command.params, *lacking]
+        for parameter in command.params:
+            if parameter.type is click.STRING:
+                parameter.type = Completed()
         return command
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
+        if ctx.resilient_parsing:  # a shell is asking what may follow
+            return super().resolve_command(ctx, args)
         if args[0] not in COMMANDS and os.path.lexists(args[0]):
             raise SettingsError(f"name a command first, as in: steadyenc encode {args[0]}")
-        return super().resolve_command(ctx, args)
+        name, command, arguments = super().resolve_command(ctx, args)
+        assert name and command  # or it would have raised
+        arguments = with_config(command, arguments)
+        heed_reader([name, *arguments])
+        return name, command, arguments
 
 
 @click.group(cls=LazyCommands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -84,29 +99,46 @@ def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names need not fit the locale
-    try:
-        _invoke(list(arguments) or ["--help"])
-    except SystemExit as request:
-        return int(request.code or 0)
-    except click.ClickException as error:
-        return _fail(" ".join(error.format_message().split()), EXIT_USAGE)
-    except SteadyencError as error:
-        return _fail(str(error), EXIT_USAGE if isinstance(error, SettingsError) else EXIT_FAILED)
-    except KeyboardInterrupt as stop:
-        number = stop.signal_number if isinstance(stop, Stopped) else signal.SIGINT
-        return _fail("interrupted", EXIT_SIGNALLED + number)
-    except BrokenPipeError:
-        _discard_standard_output()
-        return _fail("the reader closed the output pipe", EXIT_SIGNALLED + SIGPIPE)
-    except MemoryError:
-        return _fail("out of memory; try fewer --workers or a smaller --scale", EXIT_FAILED)
-    except OSError as error:
-        _discard_standard_output()
-        if error.errno == errno.EBADF and not error.filename:
-            return _fail("standard output is closed; open it, or add --quiet", EXIT_FAILED)
-        where = f"'{error.filename}': " if error.filename else ""
-        return _fail(f"{where}{error.strerror or error}", EXIT_FAILED)
+    if instruction := os.environ.get(COMPLETION_VARIABLE):
+        from click.shell_completion import shell_complete
+
+        return shell_complete(app, {}, "steadyenc", COMPLETION_VARIABLE, instruction)
+    with for_one_command(), errors_with_flags():
+        heed_reader(arguments)
+        try:
+            _invoke(list(arguments) or ["--help"])
+        except SystemExit as request:
+            return int(request.code or 0)
+        except (Exception, KeyboardInterrupt) as error:
+            return _fail(*_explain(error))
     return 0
+
+
+def _explain(error: Exception | KeyboardInterrupt) -> tuple[str, str, int]:
+    """The message, the code for programs, and the exit code."""
+    match error:
+        case click.ClickException():
+            return " ".join(error.format_message().split()), SettingsError.code, EXIT_USAGE
+        case SteadyencError():
+            is_usage = isinstance(error, SettingsError)
+            return str(error), error.code, EXIT_USAGE if is_usage else EXIT_FAILED
+        case KeyboardInterrupt():
+            number = error.signal_number if isinstance(error, Stopped) else signal.SIGINT
+            return "interrupted", CancelledError.code, EXIT_SIGNALLED + number
+        case BrokenPipeError():
+            return "the reader closed the output pipe", OutputError.code, EXIT_SIGNALLED + SIGPIPE
+        case MemoryError():
+            advice = "try fewer --workers or a smaller --scale"
+            return f"out of memory; {advice}", "out_of_memory", EXIT_FAILED
+        case OSError(errno=errno.EBADF, filename=None):
+            message = "standard output is closed; open it, or add --quiet"
+            return message, OutputError.code, EXIT_FAILED
+        case OSError():
+            where = f"'{error.filename}': " if error.filename else ""
+            return f"{where}{error.strerror or error}", SteadyencError.code, EXIT_FAILED
+        case _ if reader.wants_events or reader.awaits_document:
+            return "".join(traceback.format_exception(error)), "internal", EXIT_FAILED
+    raise error
 
 
 def _invoke(arguments: list[str]) -> None:
@@ -119,13 +151,14 @@ def _invoke(arguments: list[str]) -> None:
     sys.stdout.flush()
 
 
-def _fail(message: str, exit_code: int) -> int:
+def _fail(message: str, code: str, exit_code: int) -> int:
     if "rtmp" in message.lower() and "HOST/APP" not in message:  # it may quote a stream key
         from steadyenc.media.publishing.address import without_keys
 
         message = without_keys(message)
     with contextlib.suppress(OSError):
-        print(f"steadyenc: {printable(message)}", file=sys.stderr, flush=True)
+        print_failure(message, code)
+    _discard_standard_output()
     return exit_code
 
 

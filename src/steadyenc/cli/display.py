@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import os
-import re
 import sys
 import threading
 import time
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Self
+
+from steadyenc.cli.reporting import print_aside, print_event, print_note, printable, reader
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from steadyenc.methods.live.status import LiveStatus
+
 BAR_DELAY_SECONDS = 0.3  # shorter jobs never pay for loading Rich
 BAR_INTERVAL_SECONDS = 0.1
 LINE_INTERVAL_SECONDS = 10.0
+EVENT_INTERVAL_SECONDS = 0.5
 STATUS_INTERVAL_SECONDS = 5.0
 CLEAR_LINE = "\r\x1b[K"
 LEAST_SHARE_FOR_ESTIMATE = 0.01
 LEAST_SHARE_FOR_A_STAGE = 0.08  # a guess at when its own pace can be trusted
-CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
-
-
-def printable(line: str) -> str:
-    """Keep a line one line, and keep names and tags from steering the terminal."""
-    return CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], line)
 
 
 def format_clock(seconds: float) -> str:
@@ -60,10 +60,15 @@ class TimeLeft:
 class Display:
     """Safe to call from any thread. Work of unknown length reports a share of 0."""
 
-    def __init__(self, quiet: bool = False, label: str = "") -> None:
-        self._prefix = f"{label}: " if label else ""  # which of several files this is
-        self._quiet = quiet
-        self._is_terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+    def __init__(self, quiet: bool = False, label: str = "", file: str | None = None) -> None:
+        """For one of several inputs, `label` tells people which, and `file` tells programs."""
+        self._prefix = f"{label}: " if label else ""
+        self._file = file
+        self._has_events = reader.wants_events
+        self._quiet = quiet and not self._has_events
+        self._stage = ""
+        can_draw = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._is_terminal = can_draw and not self._has_events
         self._lock = threading.Lock()
         self._bar: Progress | None = None
         self._shows_status = False
@@ -85,6 +90,9 @@ class Display:
         with self._lock:
             now_seconds = time.monotonic()
             seconds_left = self._time_left.seconds(share, now_seconds, stage)
+            if self._has_events and not self._quiet:
+                self._tell_progress(stage, share, now_seconds, seconds_left)
+                return
             if self._quiet or now_seconds < self._next_seconds or stage == "done":
                 return
             stage = self._prefix + stage
@@ -98,8 +106,29 @@ class Display:
                 self._next_seconds = now_seconds + LINE_INTERVAL_SECONDS
                 self._print(f"{stage}: {share:.0%}, {timing}" if share else f"{stage}: {timing}")
 
-    def status(self, line: str) -> None:
+    def _tell_progress(
+        self, stage: str, share: float, now_seconds: float, seconds_left: float | None
+    ) -> None:
+        if stage != self._stage or now_seconds >= self._next_seconds:
+            self._stage, self._next_seconds = stage, now_seconds + EVENT_INTERVAL_SECONDS
+            print_event(
+                "progress",
+                stage=stage,
+                share=round(share, 4),
+                elapsed_seconds=round(now_seconds - self._start_seconds, 1),
+                seconds_left=seconds_left and round(seconds_left, 1),
+                file=self._file,
+            )
+
+    def status(self, status: LiveStatus) -> None:
         """How a live stream is doing: redrawn in place, or a plain line now and then."""
+        from steadyenc.cli.live_status import status_line
+        from steadyenc.report.statistics import to_json
+
+        if self._has_events:
+            print_event("status", **json.loads(to_json(asdict(status))))
+            return
+        line = status_line(status)
         with self._lock, contextlib.suppress(OSError):
             now_seconds = time.monotonic()
             if self._quiet or now_seconds < self._next_seconds:
@@ -121,16 +150,18 @@ class Display:
     def notify(self, line: str) -> None:
         """Shown even when quiet: a note tells of something lost or missed."""
         with self._lock:
-            self._print(f"note: {self._prefix}{line}")
+            if self._has_events:
+                print_note(line, self._file)
+            else:
+                self._print(f"note: {self._prefix}{line}")
 
     def _print(self, line: str) -> None:
-        # Losing the terminal or the log's reader is no reason to lose the encode.
         with contextlib.suppress(OSError):
             self._clear_status()
             if self._bar:
                 self._bar.console.out(printable(line), highlight=False)
             else:
-                print(printable(line), file=sys.stderr, flush=True)
+                print_aside(line)
 
     def _draw(self, stage: str, share: float, timing: str) -> None:
         bar = self._bar = self._bar or _start_bar()

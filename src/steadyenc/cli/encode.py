@@ -17,7 +17,8 @@ from steadyenc.version import __version__
 
 class EncodeCommand(SectionedCommand):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        answer_habits(args, self.get_params(ctx))
+        if not ctx.resilient_parsing:
+            answer_habits(args, self.get_params(ctx))
         return super().parse_args(ctx, args)
 
 

@@ -6,7 +6,6 @@ import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,8 +13,9 @@ import click
 
 from steadyenc import api
 from steadyenc.cli import closing
-from steadyenc.cli.display import Display, printable
+from steadyenc.cli.display import Display
 from steadyenc.cli.library_options import LibraryChoices
+from steadyenc.cli.reporting import print_document, printable, reader
 from steadyenc.encoding.arguments import parse_path
 from steadyenc.encoding.names import DEFAULT_SUFFIX, default_output
 from steadyenc.errors import OutputError, SettingsError
@@ -25,13 +25,14 @@ from steadyenc.runtime.destinations import check_standard_output
 
 if TYPE_CHECKING:
     from steadyenc.encoding.estimate import Estimate
-    from steadyenc.methods.live.status import LiveStatus
+    from steadyenc.encoding.result import EncodeResult
 
 
 class Request(NamedTuple):
     inputs: Sequence[str]
     output: str | None
     quiet: bool
+    as_json: bool
     estimate: bool
     library: LibraryChoices
     options: Mapping[str, Any]  # keywords of `steadyenc.encode`
@@ -60,6 +61,11 @@ def check_names(request: Request) -> None:
         raise SettingsError("inputs and --output are files' names; send to a server with --publish")
     if request.library.container and request.output is not None and not request.is_batch:
         raise SettingsError("--container is for an output folder; a file's name sets its own")
+    if request.as_json and request.output == STANDARD_STREAM:
+        reader.awaits_document = False  # the stream's reader would take it for video
+        raise SettingsError("--json and -o - both use standard output; use --progress json")
+    if request.as_json:
+        check_standard_output()
 
 
 def do_one(request: Request) -> None:
@@ -67,9 +73,11 @@ def do_one(request: Request) -> None:
     if request.library.container and source != STANDARD_STREAM:
         output = default_name(request)
     if request.estimate:
-        estimate_file(request, source, output)
+        result: Estimate | EncodeResult = estimate_file(request, source, output)
     else:
-        encode_file(request, source, output, "", {})
+        result = encode_file(request, source, output, "", {})
+    if request.as_json:
+        print_document(result.to_dict())
 
 
 def default_name(request: Request) -> str:
@@ -83,31 +91,28 @@ def encode_file(
     output: str | Path | None,
     label: str,
     side_files: Mapping[str, Path],
-) -> None:
+) -> EncodeResult:
+    """With --json it prints no result, as a batch has one for all its files."""
     is_published = "publish" in request.options
     is_live = is_published or request.options["live"]
-    with Display(request.quiet, label) as display:
+    with Display(request.quiet, label, str(source)) as display:
         result = api.encode(
             source,
             output,
             keep_frames=False,
             progress=None if is_live else display.progress,
             notify=display.notify,
-            status=partial(_show_status, display) if is_live else None,
+            status=display.status if is_live else None,
             **{**request.options, **side_files},
         )
-    if not request.quiet:
+    is_aside = output == STANDARD_STREAM
+    if not (request.quiet or request.as_json or (is_aside and reader.wants_events)):
         wrote = f"Wrote {result.output or 'standard output'}"
         lines = closing.encode_lines(result, "Published" if is_published and not output else wrote)
-        remark(lines, to_error=output == STANDARD_STREAM)
+        remark(lines, to_error=is_aside)
     elif result.missed:
         display.notify(result.missed)
-
-
-def _show_status(display: Display, status: LiveStatus) -> None:
-    from steadyenc.cli.live_status import status_line
-
-    display.status(status_line(status))
+    return result
 
 
 def remark(lines: Iterable[str], to_error: bool = False) -> None:
@@ -129,5 +134,6 @@ def estimate_file(request: Request, source: str | Path, output: str | Path | Non
         estimate = api.estimate(
             source, output, progress=display.progress, notify=display.notify, **request.options
         )
-    print_lines(closing.estimate_lines(estimate, str(source)))
+    if not request.as_json:
+        print_lines(closing.estimate_lines(estimate, str(source)))
     return estimate

@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from steadyenc.choices import PRESETS, Codec
-from steadyenc.cli import library_options
+from steadyenc.cli import library_options, service_options
 from steadyenc.cli.sections import switch, value
 from steadyenc.control.one_pass import method_names
 
@@ -23,7 +23,7 @@ SECTIONS: dict[str, list[click.Option]] = {
         value("--fit", "720p", "Bound the shorter side. Never scales up."),
         value("--start", "TIME", "Where to begin, as 90, 1m30s or 1:30."),
         value("--duration", "TIME", "How much to encode."),
-        value("--effort", "STEP", "fast, normal or thorough: time against quality."),
+        value("--effort", "fast|normal|thorough", "Time against quality. Default: normal."),
         switch("--overwrite", "Replace files that exist."),
         switch("-q --quiet", "Print only notes and errors."),
     ],
@@ -32,8 +32,12 @@ SECTIONS: dict[str, list[click.Option]] = {
         value("--fps", "RATE", "A constant frame rate, as 30 or 30000/1001."),
         value("--crop", "auto|W:H:X:Y", "Cut off black bars, or keep this part."),
         value("--rotate", "DEGREES", "Turn it clockwise by 90, 180 or 270."),
-        value("--deinterlace", "MODE", "auto (default), off, on, or double: a frame a field."),
-        value("--denoise", "STRENGTH", "light, medium or strong."),
+        value(
+            "--deinterlace",
+            "auto|off|on|double",
+            "Default: auto. double makes a frame of each field.",
+        ),
+        value("--denoise", "light|medium|strong", "Remove noise before encoding."),
         switch("--sdr", "Tone-map HDR to 8-bit SDR, which plays everywhere."),
         value("--bit-depth", "8|10", "Default: as the source.", int),
         value("--background", "COLOUR", "Under transparent pixels. Default: black."),
@@ -93,9 +97,14 @@ SECTIONS: dict[str, list[click.Option]] = {
     "Other inputs": [
         value("--video-stream", "N", "Which video stream, from 0.", int),
         switch("--image-sequence", "INPUT is numbered images: f%04d.png, a folder or the first."),
+        switch("--spool", "Save a pipe to disk first, so that it is levelled as a whole."),
         value("--raw-fps", "RATE", "The frame rate of images or raw input."),
         value("--raw-size", "WxH", "The picture size of raw .yuv input."),
         value("--raw-format", "NAME", "The pixel format of raw input. Default: yuv420p."),
+    ],
+    "From a program": [
+        click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
+        *service_options.OPTIONS,
     ],
     "Long videos": [
         value("--workers", "N", "How many cores to use. Default: what suits the machine.", int),

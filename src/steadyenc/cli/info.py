@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from steadyenc.cli.display import format_clock, printable
+from steadyenc.cli.display import format_clock
 from steadyenc.cli.encode_options import SECTIONS
+from steadyenc.cli.reporting import printable
 from steadyenc.cli.sections import SectionedCommand, switch, value
 
 if TYPE_CHECKING:

@@ -9,7 +9,8 @@ import click
 
 import steadyenc
 from steadyenc.cli import encode_options
-from steadyenc.cli.display import Display, format_clock, printable
+from steadyenc.cli.display import Display, format_clock
+from steadyenc.cli.reporting import printable
 from steadyenc.cli.sections import SectionedCommand, switch, value
 from steadyenc.units import format_bitrate, format_size
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import click
 
-from steadyenc.cli.display import printable
+from steadyenc.cli.reporting import printable
 
 SCORING_OPTIONS = (
     click.Option(

@@ -22,7 +22,7 @@ def switch(flags: str, text: str) -> click.Option:
 
 
 def _show_all(ctx: click.Context, _: click.Parameter, is_given: bool) -> None:
-    if is_given:
+    if is_given and not ctx.resilient_parsing:
         ctx.meta[WANTS_ALL] = True
         click.echo(ctx.get_help())
         ctx.exit()

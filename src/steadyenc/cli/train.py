@@ -8,7 +8,8 @@ from pathlib import Path
 import click
 
 from steadyenc.choices import Codec, Metric, Structure
-from steadyenc.cli.display import Display, printable
+from steadyenc.cli.display import Display
+from steadyenc.cli.reporting import printable
 from steadyenc.errors import SettingsError
 from steadyenc.training.settings import Criterion, TrainingSettings
 from steadyenc.units import parse_choice

@@ -15,6 +15,7 @@ from typing import ParamSpec, TypeVar
 
 from steadyenc import units
 from steadyenc.errors import SettingsError
+from steadyenc.runtime.public_calls import long_call
 
 FileName = str | os.PathLike[str]
 Parameters = ParamSpec("Parameters")
@@ -25,7 +26,7 @@ Value = TypeVar("Value")
 def takes(
     keywords: Callable[Parameters, Given],
 ) -> Callable[[Callable[[Given], Value]], Callable[Parameters, Value]]:
-    """Give a function of one dataclass that class's fields as its own parameters."""
+    """Make a public `long_call` of a function of one dataclass, with its fields as parameters."""
 
     def decorate(function: Callable[[Given], Value]) -> Callable[Parameters, Value]:
         returned = inspect.signature(function).return_annotation
@@ -36,7 +37,7 @@ def takes(
             return function(keywords(*values, **named))
 
         public.__signature__ = signature  # type: ignore[attr-defined]
-        return public
+        return long_call(public)
 
     return decorate
 

@@ -21,26 +21,17 @@ def check_streaming(settings: Settings) -> None:
         if settings.method.is_controller and settings.budget.target.qp is None:
             raise SettingsError(f"with --live, {settings.method.name} cannot search; give --qp")
         refuse_second_reading(settings, "--live never looks ahead or back")
-    if settings.source is STANDARD_STREAM:
-        refuse_second_reading(settings, "standard input can be read only once")
     if settings.writes_to_pipe:
         cause = "a pipe or standard output cannot be taken back"
-        refuse_second_reading(replace(settings, auto_scale=False), cause)
+        refuse_second_reading(replace(settings, auto_scale=False, spool=False), cause)
         if settings.writing.verify:
             raise SettingsError("--verify reads the output again, so it cannot go to a pipe")
 
 
 def refuse_second_reading(settings: Settings, cause: str) -> None:
     """Refuse the options that need the whole of the input, or the output, more than once."""
-    for option, value, advice in (
-        ("--size", settings.budget.size_bytes, "use --bitrate"),
-        ("--scale auto", settings.auto_scale or None, "give a size"),
-        ("--report", settings.records.report, "use --stats"),
-        ("--cluster", settings.resources.cluster, "leave it out"),
-        ("--work-dir", settings.resources.work_directory, "leave it out"),
-    ):
-        if value is not None:
-            raise SettingsError(f"{option} needs whole files, and {cause}; {advice}")
+    for option, advice in settings.rereading_options.items():
+        raise SettingsError(f"{option} needs whole files, and {cause}; {advice}")
 
 
 def check_outputs(settings: Settings) -> None:

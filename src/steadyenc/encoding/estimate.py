@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from statistics import fmean
+from typing import Any
 
 from steadyenc.choices import Codec, Metric
+from steadyenc.encoding.documents import document
 from steadyenc.encoding.excerpts import (
     EXCERPT_SECONDS,
     Excerpts,
@@ -53,6 +55,10 @@ class Estimate:
     excerpt_count: int
     sampled_seconds: float
     notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `steadyenc encode --estimate --json` prints."""
+        return document("estimate", 1, asdict(self))
 
 
 def run_estimate(

@@ -31,4 +31,5 @@ class EncodeKeywords(
     output: FileName | None = None
     _: KW_ONLY
     share: bool = False
+    spool: bool = False
     overwrite: bool = False

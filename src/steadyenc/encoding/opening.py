@@ -11,6 +11,7 @@ from steadyenc.encoding import sharing
 from steadyenc.encoding.checks import refuse_second_reading
 from steadyenc.encoding.result import format_picture
 from steadyenc.encoding.settings import Settings
+from steadyenc.encoding.spooling import spooled
 from steadyenc.media import Source, SourceOptions, open_source
 
 
@@ -19,9 +20,10 @@ def open_settled(
     settings: Settings, progress: Callable[[str, float], None], notify: Callable[[str], None]
 ) -> Iterator[tuple[Settings, Source]]:
     with ExitStack() as stack:
+        settings = stack.enter_context(spooled(settings, progress))
         source = stack.enter_context(open_source(settings.source, settings.reading, notify))
         if not source.is_repeatable:
-            refuse_second_reading(settings, "this input can be read only once")
+            refuse_second_reading(settings, "these frames can be read only once")
 
         def read_as(options: SourceOptions) -> Source:
             if options == source.options:

@@ -62,6 +62,7 @@ def parse_settings(given: EncodeKeywords) -> Settings:
         chooses_sound=chooses_sound(given),
         auto_scale=is_auto_scale(given),
         may_scale=may_scale,
+        spool=bool(given.spool),
         overwrite=overwrite,
     )
     check_streaming(settings)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from steadyenc.choices import QUALITY_TOLERANCES, Codec, Metric
+from steadyenc.encoding.documents import document
 from steadyenc.records import FrameRecord
 from steadyenc.report.summary import QualitySummary, Summary
 from steadyenc.units import format_bitrate, format_size
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from steadyenc.media import Source
     from steadyenc.methods.job import Target
 
+FORMAT_VERSION = 1
 BITRATE_TOLERANCE = 0.03
 LEAST_SIZE_SHARE = 0.98
 STILL_VMAF_CEILING = 97.43  # what a perfect frame without motion scores
@@ -73,6 +75,13 @@ class EncodeResult:
     def is_sampled(self) -> bool:
         """Whether the scores are of some frames only, so that a worse one may be among the rest."""
         return self.summary.is_sampled(self.metric)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `steadyenc encode --json` prints: every figure, but not each frame's record."""
+        properties = (name for name, v in vars(EncodeResult).items() if isinstance(v, property))
+        names = [*vars(self), *properties]
+        figures = {n: getattr(self, n) for n in names if n not in ("frames", "summary", "_quality")}
+        return document("encode", FORMAT_VERSION, {**figures, "summary": asdict(self.summary)})
 
     @property
     def _quality(self) -> QualitySummary:

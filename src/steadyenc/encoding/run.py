@@ -23,6 +23,7 @@ from steadyenc.encoding.result import (
     reported_metric,
 )
 from steadyenc.encoding.settings import Settings
+from steadyenc.errors import CancelledError
 from steadyenc.media import Source, Writer, WriterOptions, open_writer
 from steadyenc.media.conformance import truly_signalled
 from steadyenc.media.options import STANDARD_STREAM
@@ -30,6 +31,7 @@ from steadyenc.methods.job import Job
 from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.report.statistics import Statistics
 from steadyenc.runtime.blas import one_blas_thread
+from steadyenc.runtime.cancelling import cancelling_deferred, removed_if_cancelled
 from steadyenc.runtime.checkpoints import claimed
 from steadyenc.runtime.interrupts import interrupts_deferred
 
@@ -49,16 +51,20 @@ def run_encode(
     progress = progress or (lambda stage, share: None)
     with one_blas_thread(), open_settled(settings, progress, notes.add) as (settings, source):
         job = replace(make_job(settings, source, progress, notes.add), analysis=analysis)
-        with _work_files(job), open_recorder(settings, source.name, job, notes) as recorder:
+        with (
+            _work_files(settings, job),
+            open_recorder(settings, source.name, job, notes) as recorder,
+        ):
             size_bytes, missed = _write_output(settings, source, job, recorder)
             for line in advice(settings, job, recorder.summary(), size_bytes):
                 notes.add(line)
         if settings.records.report and settings.output:
             from steadyenc.measuring.run import report_encode
 
-            progress("writing the report", 1.0)
             statistics = Statistics(recorder.about, recorder.records, notes.lines)
-            report_encode(source, settings.output, statistics, settings.records.report)
+            with removed_if_cancelled(settings.output, settings.records.stats):
+                progress("writing the report", 1.0)
+                report_encode(source, settings.output, statistics, settings.records.report)
     progress("done", 1.0)
     summary = recorder.summary()
     frames = recorder.records if settings.records.keep_frames else []
@@ -78,9 +84,15 @@ def run_encode(
     )
 
 
-def _work_files(job: Job) -> contextlib.AbstractContextManager[None]:
-    """Spans the life of `job.work_directory`: it ends without an error once the output is whole."""
-    return claimed(job.work_directory) if job.work_directory else contextlib.nullcontext()
+@contextlib.contextmanager
+def _work_files(settings: Settings, job: Job) -> Iterator[None]:
+    """Nobody goes on with cancelled work, unless they have named a folder to keep it in."""
+    folder, is_named = job.work_directory, settings.resources.work_directory is not None
+    with (
+        removed_if_cancelled(None if is_named else folder),
+        claimed(folder) if folder else contextlib.nullcontext(),
+    ):
+        yield
 
 
 def _write_output(
@@ -117,8 +129,7 @@ def _encode_once(
     approve: Callable[[int], None] | None,
 ) -> int | None:
     sink, scale = None, spec_of(job.encoder.codec).qp_scale
-    # A live stream is kept after Ctrl-C, so it must not be stopped in the middle of a packet.
-    whole_step = interrupts_deferred if settings.live else contextlib.nullcontext
+    whole_step = _undisturbed if settings.live else contextlib.nullcontext
     try:
         with (
             _open_sink(settings, source, replace(options, approve=approve), job.notify) as sink,
@@ -134,11 +145,18 @@ def _encode_once(
                 )
                 with whole_step():
                     keep(replace(record, bits=8 * sink.write(frame), qp=qp))
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, CancelledError):
         if not (settings.live and sink and sink.video_bytes):
             raise
         return sink.file_bytes
     return sink.file_bytes
+
+
+@contextlib.contextmanager
+def _undisturbed() -> Iterator[None]:
+    """A live stream is kept when it is stopped, so that must not happen within a packet."""
+    with interrupts_deferred(), cancelling_deferred():
+        yield
 
 
 @contextlib.contextmanager

@@ -37,11 +37,30 @@ class Settings:
     chooses_sound: bool  # to suit the budget, for sharing
     auto_scale: bool  # asked for by name
     may_scale: bool  # so, or for sharing
+    spool: bool  # asked for by name
     overwrite: bool
 
     @property
     def source_path(self) -> Path | None:
         return self.source if isinstance(self.source, Path) else None
+
+    @property
+    def rereading_options(self) -> dict[str, str]:
+        """Those given that need the whole input more than once, each with a way to do without."""
+        options = (
+            ("--size", self.budget.size_bytes, "use --bitrate"),
+            ("--scale auto", self.auto_scale, "give a size"),
+            ("--report", self.records.report, "use --stats"),
+            ("--cluster", self.resources.cluster, "leave it out"),
+            ("--work-dir", self.resources.work_directory, "leave it out"),
+            ("--spool", self.spool, "leave it out"),
+        )
+        return {option: advice for option, value, advice in options if value}
+
+    @property
+    def spools(self) -> bool:
+        """Whether an input that is a pipe is first saved whole."""
+        return bool(self.rereading_options)
 
     @property
     def writes_to_pipe(self) -> bool:

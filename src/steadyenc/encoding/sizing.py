@@ -17,7 +17,7 @@ from steadyenc.encoding.quality_target import LANDMARKS
 from steadyenc.encoding.result import LEAST_SIZE_SHARE
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.size_limit import useful_bytes
-from steadyenc.errors import SettingsError
+from steadyenc.errors import SizeTooSmallError
 from steadyenc.media import Source, WriterOptions, measure_overhead
 from steadyenc.methods.job import Job, Target
 from steadyenc.records import FrameRecord
@@ -84,7 +84,7 @@ def plan_size(settings: Settings, source: Source, job: Job, options: WriterOptio
     if size_bytes < fixed_bytes + frame_count * stored(LEAST_FRAME_BYTES):
         frame_bytes = fmean(stored(round(SAMPLE_MARGIN * n)) for n in _coarsest(job, frame_count))
         has_sound = options.audio != "none" and fixed_bytes > size_bytes / 2
-        raise SettingsError(
+        raise SizeTooSmallError(
             f"--size {format_size(size_bytes)} is too small, as the other tracks and the container"
             f" take {format_size(fixed_bytes)}; give at least"
             f" {_rounded_up(fixed_bytes + frame_count * frame_bytes)}"
@@ -156,7 +156,7 @@ class _Search:
         if self._is_settled or not best_bytes:
             limit_bytes = self._plan.allowed_bytes or self._plan.size_bytes
             least = _rounded_up(1.01 * min(size for _, size in self._tried))
-            raise SettingsError(
+            raise SizeTooSmallError(
                 f"--size {format_size(limit_bytes)} is out of reach for this video;"
                 f" give at least {least}, or use --scale auto"
             )

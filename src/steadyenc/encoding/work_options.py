@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Event
 
 from steadyenc import units
 from steadyenc.encoding.arguments import FileName, parse_path, parsed
@@ -21,6 +22,7 @@ class WorkKeywords:
     cluster: str | None = None
     progress: Callable[[str, float], None] | None = None
     notify: Callable[[str], None] | None = None
+    cancel: Event | None = None
 
 
 @dataclass(frozen=True)

@@ -3,48 +3,18 @@
 from __future__ import annotations
 
 import sys
-import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from queue import SimpleQueue
-from typing import Any, TypeVar, cast
 
 from steadyenc.media.inputs.feeds import Mark, Packet, Stamp, decoder_for, demux, stamp_of
 from steadyenc.media.inputs.location import Location, choose_video, is_cover
 from steadyenc.media.options import STANDARD_STREAM
 from steadyenc.media.side_data import side_data_finder
-
-Result = TypeVar("Result")
+from steadyenc.runtime.errands import Errands
 
 UNCLAIMED_PACKETS = 2000  # kept for a writer that may yet be opened: about 40 s of AAC
 PIPE_BYTES = 1 << 20  # the most that Linux grants unless it is told otherwise
-
-
-class _Errands:
-    """Runs calls on a thread, since FFmpeg's read of an idle pipe is deaf to Ctrl-C."""
-
-    def __init__(self) -> None:
-        self._calls: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
-        self._answers: SimpleQueue[tuple[Any, Exception | None]] = SimpleQueue()
-        threading.Thread(target=self._serve, name="steadyenc-pipe", daemon=True).start()
-
-    def _serve(self) -> None:
-        while call := self._calls.get():
-            try:
-                self._answers.put((call(), None))
-            except Exception as error:
-                self._answers.put((None, error))
-
-    def run(self, call: Callable[[], Result]) -> Result:
-        self._calls.put(call)
-        result, error = self._answers.get()
-        if error:
-            raise error
-        return cast(Result, result)
-
-    def stop(self) -> None:
-        self._calls.put(None)
 
 
 def _widen_standard_input() -> None:
@@ -61,7 +31,7 @@ class PipeFeed:
         self._location = location
         if location.given == STANDARD_STREAM:
             _widen_standard_input()
-        self._errands = _Errands()
+        self._errands = Errands()
         try:
             self.container = self._errands.run(location.open)
             self.stream = choose_video(self.container, location)
