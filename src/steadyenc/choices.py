@@ -37,7 +37,7 @@ LEARNED_METRICS = (Metric.PSNR, Metric.SSIM)  # those that Gao et al.'s models a
 
 
 class Effort(StrEnum):
-    """How much time `steady` spends on levelling."""
+    """How much time `steady` spends on evening out the quality."""
 
     FAST = "fast"
     NORMAL = "normal"

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import steadyenc
-from steadyenc.encoding.sizing import SizePlan, encode_to_size
+from steadyenc.encoding.sizing import SizeGoal, encode_to_size
 from steadyenc.methods.job import Job
 
 pytestmark = pytest.mark.slow
@@ -105,20 +105,20 @@ def test_a_small_input_grows_only_for_a_weaker_codec_or_a_larger_picture(folder)
 
 
 def test_an_input_too_small_to_match_still_gives_a_file_within_the_limit():
-    plan = SizePlan(300_000, 200_000, allowed_bytes=1_000_000)
-    assert published_size(lambda budget: max(budget, 400_000), plan)[0] == 600_000
+    goal = SizeGoal(300_000, 200_000, allowed_bytes=1_000_000)
+    assert published_size(lambda budget: max(budget, 400_000), goal)[0] == 600_000
 
 
-def published_size(file_bytes_for, plan=None):
+def published_size(file_bytes_for, goal=None):
     """Runs the search against a method whose file follows its budget by some rule."""
-    plan, attempts = plan or SizePlan(1_000_000, 200_000), []
+    goal, attempts = goal or SizeGoal(1_000_000, 200_000), []
 
     def attempt(job, keep, approve):
         attempts.append(round(200_000 + file_bytes_for(job.target.most_bits / 8)))
         approve(attempts[-1])
         return attempts[-1]
 
-    return encode_to_size(plan, Job(None, None, None, None, None), attempt)[0], attempts
+    return encode_to_size(goal, Job(None, None, None, None, None), attempt)[0], attempts
 
 
 @given(gain=st.floats(0.5, 2), offset=st.floats(-50_000, 50_000))

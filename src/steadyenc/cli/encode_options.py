@@ -87,7 +87,7 @@ SECTIONS: dict[str, list[click.Option]] = {
     ],
     "Method": [
         value("--method", "NAME", f"{METHODS}. Default: steady."),
-        value("--metric", "vmaf|psnr|ssim", "Level this figure alone. Default: every judge."),
+        value("--metric", "vmaf|psnr|ssim", "Go by this judge alone. Default: every judge."),
         value("--deflicker", "WEIGHT", "Flicker removal; 0 is off. Default: 1."),
         value("--structure", "NAME", "One-pass methods: low-delay (default) or random-access."),
         value("--model", "FILE", "lirc-qc: a model made by `steadyenc train`."),
@@ -97,7 +97,7 @@ SECTIONS: dict[str, list[click.Option]] = {
     "Other inputs": [
         value("--video-stream", "N", "Which video stream, from 0.", int),
         switch("--image-sequence", "INPUT is numbered images: f%04d.png, a folder or the first."),
-        switch("--spool", "Save a pipe to disk first, so that it is levelled as a whole."),
+        switch("--spool", "Save a pipe to disk first, to share bits over all of it."),
         value("--raw-fps", "RATE", "The frame rate of images or raw input."),
         value("--raw-size", "WxH", "The picture size of raw .yuv input."),
         value("--raw-format", "NAME", "The pixel format of raw input. Default: yuv420p."),

@@ -47,8 +47,7 @@ def choose_picture(
         if is_ample or len(sides) == len(steps) == 1:
             return options
         spans = excerpts.spans(TRIAL_FRAMES * steps[-1])
-        workers, folder = settings.resources.workers, settings.resources.work_directory
-        scratch = folder if folder and folder.is_dir() else None
+        workers, scratch = settings.resources.workers, settings.resources.scratch
         bench = stack.enter_context(open_bench(excerpts, spans, workers, scratch, steps[-1]))
 
         def best_at(frame_step: int) -> Curve:

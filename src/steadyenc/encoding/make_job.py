@@ -123,10 +123,10 @@ def _with_level(
     bitrate_bps = settings.budget.target.bitrate_bps
     if settings.encoder.level:
         return named_level(config, settings.encoder.level, bitrate_bps, settings.budget.buffer)
-    levelled = lowest_level(config, bitrate_bps, settings.budget.buffer)
-    if levelled is None:
+    signalled = lowest_level(config, bitrate_bps, settings.budget.buffer)
+    if signalled is None:
         notify("this size and rate are past every level; hardware decoders may refuse the stream")
-    return levelled or config, settings.budget.buffer
+    return signalled or config, settings.budget.buffer
 
 
 def _choose_keyint(settings: Settings, video: VideoFormat) -> tuple[int | None, float | None]:

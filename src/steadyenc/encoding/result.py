@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from steadyenc.methods.job import Target
 
 FORMAT_VERSION = 1
+DERIVED_FIELDS = (
+    *("bitrate_bps", "frame_count", "duration_seconds", "mean", "worst", "spread"),
+    *("is_sampled", "scored_frame_count"),
+)
 BITRATE_TOLERANCE = 0.03
 LEAST_SIZE_SHARE = 0.98
 STILL_VMAF_CEILING = 97.43  # what a perfect frame without motion scores
@@ -78,10 +82,10 @@ class EncodeResult:
 
     def to_dict(self) -> dict[str, Any]:
         """What `steadyenc encode --json` prints: every figure, but not each frame's record."""
-        properties = (name for name, v in vars(EncodeResult).items() if isinstance(v, property))
-        names = [*vars(self), *properties]
-        figures = {n: getattr(self, n) for n in names if n not in ("frames", "summary", "_quality")}
-        return document("encode", FORMAT_VERSION, {**figures, "summary": asdict(self.summary)})
+        fields = asdict(replace(self, frames=()))
+        del fields["frames"]
+        derived = {name: getattr(self, name) for name in DERIVED_FIELDS}
+        return document("encode", FORMAT_VERSION, derived | fields)
 
     @property
     def _quality(self) -> QualitySummary:

@@ -104,17 +104,17 @@ def _write_output(
     if settings.budget.size_bytes is None:
         size_bytes = attempt(job, recorder.add, None)
         return size_bytes, missed_target(job.target, job.metric, recorder.summary())
-    from steadyenc.encoding.sizing import encode_to_size, plan_size
+    from steadyenc.encoding.sizing import encode_to_size, size_goal
 
     if job.cluster_address:
         from steadyenc.methods.steady.method import index_on_cluster
 
         index_on_cluster(job, job.cluster_address)
-    plan = plan_size(settings, source, job, options)
-    size_bytes, records = encode_to_size(plan, job, attempt)
+    goal = size_goal(settings, source, job, options)
+    size_bytes, records = encode_to_size(goal, job, attempt)
     for record in records:
         recorder.add(record)
-    if reason := plan.explain(size_bytes or 0, recorder.summary()):
+    if reason := goal.explain(size_bytes or 0, recorder.summary()):
         job.notify(reason)
         return size_bytes, None
     return size_bytes, missed_size(settings.budget.size_bytes, size_bytes or 0)

@@ -40,7 +40,7 @@ SLICE_START = b"\0\0\0\1\1\1"  # of a plain slice in either codec
 
 
 @dataclass(frozen=True)
-class SizePlan:
+class SizeGoal:
     size_bytes: int  # to aim for
     fixed_bytes: int  # the other tracks, and what the container takes whatever the video does
     allowed_bytes: int | None = None  # the user's limit, where the input's size sets a lower aim
@@ -71,7 +71,7 @@ class SizePlan:
         return None
 
 
-def plan_size(settings: Settings, source: Source, job: Job, options: WriterOptions) -> SizePlan:
+def size_goal(settings: Settings, source: Source, job: Job, options: WriterOptions) -> SizeGoal:
     """Refuses a size in which no video could fit."""
     job.report_progress("weighing the other tracks", 0)
     size_bytes = settings.budget.size_bytes or 0
@@ -92,8 +92,8 @@ def plan_size(settings: Settings, source: Source, job: Job, options: WriterOptio
         )
     video = read_input_video(source)
     if video and (useful := useful_bytes(settings, job, video, fixed_bytes)) < size_bytes:
-        return SizePlan(useful, fixed_bytes, size_bytes, job.metric)
-    return SizePlan(size_bytes, fixed_bytes, None, job.metric)
+        return SizeGoal(useful, fixed_bytes, size_bytes, job.metric)
+    return SizeGoal(size_bytes, fixed_bytes, None, job.metric)
 
 
 def _coarsest(job: Job, frame_count: int) -> list[int]:
@@ -122,29 +122,29 @@ class _TurnedDown(Exception):
 
 
 class _Search:
-    """Judges each finished file before it is published, and picks the next budget."""
+    """Judges each finished file before it takes its name, and picks the next budget."""
 
-    def __init__(self, plan: SizePlan) -> None:
-        self._plan = plan
+    def __init__(self, goal: SizeGoal) -> None:
+        self._goal = goal
         self._tried: list[tuple[float, int]] = []  # what was asked for, and what came of it
         self._is_settled = False
-        self.asked_bytes = plan.fixed_bytes + FIRST_AIM * (plan.size_bytes - plan.fixed_bytes)
+        self.asked_bytes = goal.fixed_bytes + FIRST_AIM * (goal.size_bytes - goal.fixed_bytes)
 
     def judge(self, records: list[FrameRecord], file_bytes: int) -> None:
-        size_bytes = self._plan.size_bytes
+        size_bytes = self._goal.size_bytes
         fits = file_bytes <= size_bytes
-        is_full = file_bytes >= LEAST_SIZE_SHARE * size_bytes or self._plan.allowed_bytes
-        if fits and (is_full or self._is_settled or self._plan.is_flawless(summarise(records))):
+        is_full = file_bytes >= LEAST_SIZE_SHARE * size_bytes or self._goal.allowed_bytes
+        if fits and (is_full or self._is_settled or self._goal.is_flawless(summarise(records))):
             return
         self._tried.append((self.asked_bytes, file_bytes))
         request = None
         if len(self._tried) < MOST_ATTEMPTS and not self._is_settled:
-            request = _next_request(self._plan, self._tried)
+            request = _next_request(self._goal, self._tried)
         if request is not None:
             self.asked_bytes = request
         elif fits and file_bytes >= NEARLY_EQUAL * self._best()[0]:
             return
-        elif file_bytes <= (self._plan.allowed_bytes or 0):
+        elif file_bytes <= (self._goal.allowed_bytes or 0):
             return  # nothing is as small as the input was
         else:
             self._settle()
@@ -154,7 +154,7 @@ class _Search:
         """Go back to the budget that gave the largest file that fitted."""
         best_bytes, self.asked_bytes = self._best()
         if self._is_settled or not best_bytes:
-            limit_bytes = self._plan.allowed_bytes or self._plan.size_bytes
+            limit_bytes = self._goal.allowed_bytes or self._goal.size_bytes
             least = _rounded_up(1.01 * min(size for _, size in self._tried))
             raise SizeTooSmallError(
                 f"--size {format_size(limit_bytes)} is out of reach for this video;"
@@ -163,22 +163,22 @@ class _Search:
         self._is_settled = True
 
     def _best(self) -> tuple[int, float]:
-        fitting = [(size, asked) for asked, size in self._tried if size <= self._plan.size_bytes]
+        fitting = [(size, asked) for asked, size in self._tried if size <= self._goal.size_bytes]
         return max(fitting, default=(0, 0.0))
 
 
 def encode_to_size(
-    plan: SizePlan, job: Job, attempt: Attempt
+    goal: SizeGoal, job: Job, attempt: Attempt
 ) -> tuple[int | None, list[FrameRecord]]:
-    """Encode until a file is published, and return its size and its records in coding order."""
-    search, report_progress = _Search(plan), job.report_progress
+    """Encode until a file is accepted, and return its size and its records in coding order."""
+    search, report_progress = _Search(goal), job.report_progress
 
     def report_again(stage: str, share: float) -> None:
         report_progress(f"correcting the size: {stage}", share)
 
     while True:
         records: list[FrameRecord] = []
-        sized_job = replace(job, target=plan.target(search.asked_bytes))
+        sized_job = replace(job, target=goal.target(search.asked_bytes))
         try:
             file_bytes = attempt(sized_job, records.append, partial(search.judge, records))
         except _TurnedDown:
@@ -187,22 +187,22 @@ def encode_to_size(
         return file_bytes, records
 
 
-def _next_request(plan: SizePlan, tried: list[tuple[float, int]]) -> float | None:
+def _next_request(goal: SizeGoal, tried: list[tuple[float, int]]) -> float | None:
     """The file size to ask for after a miss, or None if asking again would change nothing."""
     asked_bytes, file_bytes = tried[-1]
-    fitting = [asked for asked, size in tried if size <= plan.size_bytes]
-    over = [asked for asked, size in tried if size > plan.size_bytes]
-    budget_bytes, aim_bytes = asked_bytes - plan.fixed_bytes, plan.size_bytes - plan.fixed_bytes
+    fitting = [asked for asked, size in tried if size <= goal.size_bytes]
+    over = [asked for asked, size in tried if size > goal.size_bytes]
+    budget_bytes, aim_bytes = asked_bytes - goal.fixed_bytes, goal.size_bytes - goal.fixed_bytes
     if len(tried) > 1:
         asked_before, file_before = tried[-2]
         is_stuck = abs(file_bytes - file_before) < LEAST_RESPONSE * abs(asked_bytes - asked_before)
         if is_stuck and (not over or (not fitting and budget_bytes < aim_bytes / 2)):
             return None
-    scale = LATER_AIM * aim_bytes / max(file_bytes - plan.fixed_bytes, 1)
+    scale = LATER_AIM * aim_bytes / max(file_bytes - goal.fixed_bytes, 1)
     if not fitting:
         # Being under matters most, so each further step is longer.
         scale = max(scale ** (2 ** (len(tried) - 1)), min(scale, 0.5))
-    request = plan.fixed_bytes + max(scale * budget_bytes, 1)
+    request = goal.fixed_bytes + max(scale * budget_bytes, 1)
     if fitting and over and not max(fitting) < request < min(over):
         request = (max(fitting) + min(over)) / 2
     return None if any(abs(request - asked) < 1 for asked, _ in tried) else request

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -49,8 +48,8 @@ def spooled(settings: Settings, progress: Callable[[str, float], None]) -> Itera
 def _folder(settings: Settings) -> Path:
     """Not the system's temporary folder if it can be helped, as that is often held in memory."""
     beside = settings.output.parent if settings.output and not settings.writes_to_pipe else None
-    folder = settings.resources.work_directory or beside or Path(tempfile.gettempdir())
-    return next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    folder = settings.resources.scratch or beside
+    return folder if folder and folder.is_dir() else Path(tempfile.gettempdir())
 
 
 def _blocks(pipe: Location, stack: ExitStack) -> Iterator[bytes]:

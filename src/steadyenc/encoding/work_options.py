@@ -31,12 +31,21 @@ class Resources:
     work_directory: Path | None = None
     cluster: str | None = None
 
+    @property
+    def scratch(self) -> Path | None:
+        """Where temporary files go, if the user has chosen a disk for the work."""
+        return self.work_directory and _nearest_existing(self.work_directory)
+
+
+def _nearest_existing(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+
 
 def parse_resources(given: WorkKeywords) -> Resources:
     if given.cluster is not None and not given.cluster.strip():
         raise SettingsError("--cluster is empty; give the scheduler's address")
     if folder := parsed(given, "work_dir", parse_path):
-        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        nearest = _nearest_existing(folder)
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
             raise OutputError(f"--work-dir '{folder}' is not a folder that can be written")
     workers = parsed(given, "workers", units.parse_whole_number, 1, MOST_WORKERS)
