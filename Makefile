@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
 	--constraint requirements-dev.lock --editable
 
-.PHONY: install demo test quick check lock
+.PHONY: install demo test test-windows quick check lock
 
 install: .venv/installed
 
@@ -12,6 +12,10 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
+
+test-windows: .venv/installed-dev
+	.ci/windows -m pytest --numprocesses auto --dist worksteal -p no:cacheprovider \
+		tests/test_systems.py tests/runtime
 
 quick: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -m "not slow"

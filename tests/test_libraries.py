@@ -38,12 +38,18 @@ def on_old_pyav(folder, tmp_path_factory):
     return run
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", sorted({*COMMANDS} - {"doctor"}))
 def test_every_command_names_the_pyav_that_it_needs(command, on_old_pyav, folder):
     run = on_old_pyav("-m", "steadyenc", command, *ARGUMENTS[command].split())
     assert run.returncode == 1 and len(run.stderr.splitlines()) == 1, run.stderr
     assert f"{NEEDED}, and this is 17.1.0" in run.stderr
     assert [path.name for path in folder.rglob("*") if path.is_file()] == ["in.mp4"]
+
+
+def test_doctor_goes_on_to_report_it(on_old_pyav):
+    run = on_old_pyav("-m", "steadyenc", "doctor")
+    assert run.returncode == 1 and "trouble with PyAV" in run.stderr
+    assert "Python" in run.stdout and f"FAILED: {NEEDED}, and this is 17.1.0" in run.stdout
 
 
 def test_the_api_names_it_too_and_help_needs_none(on_old_pyav):

@@ -19,6 +19,7 @@ from steadyenc.video import Plane
 REINSTALL_ADVICE = "reinstall steadyenc so that it gets a PyAV wheel that it knows"
 # The encoders are driven through their C structures, so only releases that were run will do.
 OLDEST_PYAV, NEWEST_PYAV = "18.1.1", "19.1.0"
+BUNDLED = ("avutil", "avcodec", "avformat", "x264", "x265", "SvtAv1Enc", "vmaf")  # that we call
 
 
 def check_pyav() -> None:
@@ -39,16 +40,20 @@ def _release(version: str) -> list[int]:
 
 
 def bundled_path(name: str, package_folder: Path) -> Path:
-    """Wheels keep libraries in av.libs (Linux, Windows) or av/.dylibs (macOS)."""
+    """Wheels keep libraries in av.libs (Linux, Windows) or av/.dylibs (macOS).
+
+    Their names end in a version or a hash, and on Windows FFmpeg's own lack the "lib".
+    """
     for folder in (package_folder.parent / "av.libs", package_folder / ".dylibs"):
-        for path in sorted(folder.glob(f"lib{name}[-.]*")):
-            return path
+        for path in sorted(folder.glob(f"*{name}[-.]*")):
+            if path.name.removeprefix("lib").startswith(name):
+                return path
     raise EncoderError(f"This PyAV does not bundle lib{name}; {REINSTALL_ADVICE}.")
 
 
 @functools.cache
 def load_bundled(name: str) -> ctypes.CDLL:
-    check_pyav()  # which also loads the C++ runtime that x265 needs on Windows and musl
+    check_pyav()  # which also loads the C++ runtime that x265 needs on Windows
     path = bundled_path(name, Path(importlib.import_module("av").__path__[0]))
     try:
         return ctypes.CDLL(str(path))

@@ -20,8 +20,14 @@ def main() -> None:
     _handle_stop_signals(signal.SIG_DFL)
     from steadyenc.cli.app import raise_stopped, run
 
+    arguments = sys.argv[1:]
+    if sys.platform == "win32":
+        from steadyenc.cli.windows_shell import allow_escapes, expand_wildcards
+
+        allow_escapes()
+        arguments = list(expand_wildcards(arguments))
     _handle_stop_signals(raise_stopped)
-    exit_code = run(sys.argv[1:])
+    exit_code = run(arguments)
     _handle_stop_signals(signal.SIG_DFL)
     gc.freeze()  # spares the interpreter's last collections, which take some 20 ms
     sys.exit(exit_code)

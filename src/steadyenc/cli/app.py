@@ -22,10 +22,11 @@ from steadyenc.cli.reporting import for_one_command, print_failure, reader
 from steadyenc.cli.service_options import COMPLETION_VARIABLE, Completed, heed_reader, with_config
 from steadyenc.errors import CancelledError, OutputError, SettingsError, SteadyencError
 from steadyenc.runtime.public_calls import errors_with_flags
+from steadyenc.runtime.windows import broken_pipes_named
 from steadyenc.version import __version__
 
 # Each is `command` in its module.
-COMMANDS = ("encode", "ladder", "info", "measure", "compare", "train", "demo")
+COMMANDS = ("encode", "ladder", "info", "measure", "compare", "train", "demo", "doctor")
 EXIT_FAILED = 1
 EXIT_USAGE = 2
 EXIT_SIGNALLED = 128  # plus the signal's number, as shells report it
@@ -58,7 +59,8 @@ class LazyCommands(click.Group):
             return None
         module = importlib.import_module(f"steadyenc.cli.{cmd_name}")
         command: click.Command = copy.copy(module.command)
-        command.callback = partial(_on_known_pyav, module.command.callback)
+        if cmd_name != "doctor":  # which tells of a wrong PyAV itself
+            command.callback = partial(_on_known_pyav, module.command.callback)
         lacking = [option for option in service_options.OPTIONS if option not in command.params]
         command.params = [*command.params, *lacking]
         for parameter in command.params:
@@ -106,7 +108,8 @@ def run(arguments: Sequence[str]) -> int:
     with for_one_command(), errors_with_flags():
         heed_reader(arguments)
         try:
-            _invoke(list(arguments) or ["--help"])
+            with broken_pipes_named():
+                _invoke(list(arguments) or ["--help"])
         except SystemExit as request:
             return int(request.code or 0)
         except (Exception, KeyboardInterrupt) as error:

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from steadyenc.errors import OutputError
+from steadyenc.runtime import windows
 
 if sys.platform != "win32":
     import fcntl
@@ -27,6 +28,7 @@ def check_output(
 ) -> None:
     """Refuse an output that could not be written, or would destroy something."""
     path = Path(path)
+    windows.check_name(path)
     with output_errors(path):
         if path.is_dir():
             raise OutputError(f"the output {path} is a folder; name a file")
@@ -40,6 +42,8 @@ def check_output(
             raise exists_error(path)
         if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        if windows.is_held_open(path):
+            raise OutputError(f"a program has {path} open; close it, or choose another name")
 
 
 def exists_error(path: Path) -> OutputError:
@@ -50,7 +54,8 @@ def exists_error(path: Path) -> OutputError:
 def output_errors(name: object) -> Iterator[None]:
     """Turn the system's complaints about an output into one line."""
     try:
-        yield
+        with windows.broken_pipes_named():
+            yield
     except OSError as error:
         advice = {
             errno.ENOSPC: "the disk is full; free some space, or write elsewhere",
@@ -70,9 +75,10 @@ def atomic_output(path: str | os.PathLike[str], overwrite: bool = False) -> Iter
 def staged_output(path: Path, overwrite: bool) -> Iterator[Path]:
     """As atomic_output, for a long block whose own errors say nothing about this output."""
     check_output(path, overwrite)
-    target = Path(os.path.realpath(path))  # replace what a link points to, and keep the link
+    # Replace what a link points to, and keep the link.
+    target = windows.unlimited(Path(os.path.realpath(path)))
     # A checksum stands for the name, which may already be as long as a name can be.
-    prefix = f".{zlib.crc32(os.fsencode(target.name)):08x}-"
+    prefix = f".{zlib.crc32(os.fsencode(os.path.normcase(target.name))):08x}-"
     temporary = target.with_name(f"{prefix}{os.urandom(4).hex()}{_ENDING}")
     _remove_abandoned(target.parent.glob(f"{prefix}*{_ENDING}"))
     try:
@@ -114,17 +120,21 @@ def _put_in_place(temporary: Path, target: Path, overwrite: bool) -> None:
     if overwrite:
         with suppress(OSError):
             temporary.chmod(target.stat().st_mode)  # a private file stays private
-        temporary.replace(target)
+        windows.replace(temporary, target)
     else:
         try:
             os.link(temporary, target)  # unlike a rename, this never replaces a newcomer
         except OSError:  # or the file system has no hard links
             if os.path.lexists(target):
                 raise exists_error(target) from None
-            temporary.rename(target)
-    with suppress(OSError):  # not every system can sync a folder
-        folder = os.open(target.parent, os.O_RDONLY)
+            windows.replace(temporary, target)
+    sync_folder(target.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # not every system can
+        descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            os.fsync(descriptor)
         finally:
-            os.close(folder)
+            os.close(descriptor)

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from steadyenc.errors import OutputError, SettingsError
-from steadyenc.runtime.atomic import output_errors
+from steadyenc.runtime import windows
+from steadyenc.runtime.atomic import output_errors, sync_folder
 
 if sys.platform == "win32":
     import msvcrt
@@ -31,7 +32,8 @@ class Checkpoints:
     """The files of one job in a folder. `identity` is all that their content depends on."""
 
     def __init__(self, folder: Path, identity: str) -> None:
-        self.folder = folder
+        self.folder = folder  # as the user knows it
+        self._folder = windows.unlimited(folder)
         self.damaged_count = 0
         self.has_earlier_work = False  # whether anything that was loaded is from another run
         self._key = hashlib.sha256(f"{FORMAT_VERSION} {identity}".encode()).hexdigest()
@@ -39,10 +41,10 @@ class Checkpoints:
     def remove_others(self) -> bool:
         """Remove the files of other jobs, and tell whether there were any."""
         with output_errors(self.folder):
-            self.folder.mkdir(parents=True, exist_ok=True)
+            self._folder.mkdir(parents=True, exist_ok=True)
             others = [
                 path
-                for path in self.folder.glob(f"*{SUFFIX}")
+                for path in self._folder.glob(f"*{SUFFIX}")
                 if not path.name.startswith(self._key[:KEY_DIGITS])
             ]
             for path in others:
@@ -59,8 +61,8 @@ class Checkpoints:
                     file.write(data)
                     file.flush()
                     os.fsync(file.fileno())  # or a power cut could lose the old file too
-                unfinished.replace(path)
-                _sync_folder(self.folder)
+                windows.replace(unfinished, path)
+                sync_folder(self._folder)
         finally:
             with suppress(OSError):
                 unfinished.unlink()
@@ -86,11 +88,11 @@ class Checkpoints:
 
     def _is_from_earlier_run(self, path: Path) -> bool:
         with suppress(OSError):
-            return path.stat().st_mtime_ns <= (self.folder / LOCK_NAME).stat().st_mtime_ns
+            return path.stat().st_mtime_ns <= (self._folder / LOCK_NAME).stat().st_mtime_ns
         return True
 
     def _path(self, name: str) -> Path:
-        return self.folder / f"{self._key[:KEY_DIGITS]}-{name}{SUFFIX}"
+        return self._folder / f"{self._key[:KEY_DIGITS]}-{name}{SUFFIX}"
 
     def _header(self, name: str, data: bytes) -> bytes:
         digest = hashlib.sha256(f"{self._key} {name} ".encode())
@@ -102,7 +104,9 @@ class Checkpoints:
 def claimed(folder: Path) -> Iterator[None]:
     """Keeps other runs out of the folder. Its checkpoints outlast only a block that fails."""
     with output_errors(f"work files in {folder}"):
+        folder = windows.unlimited(folder)
         lock = _take_lock(folder)
+        windows.hide(folder)
     spent = [f"*{UNFINISHED_SUFFIX}"]
     try:
         yield
@@ -148,12 +152,3 @@ def _is_held_by_another(lock: BinaryIO) -> bool:
     except OSError as error:  # any other error is a file system without locks
         return isinstance(error, BlockingIOError | PermissionError)
     return False
-
-
-def _sync_folder(folder: Path) -> None:
-    with suppress(OSError):  # not every system can
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

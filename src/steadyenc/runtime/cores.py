@@ -5,15 +5,19 @@ from __future__ import annotations
 import ctypes
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 CONTROL_GROUP = Path("/sys/fs/cgroup")
-ASSUMED_MEMORY_BYTES = 8 << 30  # where the system does not say
 
 
 def core_count() -> int:
+    if sys.platform == "win32":
+        import psutil
+
+        return len(psutil.Process().cpu_affinity())
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(OSError, ValueError):  # no control group, or "max"
         quota, period = map(int, (CONTROL_GROUP / "cpu.max").read_text().split())
@@ -40,10 +44,11 @@ def confined(count: int) -> Iterator[int]:
 
 
 def memory_bytes() -> int:
-    try:
-        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
-        installed = ASSUMED_MEMORY_BYTES
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.virtual_memory().total
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     with suppress(OSError, ValueError):
         return min(installed, int((CONTROL_GROUP / "memory.max").read_text()))
     return installed

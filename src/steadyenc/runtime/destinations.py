@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import sys
 import tempfile
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
@@ -57,7 +58,8 @@ def file_identity(path: Path) -> Hashable:
     try:
         status = path.stat()
     except OSError:
-        return os.path.normcase(os.path.realpath(path))
+        name = os.path.realpath(path)
+        return name if sys.platform == "linux" else name.casefold()  # as their usual disks do
     return status.st_dev, status.st_ino
 
 

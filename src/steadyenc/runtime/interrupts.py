@@ -8,9 +8,11 @@ import threading
 from collections.abc import Iterator
 from types import FrameType
 
-STOP_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
+# Windows has SIGBREAK for Ctrl-Break and a closed console, and no SIGHUP.
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+STOP_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+# On Windows no signal ends a wait for a lock, so a wait that may be long is made in such steps.
+WAKE_SECONDS = 0.2
 
 
 @contextlib.contextmanager
