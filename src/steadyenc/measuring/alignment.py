@@ -25,6 +25,8 @@ LAG_FRAMES = 12  # how many later frames have a say in a pairing
 # Costs are natural logarithms of a candidate's error over the best candidate's. The values are
 # guesses, tried on natural and screen clips from lossless to QP 51.
 ERROR_FLOOR = 0.02
+# In a slow scene an encode lags by whole frames. Files that agree in length need plainer proof.
+SAME_LENGTH_ERROR_FLOOR = 1.0
 DEAD_ZONE = 0.1  # coarse coding lags a little behind its source; that must never add up
 MOST_COST = 5.0
 JUMP_COST = 3.0  # below MOST_COST, so that a single slide change can show an offset
@@ -65,12 +67,14 @@ class Aligner(Generic[S, E]):
         self,
         source: Iterable[tuple[S, Thumbnail]],
         reach: int,
-        surplus: int = 0,
+        surplus: int | None = None,
         is_resampled: bool = False,
     ) -> None:
         """`reach` is the longest run of missing frames that can be found. `surplus` is how many
         more frames the source has than the encode accounts for, if that is known."""
-        self._surplus = surplus
+        self._surplus = surplus or 0
+        is_same = surplus == 0 and not is_resampled
+        self._error_floor = SAME_LENGTH_ERROR_FLOOR if is_same else ERROR_FLOOR
         self._source, self._reach, self._is_resampled = iter(source), reach, is_resampled
         self._held: dict[int, tuple[S, Thumbnail]] = {}
         self._steps: deque[_Step[E]] = deque()
@@ -122,7 +126,7 @@ class Aligner(Generic[S, E]):
         costs = np.where(inside, 0.0, OUTSIDE_COST)
         if inside.any():
             thumbnails = np.array([self._held[index][1] for index in candidates[inside].tolist()])
-            errors = mean_squared_errors(shown, thumbnails) + ERROR_FLOOR
+            errors = mean_squared_errors(shown, thumbnails) + self._error_floor
             if are_alike(shown, thumbnails[errors.argmin()]):  # or else it tells nothing
                 costs[inside] = (np.log(errors / errors.min()) - DEAD_ZONE).clip(0, MOST_COST)
         return costs

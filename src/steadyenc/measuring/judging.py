@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from steadyenc import units
 from steadyenc.errors import SettingsError
@@ -26,17 +28,34 @@ class Judging:
     names: frozenset[str] = frozenset(EVERYTHING)
     named: frozenset[str] = frozenset()  # those that were asked for by name
     options: MeasureOptions = field(default_factory=MeasureOptions)
+    gated: frozenset[str] = frozenset()  # those that have a score to reach
 
     def scorer(self, video: VideoFormat) -> Scorer:
         scorer = Scorer(video, self.names - {FLICKER}, self.options)
         if self.leading in scorer.left_out:
             raise SettingsError(f"{too_small(self.leading, scorer)}; choose another --metric")
+        if lacking := self.gated.intersection(scorer.left_out):
+            raise SettingsError(f"{too_small(min(lacking), scorer)}; take it out of --fail-under")
         return scorer
 
 
 def too_small(name: str, scorer: Scorer) -> str:
     size = f"{scorer.video.width}x{scorer.video.height}"
     return f"a picture of {size} is too small for {name}, which needs {scorer.left_out[name]}"
+
+
+def as_list(given: Any) -> list[Any]:
+    """None, one value or several."""
+    if given is None:
+        return []
+    return [given] if isinstance(given, str | float | int | os.PathLike) else list(given)
+
+
+def split_list(given: Any) -> list[Any]:
+    """As `as_list`, and a string may hold several with commas."""
+    lists = (item.split(",") if isinstance(item, str) else [item] for item in as_list(given))
+    parts = (part.strip() if isinstance(part, str) else part for each in lists for part in each)
+    return [part for part in parts if part != ""]
 
 
 def parse_judge(value: str, option: str, choices: Iterable[str] = tuple(JUDGES)) -> str:
@@ -50,9 +69,7 @@ def parse_judging(
     vmaf: bool = True,
     vmaf_model: str | None = None,
 ) -> Judging:
-    items = [metrics] if isinstance(metrics, str) else metrics or ()
-    words = [word for item in items for word in str(item).split(",") if word.strip()]
-    listed = [parse_judge(word, "--metrics", (*EVERYTHING, "all")) for word in words]
+    listed = [parse_judge(word, "--metrics", (*EVERYTHING, "all")) for word in split_list(metrics)]
     if metrics not in (None, ()) and not listed:
         raise SettingsError(f"--metrics names no judge; choose from {', '.join(EVERYTHING)}")
     chosen = None if metric is None else parse_judge(metric, "--metric")

@@ -7,6 +7,7 @@ from itertools import chain, islice, product
 from typing import NamedTuple, TypeVar
 
 from steadyenc.measuring.alignment import Aligner, Shown
+from steadyenc.measuring.clock import Clock
 from steadyenc.measuring.expected_pairs import expect
 from steadyenc.measuring.pairing_check import PairingCheck
 from steadyenc.measuring.thumbnails import (
@@ -25,7 +26,8 @@ from steadyenc.media.sources.encodes import (
     scan_packets,
     stored_frames,
 )
-from steadyenc.video import Picture, VideoFormat
+from steadyenc.report.faults import Fault
+from steadyenc.video import Frame, Picture, VideoFormat
 
 Item = TypeVar("Item")
 
@@ -43,6 +45,7 @@ class FramePair(NamedTuple):
     shown: Picture
     source: Picture | None  # None for a frame that the source lacks
     source_index: int | None
+    marks: tuple[str, ...] = ()  # details of its record
 
 
 def bunches(items: Iterable[Item], video: VideoFormat) -> Iterator[list[Item]]:
@@ -62,10 +65,12 @@ class Pairing:
         self._expectation = expect(source_times, self.packets.times_seconds)
         expected_count = self._expectation.source_index(self.packets.frame_count - 1) + 1
         self._surplus = (
-            self._source_packets.frame_count - expected_count if self._source_packets else 0
+            self._source_packets.frame_count - expected_count if self._source_packets else None
         )
         self._turn = encode.conversion.orientation
-        self.notes: list[str] = []  # complete once all pairs have been read
+        self.notes: list[str] = []  # complete once all pairs have been read, like the next two
+        self.faults: list[Fault] = []
+        self.clock = Clock(self._expectation.is_resampled)
 
     def __iter__(self) -> Iterator[FramePair]:
         return self._in_order() if self._is_own else self._aligned()
@@ -87,29 +92,38 @@ class Pairing:
             self._bunched(self._source.frames()),
             self._bunched(stored_frames(self._encode)),
         )
-        sources = self._bunched((f.picture, thumbnail(f.picture.y, depth)) for f in frames)
+        sources = self._bunched((f, thumbnail(f.picture.y, depth)) for f in frames)
         first_sources, first_stored = (
             list(islice(sources, OPENING_FRAMES)),
             list(islice(stored, OPENING_FRAMES)),
         )
         turn = self._turn = self._find_turn([small for _, small in first_sources], first_stored)
-        aligner: Aligner[Picture, tuple[StoredFrame, Picture]] = Aligner(
+        aligner: Aligner[Frame, tuple[StoredFrame, Picture]] = Aligner(
             chain(first_sources, sources), self._reach(), self._surplus, is_resampled
         )
         check = PairingCheck(is_resampled)
         shown = self._bunched(self._shown(chain(first_stored, stored), turn))
         for pair in self._bunched(aligner.pairs(shown)):
             frame, picture = pair.shown.frame
-            if pair.source_index is None or pair.source_thumbnail is None:
-                check.add_extra(frame.time_seconds)
-            else:
-                thumbnails = pair.source_thumbnail, pair.shown.thumbnail
-                check.add_pair(frame.time_seconds, pair.source_index, *thumbnails)
-            yield FramePair(frame, picture, pair.source, pair.source_index)
+            seconds, source, small = frame.time_seconds, pair.source, pair.source_thumbnail
+            if source is None or small is None:
+                # FFmpeg fills the time before a late video's start with copies of its first frame.
+                is_padding = seconds < self._source.timeline.first_time + frame.duration_seconds
+                check.add_extra(seconds, is_padding)
+                if is_padding:
+                    self.clock.restart()
+                yield FramePair(frame, picture, None, None)
+                continue
+            self.clock.add(seconds, frame.duration_seconds, float(source.time_seconds))
+            indices = source.index, pair.shown.expected_index
+            marks = check.add_pair(seconds, *indices, small, pair.shown.thumbnail)
+            yield FramePair(frame, picture, source.picture, source.index, marks)
         source_count = aligner.source_frames_read
         if self._source_packets and not aligner.has_source_ended:
             source_count = max(source_count, self._source_packets.frame_count)
-        self.notes += check.notes(source_count)
+        check.finish(source_count)
+        self.faults += check.faults or self.clock.speed_faults()
+        self.notes += check.notes
         self.notes += form_notes(self._encode, self._source, turn)
 
     def _bunched(self, items: Iterable[Item]) -> Iterator[Item]:
@@ -127,9 +141,8 @@ class Pairing:
     def _reach(self) -> int:
         """Enough for all the frames that are unaccounted for to be missing in one place."""
         most = min(MOST_REACH_FRAMES, MOST_REACH_BYTES // self._source.format.picture_bytes)
-        return (
-            min(most, abs(self._surplus)) if self._source_packets else most
-        ) + SPARE_REACH_FRAMES
+        unaccounted = most if self._surplus is None else min(most, abs(self._surplus))
+        return unaccounted + SPARE_REACH_FRAMES
 
     def _find_turn(
         self, sources: Sequence[Thumbnail], frames: Sequence[StoredFrame]

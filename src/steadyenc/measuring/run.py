@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 from steadyenc import units
 from steadyenc.errors import SettingsError
+from steadyenc.measuring.gate_options import Bars, parse_gate
 from steadyenc.measuring.judging import Judging, parse_judging
 from steadyenc.measuring.session import FileName, Measured, Session
 from steadyenc.media import Source, SourceOptions
@@ -18,6 +20,7 @@ from steadyenc.records import FrameRecord
 from steadyenc.report.comparison import Comparison
 from steadyenc.report.statistics import About, Statistics, statistics_kind, write_statistics
 from steadyenc.runtime.destinations import check_destinations, staged
+from steadyenc.runtime.public_calls import long_call
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,14 @@ class Outputs:
     report: Path | None
 
 
+@long_call
 def measure(
     source: FileName,
     encoded: FileName,
     *,
+    fail_under: Bars | None = None,
+    fail_on: str | None = None,
+    allow: str | Iterable[str] | None = None,
     metric: str | None = None,
     metrics: str | Iterable[str] | None = None,
     vmaf: bool = True,
@@ -37,6 +44,7 @@ def measure(
     maxrate: str | float | None = None,
     bufsize: str | float | None = None,
     start: str | float | None = None,
+    duration: str | float | None = None,
     crop: str | tuple[int, ...] | None = None,
     deinterlace: str | bool | None = None,
     denoise: str | None = None,
@@ -47,19 +55,24 @@ def measure(
     overwrite: bool = False,
     progress: Callable[[str, float], None] | None = None,
     notify: Callable[[str], None] | None = None,
+    cancel: Event | None = None,
 ) -> Statistics:
     """Score each frame of `encoded` against `source`, and sum the scores up.
 
     The keywords are the options of `steadyenc measure`, which docs/measuring.md describes.
     `progress` is called with a stage and the share that is done. `notify` is called with each line
     that a person should read, such as that frames are missing; the result's `notes` has them too.
+    The result's `verdict` says whether the encode passes; one that fails raises nothing.
+    Setting `cancel` stops the work with a `CancelledError`.
 
     Raises a `SteadyencError` with a one-line message for bad settings, input or output.
     """
     judging = parse_judging(metric, metrics, vmaf, vmaf_model)
+    gate = parse_gate(judging, fail_under, fail_on, allow)
+    judging = replace(judging, gated=frozenset(gate.bars))
     buffer = units.parse_buffer(maxrate, bufsize)
     about = About(Path(encoded).name, Path(source).name, judging.leading, buffer)
-    reading = _reading(start, crop, deinterlace, denoise, rotate, background)
+    reading = _reading(start, duration, crop, deinterlace, denoise, rotate, background)
     outputs = check_outputs([source, encoded], stats, report, overwrite)
     with closing(Session(source, judging, outputs.report is not None, reading)) as session:
         measured = session.measure(
@@ -67,18 +80,20 @@ def measure(
             about,
             report_share=lambda share: progress("Measuring", share) if progress else None,
         )
-        statistics = measured.statistics
+        statistics = replace(measured.statistics, verdict=gate.outcome(measured.statistics))
+        measured = measured._replace(statistics=statistics)
         if notify:
             for note in statistics.notes:
                 notify(note)
+        # First, as a cancel may still stop it, and must then leave no statistics behind.
+        if outputs.report:
+            write_report(outputs.report, Comparison((), (statistics,)), [measured], overwrite)
         if outputs.stats:
             with (
                 staged(outputs.stats, overwrite) as name,
                 name.open("w", encoding="utf-8", newline="") as file,
             ):
                 write_statistics(file, statistics_kind(outputs.stats), statistics)
-        if outputs.report:
-            write_report(outputs.report, Comparison((), (statistics,)), [measured], overwrite)
     return statistics
 
 
@@ -86,6 +101,7 @@ def _reading(*given: Any) -> SourceOptions:
     """From the start and the filters, in the order of `measure`'s keywords."""
     parsers: dict[str, Callable[[Any], Any]] = {
         "start_seconds": lambda value: units.parse_time(value, "--start"),
+        "duration_seconds": lambda value: units.parse_time(value, "--duration") or None,
         "crop": filters.parse_crop,
         "deinterlace": filters.parse_deinterlace,
         "denoise": filters.parse_denoise,

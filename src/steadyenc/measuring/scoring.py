@@ -13,6 +13,7 @@ import numpy as np
 
 from steadyenc.analysis.cuts import CutDetector
 from steadyenc.choices import FrameType
+from steadyenc.measuring.inspection import inspect
 from steadyenc.measuring.pairing import FramePair, Pairing, bunches
 from steadyenc.media.frame_metadata import Orientation
 from steadyenc.quality.colour import saturation_kept
@@ -21,8 +22,9 @@ from steadyenc.quality.measure import Pair
 from steadyenc.quality.psnr import decibels, mean_error
 from steadyenc.quality.scorer import Scorer
 from steadyenc.records import FrameRecord
+from steadyenc.report.details import SATURATION, SOURCE_INDEX, STATIC_BLOCKS
 from steadyenc.report.evidence import Evidence
-from steadyenc.report.summary import METRIC_FIELDS, SATURATION, SOURCE_INDEX, STATIC_BLOCKS
+from steadyenc.report.summary import METRIC_FIELDS
 from steadyenc.runtime.cores import core_count, memory_bytes
 from steadyenc.video import Picture, VideoFormat
 
@@ -134,10 +136,10 @@ def _score(task: _Task, panel: Panel) -> _Scored:
     scores: dict[str, Any] = {
         METRIC_FIELDS[name]: score for name, score in panel.scorer.score_pair(pair).items()
     }
-    details: dict[str, float] = {}
+    details = inspect(frames.source, frames.shown, depth) | dict.fromkeys(frames.marks, 1)
     if "psnr_y" in scores:
         scores["psnr_u"], scores["psnr_v"] = (decibels(mean_error(pair, n), depth) for n in (1, 2))
-    if "colour" in scores and (kept := saturation_kept(pair, depth)) <= MOST_NOTED_SATURATION:
+    if (kept := saturation_kept(pair, depth)) <= MOST_NOTED_SATURATION:
         details[SATURATION] = kept
     if panel.has_flicker and before and before.source:
         change = flicker(before.source.y, frames.source.y, before.shown.y, frames.shown.y, depth)

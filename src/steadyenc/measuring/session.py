@@ -11,12 +11,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from steadyenc.errors import InputError
-from steadyenc.measuring.judging import FLICKER, VMAF_JUDGES, Judging, too_small
+from steadyenc.measuring.field_check import field_faults
+from steadyenc.measuring.judging import FLICKER, Judging, too_small
 from steadyenc.measuring.pairing import Pairing
 from steadyenc.measuring.scoring import Panel, score_frames, unturned_format
+from steadyenc.measuring.sound_check import sound_faults
 from steadyenc.media import Input, Source, SourceOptions, open_source
 from steadyenc.media.filters.options import Deinterlace
 from steadyenc.media.frame_metadata import Orientation
+from steadyenc.media.sound.envelopes import track_counts
 from steadyenc.records import FrameRecord
 from steadyenc.report.evidence import Evidence, Exhibits, Footage
 from steadyenc.report.statistics import About, Statistics
@@ -68,6 +71,12 @@ class Session:
             if self.keeps_pictures:
                 evidence = Evidence(original.format, about.metric, not self.is_comparison)
             records = score_frames(pairing, panel, report_share, evidence, amend)
+            mismatches = pairing.faults
+            if not is_own and not self.is_comparison:
+                mismatches += field_faults(original, encode)
+                mismatches += sound_faults(original, encode, pairing.clock)
+                if original.pipe and track_counts(original).sound:
+                    notes.append("the source is a pipe, so its sound tracks are only counted")
             if evidence and self.is_comparison:
                 footage = Footage(original.format, partial(_pictures, original), pairing.shown)
                 exhibits = Exhibits(evidence, footage)
@@ -77,8 +86,6 @@ class Session:
         if all(score_of(record, METRIC_FIELDS[about.metric]) is None for record in records):
             raise InputError(f"no frame of {encode.name} is in {original.name}; check the names")
         scorer = panel.scorer
-        if original.format.colour.is_hdr and scorer.measures.keys() & VMAF_JUDGES:
-            notes.append("VMAF is made for SDR, so on HDR it is only a rough guide")
         notes += [too_small(name, scorer) for name in scorer.left_out if name in self.judging.named]
         notes = [
             note.removesuffix(ENCODING_ADVICE)
@@ -91,7 +98,8 @@ class Session:
             vmaf_model=self.judging.options.vmaf_model,
             left_out=scorer.left_out,
         )
-        return Measured(Statistics(about, records, tuple(dict.fromkeys(notes))), exhibits)
+        statistics = Statistics(about, records, tuple(dict.fromkeys(notes)), tuple(mismatches))
+        return Measured(statistics, exhibits)
 
     def _panel(self, original: Source, encode: Source) -> Panel:
         # `encode` judges rotated video as it is stored. Several encodes need one way for all.

@@ -20,6 +20,7 @@ from steadyenc.codecs.registry import spec_of
 from steadyenc.errors import EncoderError
 from steadyenc.libraries import scheduling_kept
 from steadyenc.media.av_frames import pixel_format, to_av_frame
+from steadyenc.runtime.cancelling import raise_if_cancelled
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import Frame, FrameSource, VideoFormat
 
@@ -226,6 +227,7 @@ def _encode(
                 return packet_bits
 
             for frame in frames:
+                raise_if_cancelled()
                 picture = to_av_frame(frame.picture, video)
                 picture.pts, picture.time_base = round(seconds / tick), tick
                 seconds += frame.duration_seconds

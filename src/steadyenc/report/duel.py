@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from steadyenc.quality.judges import JUDGES
-from steadyenc.report.findings import Kind, findings
+from steadyenc.report.faults import MATTERS_OF_BITS
+from steadyenc.report.findings import findings
 from steadyenc.report.moments import LEAST_LOSS_STEPS, greatest_loss
 from steadyenc.report.statistics import Statistics
 from steadyenc.report.wording import (
@@ -118,6 +119,6 @@ def _price(first: Statistics, second: Statistics) -> str:
 
 def _damage_alone(encode: Statistics, other: Statistics) -> list[str]:
     """Damage of a kind that the other is free of outweighs any lead in the scores."""
-    shared = {finding.name for finding in findings(other)}
-    own = [f.phrase for f in findings(encode) if f.kind is Kind.DAMAGE and f.name not in shared]
+    shared = {finding.kind for finding in findings(other)}
+    own = [f.phrase for f in findings(encode) if f.kind not in (*MATTERS_OF_BITS, *shared)]
     return [f"Only {encode.about.name} has {listed(own)}."] if own else []

@@ -10,7 +10,7 @@ import numpy as np
 from steadyenc.quality.flicker import Flicker
 from steadyenc.quality.judges import JUDGES
 from steadyenc.records import FrameRecord
-from steadyenc.report.moments import source_index
+from steadyenc.report.details import source_index
 from steadyenc.report.running_quality import Dips
 from steadyenc.report.summary import METRIC_FIELDS, score_of
 from steadyenc.video import BLOCK_SIZE, Floats, Picture, VideoFormat

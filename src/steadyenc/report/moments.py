@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from steadyenc.quality.judges import JUDGES
 from steadyenc.records import FrameRecord
-from steadyenc.report.findings import is_good
+from steadyenc.report.details import source_index
 from steadyenc.report.running_quality import MOMENT_COUNT, Moment
 from steadyenc.report.statistics import Statistics
-from steadyenc.report.summary import METRIC_FIELDS, SOURCE_INDEX, score_of
-from steadyenc.report.wording import SCALES, judges_of, listed
+from steadyenc.report.summary import METRIC_FIELDS, score_of
+from steadyenc.report.wording import SCALES, is_good, judges_of, listed
 
 LEAST_LOSS_STEPS = 0.1  # of a visible step; less is a tie
 
@@ -41,10 +41,6 @@ class Highlight:
     subject: Statistics  # the encode to look at
     rival: Statistics | None = None  # what to hold it against; None is the source
     reasons: list[str] = field(default_factory=list)
-
-
-def source_index(record: FrameRecord) -> int:
-    return int(record.details.get(SOURCE_INDEX, record.index))
 
 
 def frames_by_source(encode: Statistics) -> dict[int, FrameRecord]:

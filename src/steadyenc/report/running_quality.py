@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from steadyenc.choices import FrameType
 from steadyenc.quality.measure import Measure
 from steadyenc.records import FrameRecord
+from steadyenc.report.details import Place, place_of
 
 # Scores are counted in bins, whose width bounds the error of the median and the worst shares.
 BIN_WIDTH, FINE_BIN_WIDTH = 0.005, 0.00002  # the second for scores of at most 1
@@ -23,6 +24,7 @@ class Moment:
     time_seconds: float
     frame_type: FrameType
     score: float
+    place: Place | None = None  # where it differs most; only `measure` looks
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ class Dips:
             self.held.pop()
         else:
             self.held = self.worst()
-        self.held.append(Moment(record.index, record.time_seconds, record.frame_type, score))
+        when = record.index, record.time_seconds
+        self.held.append(Moment(*when, record.frame_type, score, place_of(record)))
 
     def worst(self) -> list[Moment]:
         return sorted(self.held, key=lambda moment: self._merit(moment.score))[:MOMENT_COUNT]

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import csv
+import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
@@ -17,6 +18,7 @@ from steadyenc.errors import InputError, SettingsError
 from steadyenc.quality.judges import JUDGES
 from steadyenc.quality.measure import VmafModel
 from steadyenc.records import FrameRecord
+from steadyenc.report.faults import Fault, Outcome
 from steadyenc.report.summary import Row, RunningSummary, Summary, summarise
 from steadyenc.vbv import BufferLimit
 from steadyenc.version import __version__
@@ -58,6 +60,9 @@ class Statistics:
     about: About
     records: Sequence[FrameRecord] = field(repr=False)  # in coding order
     notes: tuple[str, ...] = ()  # lines that the user should read
+    # What `measure` found by holding the two files together, which the records do not show.
+    mismatches: tuple[Fault, ...] = ()
+    verdict: Outcome | None = None  # from `measure`
 
     @cached_property
     def summary(self) -> Summary:
@@ -67,6 +72,16 @@ class Statistics:
     def frames(self) -> list[FrameRecord]:
         """The records in display order."""
         return sorted(self.records, key=lambda record: record.index)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        return document_of(lambda file: write_statistics(file, "json", self))
+
+
+def document_of(write: Callable[[TextIO], None]) -> dict[str, Any]:
+    write(text := io.StringIO())
+    document: dict[str, Any] = json.loads(text.getvalue())
+    return document
 
 
 def judge_named(name: str) -> str:
@@ -157,12 +172,13 @@ class StatisticsWriter:
         """Take the next record in coding order."""
         self._write(self._running.add(record))
 
-    def finish(self, notes: Iterable[str] = ()) -> Summary:
+    def finish(self, notes: Iterable[str] = (), verdict: Outcome | None = None) -> Summary:
         """Complete the document. The file stays open."""
         self._write(self._running.flush())
         summary = self._running.summary()
         if self._table is None:
             self._file.write(f'\n],\n"summary": {to_json(asdict(summary))},')
+            self._file.write(f'\n"verdict": {to_json(verdict and verdict.to_dict())},')
             self._file.write(f'\n"notes": {to_json(list(notes))}}}\n')
         return summary
 
@@ -184,7 +200,7 @@ def write_statistics(
     writer = StatisticsWriter(file, kind, statistics.about, csv_header)
     for record in statistics.records:
         writer.add(record)
-    writer.finish(statistics.notes)
+    writer.finish(statistics.notes, statistics.verdict)
 
 
 def read_statistics(path: Path) -> Statistics:
@@ -222,7 +238,8 @@ def _read_json(file: TextIO) -> Statistics:
         vmaf_model=document.get("vmaf_model", VmafModel.DEFAULT),
         left_out=document.get("left_out", {}),
     )
-    return Statistics(about, _records(document["frames"]), tuple(document["notes"]))
+    verdict = Outcome.from_dict(document["verdict"]) if document.get("verdict") else None
+    return Statistics(about, _records(document["frames"]), tuple(document["notes"]), (), verdict)
 
 
 def _read_csv(file: TextIO) -> Statistics:

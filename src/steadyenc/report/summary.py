@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from steadyenc.quality.judges import JUDGES
 from steadyenc.records import FrameRecord
+from steadyenc.report.details import STATIC_BLOCKS as STATIC_BLOCKS
 from steadyenc.report.running_quality import Mean, RunningQuality
 from steadyenc.report.running_quality import Moment as Moment
 from steadyenc.report.running_quality import QualitySummary as QualitySummary
@@ -23,9 +24,6 @@ from steadyenc.vbv import BufferLimit
 METRIC_FIELDS = {name: "psnr_y" if name == "psnr" else name for name in JUDGES}
 FIELD_JUDGES = {field: name for name, field in METRIC_FIELDS.items()}
 FIELD_JUDGES |= {"psnr_u": "psnr", "psnr_v": "psnr"}
-STATIC_BLOCKS = "static_blocks"  # a detail: how many macroblocks a frame's flicker is the mean of
-SOURCE_INDEX = "source_index"  # a detail, where it differs from the frame's own
-SATURATION = "saturation"  # a detail, where it is low: the share of the source's that is left
 LEAST_WEIGHT_SECONDS = 1e-6  # so that frames without a duration still count
 MOST_WAITING_FRAMES = 64  # four times the reordering that H.264 and HEVC allow
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from steadyenc.report.findings import Finding, Kind, dip_depth, findings, is_good, is_past_limit
+from steadyenc.report.faults import MATTERS_OF_BITS, UNEVEN, Fault, FaultKind
+from steadyenc.report.findings import dip_depth, findings
 from steadyenc.report.statistics import Statistics
-from steadyenc.report.summary import Summary
 from steadyenc.report.wording import (
     SCALES,
     Verdict,
-    counted,
     doubt,
+    is_good,
+    is_past_limit,
     leading_quality,
     listed,
     timestamp,
@@ -30,23 +31,24 @@ def verdict(statistics: Statistics) -> Verdict:
         f"A typical frame scores {scale.amount(figures.median)}, and the worst 5% of frames "
         f"score {scale.number(figures.worst_5_percent)}.",
         f"The {extreme}{sample} is {scale.number(worst.score)}, at {when}.",
-        *_buffer_sentences(statistics.summary),
     ]
+    if (buffer := statistics.summary.buffer) and not buffer.underflow_count:
+        sentences.append("The buffer never underflows.")
     return Verdict(doubt(statistics) or _headline(statistics, found), sentences)
 
 
-def _headline(statistics: Statistics, found: Sequence[Finding]) -> str:
-    def phrases(*kinds: Kind) -> list[str]:
+def _headline(statistics: Statistics, found: Sequence[Fault]) -> str:
+    def phrases(*kinds: FaultKind) -> list[str]:
         return [finding.phrase for finding in found if finding.kind in kinds]
 
-    if damage := phrases(Kind.DAMAGE):
+    if damage := phrases(*set(FaultKind).difference(MATTERS_OF_BITS)):
         return f"Damaged: {listed(damage)}."
-    if uneven := phrases(Kind.DIP, Kind.PULSE):
+    if uneven := phrases(*UNEVEN, FaultKind.UNDERFLOW):
         return f"Uneven: {listed(uneven)}."
     name, figures = statistics.about.metric, leading_quality(statistics)
     if is_past_limit(name, figures.median):
         return "Steady, but poor throughout: it needs more bits or a smaller picture."
-    if phrases(Kind.POOR):
+    if phrases(FaultKind.POOR):
         return f"Steady, but the judges disagree: {SCALES[name].name} passes what others find poor."
     depth = dip_depth(name, figures)
     if depth >= 2 and is_good(name, figures.worst):
@@ -54,11 +56,3 @@ def _headline(statistics: Statistics, found: Sequence[Finding]) -> str:
     if depth >= 1:
         return "Mostly steady: a sharp eye may catch the dips."
     return "Steady: no moment falls far below the rest."
-
-
-def _buffer_sentences(summary: Summary) -> list[str]:
-    if summary.buffer is None:
-        return []
-    if count := summary.buffer.underflow_count:
-        return [f"The buffer underflows at {counted(count, 'frame')}, where a player would stall."]
-    return ["The buffer never underflows."]

@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 from steadyenc.quality.judges import JUDGES
 from steadyenc.quality.measure import Measure
+from steadyenc.report.faults import FaultKind
 from steadyenc.report.statistics import Statistics
 from steadyenc.report.summary import QualitySummary
-
-DIFFERENT_VIDEOS = "these look like different videos"
-NOT_ALIGNED = "could not be aligned"
 
 
 @dataclass(frozen=True)
@@ -66,10 +64,6 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def leading_quality(statistics: Statistics) -> QualitySummary:
     """The figures of the judge that these statistics show first."""
     figures = statistics.summary.quality(statistics.about.metric)
@@ -84,9 +78,21 @@ def judges_of(*encodes: Statistics) -> list[str]:
     return sorted(names, key=lambda name: name != encodes[0].about.metric)
 
 
+def is_unpaired(encode: Statistics) -> bool:
+    return any(fault.kind is FaultKind.OTHER_VIDEO for fault in encode.mismatches)
+
+
 def doubt(*encodes: Statistics) -> str | None:
     """A headline to give in place of a verdict, if the frames could not be paired."""
     for encode in encodes:
-        if any(DIFFERENT_VIDEOS in note or NOT_ALIGNED in note for note in encode.notes):
+        if is_unpaired(encode):
             return f"No verdict: {encode.about.name} does not match the source frame for frame."
     return None
+
+
+def is_past_limit(name: str, score: float) -> bool:
+    return JUDGES[name].merit(score) < JUDGES[name].merit(JUDGES[name].limit)
+
+
+def is_good(name: str, score: float) -> bool:
+    return JUDGES[name].merit(score) >= JUDGES[name].merit(JUDGES[name].good)

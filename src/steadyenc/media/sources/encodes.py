@@ -13,11 +13,17 @@ from av.video.frame import PictureType
 
 from steadyenc.choices import FrameType
 from steadyenc.media.filters.conversion import Converter
+from steadyenc.media.filters.options import FieldOrder
 from steadyenc.media.frame_metadata import Orientation
 from steadyenc.media.sources.source import Source
 from steadyenc.video import Floats
 
 SHAPE_TOLERANCE = 0.03  # as sides are rounded when scaling
+# By FFmpeg's AVFieldOrder, whose command line writes TB for top first.
+_FIELD_ORDERS = {
+    **dict.fromkeys((2, 4), FieldOrder.TOP_FIRST),
+    **dict.fromkeys((3, 5), FieldOrder.BOTTOM_FIRST),
+}
 
 
 @dataclass(frozen=True)
@@ -49,11 +55,26 @@ def scan_packets(source: Source) -> Packets:
                 ticks.append(stamp.pts)
     skipped = source.timeline.first_number
     if source.times is not source.index:  # filters have changed the number of frames or their times
-        return Packets(bits, max(source.filters.output_count(len(ticks)) - skipped, 1), None)
+        return _untimed(source, bits, source.filters.output_count(len(ticks)) - skipped)
     if None in ticks or len(set(ticks)) < len(ticks) or len(ticks) <= skipped or not tick_seconds:
-        return Packets(bits, max(len(ticks) - skipped, 1), None)
+        return _untimed(source, bits, len(ticks) - skipped)
     times = np.sort(np.array(ticks, np.float64))[skipped:] * tick_seconds
+    if (length := source.timeline.length) is not None:
+        times = times[
+            : max(np.searchsorted(times, float(source.timeline.origin + length) - 1e-9), 1)
+        ]
     return Packets(bits, len(times), times - times[0])
+
+
+def _untimed(source: Source, bits: list[int], frame_count: int) -> Packets:
+    is_cut = source.timeline.length is not None
+    return Packets(bits, source.count_frames() if is_cut else max(frame_count, 1), None)
+
+
+def flagged_field_order(source: Source) -> FieldOrder | None:
+    """Which field a player will show first, if the file says."""
+    with closing(source.open_file()) as feed:
+        return _FIELD_ORDERS.get(int(feed.stream.codec_context.field_order))
 
 
 def stored_frames(encode: Source, start: int = 0) -> Iterator[StoredFrame]:
