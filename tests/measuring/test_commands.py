@@ -26,7 +26,15 @@ def test_measure_prints_a_table_and_writes_statistics(
 def test_fail_under_gates_on_the_chosen_figure(run_cli, source, pictures, make_encode):
     encoded = make_encode(pictures)
     figures = steadyenc.measure(source, encoded, vmaf=False).summary.psnr_y
-    command = ["measure", source, encoded, "--no-vmaf", "--json", "--fail-under"]
+    command = [
+        "measure",
+        source,
+        encoded,
+        "--no-vmaf",
+        "--json",
+        "--allow=pulse,dip",
+        "--fail-under",
+    ]
     between = (figures.worst + figures.mean) / 2
     failed = run_cli(*command, between)
     assert failed.code == 3 and f"{figures.worst:.2f} dB" in failed.err
