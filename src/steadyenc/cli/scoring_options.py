@@ -13,7 +13,8 @@ SCORING_OPTIONS = (
         ["--metrics"],
         multiple=True,
         metavar="JUDGE,...",
-        help="Only these: vmaf, vmaf_v1, texture, xpsnr, psnr, ssim, colour, banding, flicker.",
+        help="Only these: vmaf, vmaf_v1, ssimulacra2, texture, xpsnr, psnr, ssim, colour, banding,"
+        " flicker. ssimulacra2 runs only if it is named.",
     ),
     click.Option(["--metric"], metavar="JUDGE", help="What ranks the frames. Default: vmaf."),
     click.Option(["--vmaf-model"], metavar="default|4k|phone|neg", help="For both VMAFs."),

@@ -18,6 +18,7 @@ from steadyenc.video import VideoFormat
 
 FLICKER = "flicker"  # can be chosen like a judge, but cannot rank frames
 EVERYTHING = (*JUDGES, FLICKER)
+USUAL = frozenset({FLICKER, *(name for name, judge in JUDGES.items() if not judge.is_extra)})
 VMAF_JUDGES = ("vmaf", "vmaf_v1")  # what --no-vmaf skips
 ALIASES = {"cambi": "banding", "color": "colour", "psnr_y": "psnr", "vmafv1": "vmaf_v1"}
 
@@ -25,7 +26,7 @@ ALIASES = {"cambi": "banding", "color": "colour", "psnr_y": "psnr", "vmafv1": "v
 @dataclass(frozen=True)
 class Judging:
     leading: str = "vmaf"  # ranks the frames
-    names: frozenset[str] = frozenset(EVERYTHING)
+    names: frozenset[str] = USUAL
     named: frozenset[str] = frozenset()  # those that were asked for by name
     options: MeasureOptions = field(default_factory=MeasureOptions)
     gated: frozenset[str] = frozenset()  # those that have a score to reach
@@ -77,10 +78,12 @@ def parse_judging(
     if not vmaf and (unwanted := sorted(named.intersection(VMAF_JUDGES))):
         option = "--metric" if chosen in unwanted else "--metrics"
         raise SettingsError(f"{option} {unwanted[0]} does not go with --no-vmaf; leave one out")
-    names = named if listed and "all" not in listed else set(EVERYTHING)
+    names = named if listed and "all" not in listed else {*USUAL, *named}
     names = names if vmaf else names - set(VMAF_JUDGES)
     candidates = (chosen, "vmaf", *listed, "psnr")
     leading = next((name for name in candidates if name in names and name in JUDGES), "psnr")
+    for name in names & JUDGES.keys():
+        JUDGES[name].check_installed()
     model = units.parse_choice(VmafModel, vmaf_model or "default", "--vmaf-model")
     if model is not VmafModel.DEFAULT and not names.intersection(VMAF_JUDGES):
         raise SettingsError(f"--vmaf-model {model} needs VMAF among the judges; leave it out")

@@ -8,6 +8,7 @@ from steadyenc.quality.colour import ColourMeasure
 from steadyenc.quality.measure import Measure
 from steadyenc.quality.psnr import PsnrMeasure
 from steadyenc.quality.ssim import SsimMeasure
+from steadyenc.quality.ssimulacra2 import Ssimulacra2Measure
 from steadyenc.quality.texture import TextureMeasure
 from steadyenc.quality.vmaf import VmafMeasure
 from steadyenc.quality.vmaf_v1 import VmafV1Measure
@@ -17,6 +18,7 @@ from steadyenc.quality.xpsnr import XpsnrMeasure
 _ALL: tuple[type[Measure], ...] = (
     VmafMeasure,
     VmafV1Measure,
+    Ssimulacra2Measure,
     TextureMeasure,
     XpsnrMeasure,
     PsnrMeasure,

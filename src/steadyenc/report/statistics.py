@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 DECIMALS = 6  # microseconds, and as many as FFmpeg prints of SSIM
 SCORE_FIELDS = ("qp", "psnr_y", "psnr_u", "psnr_v", "ssim", "vmaf", "flicker")
 # Added within version 1, so older files lack them, and their columns come last.
-LATER_SCORE_FIELDS = ("vmaf_v1", "xpsnr", "banding", "colour", "texture")
+LATER_SCORE_FIELDS = ("vmaf_v1", "xpsnr", "banding", "colour", "texture", "ssimulacra2")
 CSV_COLUMNS = (
     *("index", "time_seconds", "duration_seconds", "type", "bits", *SCORE_FIELDS),
     *("is_cut", "coding_index", "buffer_bits", "details", "name", "version", *LATER_SCORE_FIELDS),

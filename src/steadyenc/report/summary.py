@@ -21,7 +21,7 @@ from steadyenc.report.running_quality import QualitySummary as QualitySummary
 from steadyenc.vbv import BufferLimit
 
 # Each judge's field in a record and in a summary.
-METRIC_FIELDS = {name: "psnr_y" if name == "psnr" else name for name in JUDGES}
+METRIC_FIELDS = {name: judge.record_field() for name, judge in JUDGES.items()}
 FIELD_JUDGES = {field: name for name, field in METRIC_FIELDS.items()}
 FIELD_JUDGES |= {"psnr_u": "psnr", "psnr_v": "psnr"}
 LEAST_WEIGHT_SECONDS = 1e-6  # so that frames without a duration still count
@@ -66,6 +66,7 @@ class Summary:
     banding: QualitySummary | None = None
     colour: QualitySummary | None = None
     texture: QualitySummary | None = None
+    ssimulacra2: QualitySummary | None = None
 
     def quality(self, metric: str) -> QualitySummary | None:
         """The figures of one judge; for PSNR, those of luma."""
