@@ -9,7 +9,7 @@ import click
 
 import steadyenc
 from steadyenc.cli.display import Display
-from steadyenc.cli.reporting import print_error, reader
+from steadyenc.cli.reporting import print_error
 from steadyenc.cli.scoring_options import SCORING_OPTIONS, print_lines
 
 EXIT_FAILED = 3  # apart from the codes of errors, so that a pipeline can tell them apart
@@ -53,7 +53,6 @@ def command(no_vmaf: bool, as_json: bool, quiet: bool, **options: Any) -> None:
             vmaf=not no_vmaf, progress=display.progress, notify=display.notify, **options
         )
     if as_json:
-        reader.awaits_document = False
         write_statistics(sys.stdout, "json", statistics)
     elif not quiet:
         print_lines(measurement_lines(statistics))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from steadyenc.errors import SettingsError
 from steadyenc.measuring.judging import Judging, parse_judge, split_list
@@ -21,12 +22,14 @@ def parse_gate(
     fail_under: Bars | None,
     fail_on: str | None,
     allow: str | Iterable[str] | None,
-) -> Gate:
+) -> tuple[Gate, Judging]:
+    """Also the judges, which now include any extra one that has a score to reach."""
     bars = {}
     for word, score in _named_scores(fail_under):
         name = parse_judge(word, "--fail-under") if word else judging.leading
-        if name not in judging.names:
+        if name not in judging.names and not JUDGES[name].is_extra:
             raise SettingsError(f"--fail-under names {name}, which will not run; see --metrics")
+        JUDGES[name].check_installed()
         bars[name] = parse_number(score, "--fail-under", 0, JUDGES[name].highest)
     if fail_on is not None and not bars:
         raise SettingsError("--fail-on needs --fail-under, the score to reach")
@@ -39,7 +42,8 @@ def parse_gate(
         allowed.add(FaultKind.DIP)
     # A bar for one of these judges replaces the limit at which it would name a fault.
     allowed |= {kind for kind in (FaultKind.BANDING, FaultKind.TEXTURE) if kind in bars}
-    return Gate(bars, figure, frozenset(allowed))
+    judging = replace(judging, names=judging.names.union(bars), gated=frozenset(bars))
+    return Gate(bars, figure, frozenset(allowed)), judging
 
 
 def _named_scores(given: Bars | None) -> list[tuple[str, str | float]]:

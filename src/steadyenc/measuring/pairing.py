@@ -122,7 +122,9 @@ class Pairing:
         if self._source_packets and not aligner.has_source_ended:
             source_count = max(source_count, self._source_packets.frame_count)
         check.finish(source_count)
-        self.faults += check.faults or self.clock.speed_faults()
+        self.faults += check.faults
+        if check.is_frame_for_frame:
+            self.faults += self.clock.speed_faults()
         self.notes += check.notes
         self.notes += form_notes(self._encode, self._source, turn)
 

@@ -135,6 +135,10 @@ class PairingCheck:
                 parts = FaultKind.MISSING_FRAMES, FaultKind.EXTRA_FRAMES
                 self.faults = [fault for fault in self.faults if fault.kind not in parts]
 
+    @property
+    def is_frame_for_frame(self) -> bool:
+        return not self._skipped_count and self._extra.frames == self._excused_count
+
     def _fault(self, kind: FaultKind, name: str, words: str, seconds: float | None = None) -> None:
         phrase = name if seconds is None else f"{name} at {timestamp(seconds)}"
         self.faults.append(Fault(kind, phrase, words, seconds))

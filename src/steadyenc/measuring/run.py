@@ -68,8 +68,7 @@ def measure(
     Raises a `SteadyencError` with a one-line message for bad settings, input or output.
     """
     judging = parse_judging(metric, metrics, vmaf, vmaf_model)
-    gate = parse_gate(judging, fail_under, fail_on, allow)
-    judging = replace(judging, gated=frozenset(gate.bars))
+    gate, judging = parse_gate(judging, fail_under, fail_on, allow)
     buffer = units.parse_buffer(maxrate, bufsize)
     about = About(Path(encoded).name, Path(source).name, judging.leading, buffer)
     reading = _reading(start, duration, crop, deinterlace, denoise, rotate, background)

@@ -208,7 +208,7 @@ def _encode(
     numerator = video.frame_rate.numerator
     tick = Fraction(1, numerator * -(-LEAST_TICKS_PER_SECOND // numerator))
     durations: dict[int | None, int] = {}
-    bits, seconds = 0, Fraction(0)
+    bits, sent_count, seconds = 0, 0, Fraction(0)
     try:
         with scheduling_kept(), av.open(str(output), "w") as container:
             options = _options(settings) | rate_options
@@ -222,6 +222,8 @@ def _encode(
                 packets = stream.encode(picture)
                 for packet in packets:
                     packet.duration = durations.pop(packet.pts)
+                    if picture is None and sent_count <= 2:  # x265 gives so few no decoding times
+                        packet.dts = packet.pts
                 packet_bits = sum(8 * packet.size for packet in packets)
                 container.mux(packets)
                 return packet_bits
@@ -233,6 +235,7 @@ def _encode(
                 seconds += frame.duration_seconds
                 durations[picture.pts] = round(seconds / tick) - picture.pts
                 bits += send(picture)
+                sent_count += 1
             bits += send(None)
     except av.FFmpegError as error:
         raise EncoderError(

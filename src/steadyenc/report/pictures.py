@@ -133,14 +133,14 @@ def _fitting(
     pictures: Sequence[Pixels], quantisers: Sequence[int], most_bytes_each: float
 ) -> list[str] | None:
     for quantiser in quantisers:
-        texts = (base64.b64encode(_jpeg(pixels, quantiser)).decode() for pixels in pictures)
+        texts = (base64.b64encode(jpeg(pixels, quantiser)).decode() for pixels in pictures)
         fitting = list(takewhile(lambda text: len(text) <= most_bytes_each, texts))
         if len(fitting) == len(pictures):
             return [f"data:image/jpeg;base64,{text}" for text in fitting]
     return None
 
 
-def _jpeg(pixels: Pixels, quantiser: int) -> bytes:
+def jpeg(pixels: Pixels, quantiser: int) -> bytes:
     frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), "rgb24")
     encoder = av.CodecContext.create("mjpeg", "w")
     assert isinstance(encoder, av.VideoCodecContext)
