@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from steadyenc.encoding.estimate import Estimate
     from steadyenc.encoding.result import EncodeResult
     from steadyenc.measuring.run import measure
-    from steadyenc.packaging.api import ladder
+    from steadyenc.packaging.api import ladder, ladder_async
     from steadyenc.packaging.result import Ladder
     from steadyenc.packaging.rungs import Rung
     from steadyenc.report.comparison import Comparison
@@ -46,6 +46,7 @@ __all__ = [
     "encode_async",
     "estimate",
     "ladder",
+    "ladder_async",
     "measure",
 ]
 
@@ -62,6 +63,7 @@ _MODULES = {
     "encode_async": "api",
     "estimate": "api",
     "ladder": "packaging.api",
+    "ladder_async": "packaging.api",
     "measure": "measuring.run",
 }
 

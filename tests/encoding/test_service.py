@@ -79,7 +79,7 @@ def test_a_cancel_is_heard_while_a_pipe_is_idle(folder, spool):
     assert names() == ["in.mp4"]
 
 
-@pytest.mark.parametrize("name", ["encode_async"])
+@pytest.mark.parametrize("name", ["encode_async", "ladder_async"])
 def test_a_cancelled_task_has_cleaned_up_when_it_ends(folder, name):
     async def start_and_cancel():
         loop, released = asyncio.get_running_loop(), threading.Event()

@@ -171,12 +171,13 @@ def test_a_cue_is_in_each_segment_that_shows_it(made, site):
 
 def test_the_report_has_each_rungs_scores_and_moments(made, film, site, tmp_path):
     page = (site / "a.html").read_text("utf-8")
-    assert page.count("<svg") == 1 + len(made) and page.count("<figure>") >= len(made)
+    assert page.count('class="chart ') == 2 and page.count('class="moment ') >= len(made)
     parts = [
         made[0].playlist.with_name(name) for name in ("init.mp4", *(f"{n}.m4s" for n in "1234"))
     ]
     (tmp_path / "low.mp4").write_bytes(b"".join(part.read_bytes() for part in parts))
     figures = steadyenc.measure(film, tmp_path / "low.mp4").summary.vmaf
-    row = re.search(rf'href="#{made[0].name}".*?</tr>', page, re.DOTALL)[0]
+    row = re.search(rf'"row">{made[0].name}<.*?</tr>', page, re.DOTALL)[0]
     shown = [float(cell) for cell in re.findall(r"<td>([\d.]+)</td>", row)]
-    assert shown == pytest.approx([figures.mean, figures.worst_5_percent, figures.worst], abs=0.5)
+    assert shown == pytest.approx([figures.worst, figures.worst_5_percent, figures.mean], abs=0.06)
+    assert made[0].worst_quality == pytest.approx(figures.worst, abs=0.01)

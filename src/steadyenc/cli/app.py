@@ -26,7 +26,7 @@ from steadyenc.runtime.windows import broken_pipes_named
 from steadyenc.version import __version__
 
 # Each is `command` in its module.
-COMMANDS = ("encode", "ladder", "info", "measure", "compare", "train", "demo", "doctor")
+COMMANDS = ("encode", "ladder", "serve", "info", "measure", "compare", "train", "demo", "doctor")
 EXIT_FAILED = 1
 EXIT_USAGE = 2
 EXIT_SIGNALLED = 128  # plus the signal's number, as shells report it

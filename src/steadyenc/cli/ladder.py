@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,7 +12,7 @@ import click
 import steadyenc
 from steadyenc.cli import encode_options
 from steadyenc.cli.display import Display, format_clock
-from steadyenc.cli.reporting import printable
+from steadyenc.cli.reporting import print_document, printable
 from steadyenc.cli.sections import SectionedCommand, switch, value
 from steadyenc.units import format_bitrate, format_size
 
@@ -28,7 +30,7 @@ SECTIONS: dict[str, list[click.Option]] = {
     "Common options": [
         value("-o --output", "FOLDER", "Where the manifests and segments go."),
         switch("--plan", "Print the rungs, their sizes and the likely time; write nothing."),
-        value("--top-quality", "SCORE", "The worst frames' VMAF to stop at. Default: 93.", float),
+        value("--top-quality", "SCORE", "The top rung's worst VMAF. Default: 93.", float),
         value("--min-bitrate", "RATE", "Of the lowest rung. Default: 145k or less."),
         value("--max-bitrate", "RATE", "The most for the highest rung."),
         value("--fit", "1080p", "Bound the shorter side of the highest rung."),
@@ -36,7 +38,11 @@ SECTIONS: dict[str, list[click.Option]] = {
         value("--segment", "TIME", "The length of a segment and of a GOP. Default: 4s."),
         value("--codec", "NAME,...", "As h264,av1. Default: h264, and hevc for HDR rungs."),
         value("--report", "FILE", "Write a page of each rung's curve and worst moments: .html."),
+        switch(
+            "--verify", "Check the result against Apple's rules. INPUT may be a ladder's folder."
+        ),
         switch("--overwrite", "Replace a ladder that is there."),
+        click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
         switch("-q --quiet", "Print only notes and errors."),
     ],
     "Picture": [
@@ -59,15 +65,28 @@ SECTIONS: dict[str, list[click.Option]] = {
     short_help="Write a video for adaptive streaming, by HLS and DASH.",
 )
 @click.argument("source", metavar="INPUT")
-def command(quiet: bool, **options: Any) -> None:
+def command(as_json: bool, quiet: bool, **options: Any) -> None:
     """Encode INPUT at the sizes and bitrates that suit it, into one set of segments with an HLS
     playlist and a DASH manifest, ready for any static web server."""
+    if options["verify"] and options["output"] is None and os.path.isdir(options["source"]):  # noqa: PTH112
+        return _verify(Path(options["source"]), quiet)
     given = {name: choice for name, choice in options.items() if choice not in (None, ())}
     with Display(quiet) as display:
         ladder = steadyenc.ladder(progress=display.progress, notify=display.notify, **given)
-    if options["plan"] or not quiet:
+    if as_json:
+        print_document(ladder.to_dict())
+    elif options["plan"] or not quiet:
         for line in _closing_lines(ladder):
             click.echo(printable(line))
+
+
+def _verify(folder: Path, quiet: bool) -> None:
+    from steadyenc.packaging.rules.verification import verify_ladder
+
+    with Display(quiet) as display:
+        verify_ladder(folder, folder, "make it again, with --overwrite", display.notify)
+    if not quiet:
+        click.echo(printable(f"{folder} passes every rule that can be checked from its files"))
 
 
 def _closing_lines(ladder: Ladder) -> Iterator[str]:
@@ -77,6 +96,8 @@ def _closing_lines(ladder: Ladder) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for first, *others in table:
         yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip()
+    if any(rung.is_sampled for rung in ladder):
+        yield "~ is the worst of a sample of the frames; --verify scores them all."
     for kind, tracks in (("Sound", ladder.sounds), ("Subtitles", ladder.subtitles)):
         names = [
             f"{track.name} (surround)" if (track.channels or 0) > 2 else track.name
@@ -95,12 +116,14 @@ def _closing_lines(ladder: Ladder) -> Iterator[str]:
 
 
 def _row(rung: Rung, duration_seconds: float) -> dict[str, str]:
-    quality = rung.expected_quality
+    forecast, worst = None if rung.playlist else rung.expected_quality, rung.worst_quality
     return {
-        "Codec": f"{rung.codec} HDR" if rung.is_hdr else rung.codec,
+        "Codec": str(rung.family),
         "Picture": str(rung.size),
         "Bitrate": format_bitrate(rung.average_bps or rung.bitrate_bps),
         "Peak": format_bitrate(rung.peak_bps) if rung.peak_bps else "",
         "Size": format_size(rung.size_bytes or rung.bitrate_bps * duration_seconds / 8),
-        "Worst VMAF in trial": "" if quality is None else f"{quality:.0f}",
+        "Worst VMAF in trial": "" if forecast is None else f"{forecast:.0f}",
+        # Rounded down, so that it never claims more than the frame has.
+        "Worst VMAF": "" if worst is None else f"{'~' * rung.is_sampled}{int(10 * worst) / 10}",
     }

@@ -6,6 +6,7 @@ from steadyenc.encoding.arguments import takes
 from steadyenc.packaging.result import Ladder
 from steadyenc.packaging.run import run_ladder
 from steadyenc.packaging.settings import LadderKeywords, parse_ladder_settings
+from steadyenc.runtime.public_calls import awaitable
 
 
 @takes(LadderKeywords)
@@ -19,3 +20,6 @@ def ladder(given: LadderKeywords) -> Ladder:
     manifests appear only when all is whole, and the same call goes on with unfinished work.
     """
     return run_ladder(parse_ladder_settings(given), given.progress, given.notify)
+
+
+ladder_async = awaitable(ladder)

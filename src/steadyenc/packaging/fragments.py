@@ -3,115 +3,99 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
-from typing import Self
 
 import av
+from av.stream import Stream
 
 from steadyenc.media.inputs.feeds import Packet
+from steadyenc.media.output.flusher import flusher_for
+from steadyenc.media.pyav import fraction
 from steadyenc.packaging.renditions import HEADER_NAME, MEDIA_SUFFIX, Segment
+from steadyenc.runtime.cancelling import raise_if_cancelled
 
 BOX_HEADER = struct.Struct(">I4s")
-# With delay_moov, an edit list hides the delay of B frames. The muxer's own `cmaf` flag would use
-# negative offsets instead, which FFmpeg reads back a frame late.
-MOVFLAGS = "+delay_moov+default_base_moof+skip_trailer"
-LEAST_SEGMENT_SECONDS = Fraction(1, 10)
+MUXER_OPTIONS = {
+    # With delay_moov, an edit list hides the delay of B frames. The muxer's own `cmaf` flag would
+    # use negative offsets instead, which FFmpeg reads back a frame late.
+    "movflags": "+frag_custom+delay_moov+default_base_moof+skip_trailer",
+    "brand": "cmfc",
+    "strict": "unofficial",  # for the boxes of 360°, 3D and Dolby Vision
+}
 
 
-def boxes(data: bytes | bytearray) -> Iterator[tuple[bytes, bytes]]:
+def boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
     """The type and bytes of each whole box at the start of `data`."""
     start = 0
     while start + BOX_HEADER.size <= len(data):
         size, kind = BOX_HEADER.unpack_from(data, start)
         if not BOX_HEADER.size <= size <= len(data) - start:
             return
-        yield kind, bytes(data[start : start + size])
+        yield kind, data[start : start + size]
         start += size
 
 
-def _sample_count(moof: bytes) -> int:
-    traf = dict(boxes(moof[BOX_HEADER.size :]))[b"traf"]
-    runs = (box for kind, box in boxes(traf[BOX_HEADER.size :]) if kind == b"trun")
-    return sum(int.from_bytes(run[12:16]) for run in runs)  # after the version and flags
+def pts_of(packet: Packet) -> int:
+    assert packet.pts is not None
+    return packet.pts
 
 
-class _Cutter:
-    """The file that the muxer writes to."""
+class _Spool:
+    """The file that the muxer writes to. It cannot fail, as a real one could inside FFmpeg."""
 
-    def __init__(self, folder: Path) -> None:
-        self.fragments: list[tuple[int, int]] = []  # bytes and samples
-        self._folder = folder
-        self._unread = bytearray()
-        self._boxes: dict[bytes, bytes] = {}
+    def __init__(self) -> None:
+        self._parts: list[bytes] = []
 
     def write(self, data: bytes) -> int:
-        self._unread += data
-        for kind, box in list(boxes(self._unread)):
-            del self._unread[: len(box)]
-            self._boxes[kind] = box
-            if kind == b"moov":
-                self._save(HEADER_NAME)
-            elif kind == b"mdat":
-                count = _sample_count(self._boxes[b"moof"])
-                size_bytes = self._save(f"{len(self.fragments) + 1}{MEDIA_SUFFIX}")
-                self.fragments.append((size_bytes, count))
+        self._parts.append(bytes(data))
         return len(data)
 
-    def _save(self, name: str) -> int:
-        content, self._boxes = b"".join(self._boxes.values()), {}
-        return (self._folder / name).write_bytes(content)
+    def take(self) -> dict[bytes, bytes]:
+        data, self._parts = b"".join(self._parts), []
+        return dict(boxes(data))
 
 
-class FragmentWriter:
-    """Add one stream to `output`. Fragments start at keyframes, or else are this long."""
-
-    def __init__(self, folder: Path, fragment_seconds: Fraction | None = None) -> None:
-        options = {"movflags": f"{MOVFLAGS}+frag_keyframe", "brand": "cmfc"}
-        if fragment_seconds:
-            options |= {"movflags": MOVFLAGS, "frag_duration": str(int(fragment_seconds * 10**6))}
-        folder.mkdir()
-        self.folder = folder
-        self.times: list[int] = []  # on screen, in ticks and in coding order
-        self._cutter = _Cutter(folder)
-        self.output = av.open(self._cutter, "w", "mp4", container_options=options)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.output.close()
-
-    def write(self, packet: Packet) -> None:
-        """The packet's time base must be its stream's."""
-        assert packet.pts is not None
-        self.times.append(packet.pts)
-        self.output.mux_one(packet)
-
-    def segments(self, end_ticks: int, time_scale: int) -> list[Segment]:
-        """Once it is closed."""
-        starts, first = [], 0
-        for _, count in self._cutter.fragments:
-            starts.append(min(self.times[first : first + count]))
-            first += count
-        return [
-            Segment(Fraction(end - start, time_scale), *fragment)
-            for (start, end), fragment in zip(
-                pairwise([*starts, end_ticks]), self._cutter.fragments, strict=True
+def write_fragments(
+    original: Stream, runs: Iterable[Sequence[Packet]], end_ticks: int, folder: Path
+) -> list[Segment]:
+    """Each run of the stream's packets becomes a segment. Times are in the stream's own ticks."""
+    folder.mkdir()
+    spool, tick = _Spool(), fraction(original.time_base)
+    starts, sizes = [], list[tuple[int, int]]()
+    with av.open(spool, "w", "mp4", container_options=MUXER_OPTIONS) as output:
+        stream = output.add_stream_from_template(original, opaque=True)
+        stream.time_base = tick
+        if isinstance(stream, av.VideoStream) and isinstance(original, av.VideoStream):
+            stream.codec_context.sample_aspect_ratio = original.sample_aspect_ratio or Fraction(1)
+            stream.codec_context.codec_tag = original.codec_context.codec_tag
+        end_fragment = flusher_for(output, ends_fragments=True)
+        for number, run in enumerate(runs, 1):
+            raise_if_cancelled()
+            starts.append(min(map(pts_of, run)))
+            first_bytes = run[0].size
+            for packet in run:
+                packet.stream = stream
+                output.mux_one(packet)
+            end_fragment()
+            found = spool.take()
+            if number == 1:
+                (folder / HEADER_NAME).write_bytes(found[b"ftyp"] + found[b"moov"])
+            size_bytes = (folder / f"{number}{MEDIA_SUFFIX}").write_bytes(
+                found[b"moof"] + found[b"mdat"]
             )
-        ]
+            sizes.append((size_bytes, len(found[b"moof"]) + BOX_HEADER.size + first_bytes))
+    return [
+        Segment((end - start) * tick, *size)
+        for (start, end), size in zip(pairwise([*starts, end_ticks]), sizes, strict=True)
+    ]
 
 
-def without_stub(segments: list[Segment], folder: Path) -> list[Segment]:
-    """Joins a last segment of a few samples to the one before; it is not worth a request."""
-    if len(segments) < 2 or segments[-1].duration_seconds >= LEAST_SEGMENT_SECONDS:
-        return segments
-    *others, before, stub = segments
-    kept, gone = (folder / f"{len(others) + number}{MEDIA_SUFFIX}" for number in (1, 2))
-    kept.write_bytes(kept.read_bytes() + gone.read_bytes())
-    gone.unlink()
-    seconds = before.duration_seconds + stub.duration_seconds
-    counts = before.size_bytes + stub.size_bytes, before.sample_count + stub.sample_count
-    return [*others, Segment(seconds, *counts)]
+def add_brands(header: Path, brands: Iterable[str]) -> None:
+    """To the list of those that the file is compatible with, which ends its first box."""
+    found = dict(boxes(header.read_bytes()))
+    content = found[b"ftyp"][BOX_HEADER.size :] + "".join(brands).encode()
+    start = BOX_HEADER.pack(BOX_HEADER.size + len(content), b"ftyp")
+    header.write_bytes(start + content + found[b"moov"])

@@ -6,13 +6,15 @@ rung could be resumed, and it has no attributes for HDR, Dolby Vision or accessi
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 
 from steadyenc.encoding.picture_search.sizes import display_size
+from steadyenc.media.languages import UNDETERMINED
+from steadyenc.packaging.features import HDR10_PLUS_BRAND
 from steadyenc.packaging.labels import Label
 from steadyenc.packaging.renditions import (
     HEADER_NAME,
+    KEYFRAMES_NAME,
     MEDIA_SUFFIX,
     PLAYLIST_NAME,
     AudioRendition,
@@ -23,47 +25,51 @@ from steadyenc.packaging.renditions import (
 )
 
 MASTER_NAME = "master.m3u8"
-HEAD = ("#EXTM3U", "#EXT-X-VERSION:6", "#EXT-X-INDEPENDENT-SEGMENTS")  # EXT-X-MAP needs 6
+VERSION, SPATIAL_VERSION = 6, 12  # the least that has EXT-X-MAP, and REQ-VIDEO-LAYOUT
 STARTING_BPS = 2_000_000  # Apple's players start with the first variant, which should be near this
 VIDEO_RANGES = {16: "PQ", 18: "HLG"}  # by H.273's transfer
-TEXT_GROUP = "subtitles"
+PROJECTIONS = {"equirectangular": "PROJ-EQUI", "half-equirectangular": "PROJ-HEQU"}
+TEXT_GROUP, CAPTION_GROUP = "subtitles", "captions"
 CAPTION_TRAITS = (
     "public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound"
 )
 DESCRIPTION_TRAITS = "public.accessibility.describes-video"
 
 
-def media_playlist(rendition: Rendition, target_seconds: int) -> str:
-    lines = [*HEAD, f"#EXT-X-TARGETDURATION:{target_seconds}", "#EXT-X-PLAYLIST-TYPE:VOD"]
+def media_playlist(rendition: Rendition, target_seconds: int, keyframes_only: bool = False) -> str:
+    lines = [*_head(VERSION), f"#EXT-X-TARGETDURATION:{target_seconds}", "#EXT-X-PLAYLIST-TYPE:VOD"]
+    lines += ["#EXT-X-I-FRAMES-ONLY"] * keyframes_only
     if rendition.suffix == MEDIA_SUFFIX:
         lines.append(f'#EXT-X-MAP:URI="{HEADER_NAME}"')
     for number, segment in enumerate(rendition.segments, 1):
         # Rounded up, so that the rates a reader works out never pass those that we state.
         microseconds = -(-segment.duration_seconds * 10**6 // 1)
-        lines += [f"#EXTINF:{microseconds / 10**6:.6f},", f"{number}{rendition.suffix}"]
+        lines.append(f"#EXTINF:{microseconds / 10**6:.6f},")
+        lines += [f"#EXT-X-BYTERANGE:{segment.opening_bytes}@0"] * keyframes_only
+        lines.append(f"{number}{rendition.suffix}")
     return "\n".join([*lines, "#EXT-X-ENDLIST", ""])
 
 
 def master_playlist(presentation: Presentation) -> str:
-    groups = _sound_groups(presentation.sounds)
-    lines = [*HEAD]
+    videos, groups = _in_starting_order(presentation.videos), _sound_groups(presentation.sounds)
+    lines = _head(SPATIAL_VERSION if any(map(_layout, videos)) else VERSION)
     for group, sounds in groups.items():
         lines += _media_lines("AUDIO", group, sounds)
     lines += _media_lines("SUBTITLES", TEXT_GROUP, presentation.texts)
+    lines += _caption_lines(presentation)
     for group, sounds in groups.items() or [("", [])]:
-        for video in _in_starting_order(presentation.videos):
+        for video in videos:
             lines += [_variant_line(presentation, video, group, sounds), _address(video)]
+    lines += (_keyframes_line(video, presentation.target_seconds) for video in videos)
     return "\n".join([*lines, ""])
 
 
-def folders_named(master: str) -> set[str]:
-    """The renditions' folders in a master playlist that `master_playlist` wrote."""
-    shape = rf'(?:^|,URI=")([\w-]+)/{re.escape(PLAYLIST_NAME)}"?$'
-    return set(re.findall(shape, master, re.MULTILINE | re.ASCII))
+def _head(version: int) -> list[str]:
+    return ["#EXTM3U", f"#EXT-X-VERSION:{version}", "#EXT-X-INDEPENDENT-SEGMENTS"]
 
 
-def _address(rendition: Rendition) -> str:
-    return f"{rendition.folder.name}/{PLAYLIST_NAME}"
+def _address(rendition: Rendition, name: str = PLAYLIST_NAME) -> str:
+    return f"{rendition.folder.name}/{name}"
 
 
 def _sound_groups(sounds: Sequence[AudioRendition]) -> dict[str, list[AudioRendition]]:
@@ -87,7 +93,9 @@ def _media_lines(
     offered = {_purpose(each.label) for each in renditions if each.label.is_default}
     for rendition in renditions:
         label = rendition.label
-        is_automatic = label.is_default or not (label.is_commentary or _purpose(label) in offered)
+        # Apple's rules 2.13, 4.6 and 5.11 ask that aids can always be chosen unasked.
+        is_needed = label.is_default or label.is_forced or label.is_for_deaf or label.is_for_blind
+        is_automatic = is_needed or not (label.is_commentary or _purpose(label) in offered)
         if is_automatic:
             offered.add(_purpose(label))
         traits = CAPTION_TRAITS * label.is_for_deaf
@@ -98,13 +106,28 @@ def _media_lines(
             TYPE=kind,
             GROUP_ID=_quoted(group),
             NAME=_quoted(label.name),
-            LANGUAGE=_quoted(label.language),
+            LANGUAGE=_quoted(label.language or UNDETERMINED),
             DEFAULT="YES" if label.is_default else "NO",
             AUTOSELECT="YES" if is_automatic else "NO",
             FORCED="YES" if label.is_forced and isinstance(rendition, TextRendition) else None,
             CHARACTERISTICS=_quoted(traits),
             CHANNELS=f'"{rendition.channels}"' if isinstance(rendition, AudioRendition) else None,
             URI=_quoted(_address(rendition)),
+        )
+
+
+def _caption_lines(presentation: Presentation) -> Iterator[str]:
+    """Every rung has the same captions, inside its video."""
+    for place, channel in enumerate(presentation.videos[0].features.captions):
+        yield _tag(
+            "EXT-X-MEDIA",
+            TYPE="CLOSED-CAPTIONS",
+            GROUP_ID=_quoted(CAPTION_GROUP),
+            NAME=_quoted(channel),
+            LANGUAGE=_quoted(presentation.caption_language(channel)),
+            DEFAULT="NO",
+            AUTOSELECT="NO" if place else "YES",
+            INSTREAM_ID=_quoted(channel),
         )
 
 
@@ -124,12 +147,41 @@ def _variant_line(
         BANDWIDTH=sum(max(each.peak_bps(target_seconds) for each in kind) for kind in kinds),
         AVERAGE_BANDWIDTH=sum(max(each.average_bps for each in kind) for kind in kinds),
         CODECS=_quoted(",".join(codecs)),
-        RESOLUTION=display_size(video.video),
-        FRAME_RATE=f"{float(video.highest_frame_rate):.3f}",
-        VIDEO_RANGE=VIDEO_RANGES.get(video.video.colour.transfer, "SDR"),
+        **_picture_attributes(video),
+        FRAME_RATE=f"{float(video.video.frame_rate):.3f}",
         AUDIO=_quoted(group),
         SUBTITLES=_quoted(TEXT_GROUP) if presentation.texts else None,
+        CLOSED_CAPTIONS=_quoted(CAPTION_GROUP) if video.features.captions else "NONE",
     )
+
+
+def _keyframes_line(video: VideoRendition, target_seconds: int) -> str:
+    return _tag(
+        "EXT-X-I-FRAME-STREAM-INF",
+        BANDWIDTH=video.keyframes.peak_bps(target_seconds),
+        AVERAGE_BANDWIDTH=video.keyframes.average_bps,
+        CODECS=_quoted(video.codecs),
+        **_picture_attributes(video),
+        URI=_quoted(_address(video, KEYFRAMES_NAME)),
+    )
+
+
+def _picture_attributes(video: VideoRendition) -> dict[str, object]:
+    features = video.features
+    supplements = ["/".join(features.dolby_vision)] if features.dolby_vision else []
+    supplements += [f"{video.codecs}/{HDR10_PLUS_BRAND}"] * features.has_hdr10_plus
+    return {
+        "SUPPLEMENTAL_CODECS": _quoted(",".join(supplements)),
+        "RESOLUTION": display_size(video.video),
+        "VIDEO_RANGE": VIDEO_RANGES.get(video.video.colour.transfer, "SDR"),
+        "REQ_VIDEO_LAYOUT": _quoted(_layout(video)),
+    }
+
+
+def _layout(video: VideoRendition) -> str | None:
+    """HLS has no words for a cube map, nor for two views packed into one picture."""
+    projection = PROJECTIONS.get(video.features.projection or "")
+    return f"CH-MONO/{projection}" if projection and not video.features.frame_packing else None
 
 
 def _quoted(text: str | None) -> str | None:

@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
+from steadyenc.encoding.picture_search.sizes import Size
+from steadyenc.media.languages import UNDETERMINED
+from steadyenc.packaging.features import Features
 from steadyenc.packaging.labels import Label
+from steadyenc.packaging.rungs import Family
 from steadyenc.video import VideoFormat
 
 HEADER_NAME = "init.mp4"
 PLAYLIST_NAME = "index.m3u8"
+KEYFRAMES_NAME = "iframes.m3u8"
 WHOLE_TEXT_NAME = "all.vtt"
-MEDIA_SUFFIX, TEXT_SUFFIX = ".m4s", ".vtt"  # after a segment's number, from 1
+MEDIA_SUFFIX, TEXT_SUFFIX, IMAGE_SUFFIX = ".m4s", ".vtt", ".jpg"  # after a segment's number, from 1
 
 
 class Segment(NamedTuple):
     duration_seconds: Fraction
     size_bytes: int
-    sample_count: int = 0
+    opening_bytes: int = 0  # up to the end of its first sample, which in video is the keyframe
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,15 +78,14 @@ class Rendition:
 @dataclass(frozen=True, kw_only=True)
 class VideoRendition(Rendition):
     video: VideoFormat
-    family: str  # a player switches only among renditions of one family
+    family: Family
+    features: Features
 
     @property
-    def highest_frame_rate(self) -> Fraction:
-        """The nominal rate, unless a variable rate clearly passes it for a whole segment."""
-        nominal = self.video.frame_rate
-        whole = self.segments[:-1] or self.segments
-        highest = max(segment.sample_count / segment.duration_seconds for segment in whole)
-        return highest if highest > nominal * Fraction(101, 100) else nominal
+    def keyframes(self) -> Rendition:
+        """The start of each segment alone, which is all that a player fetches while it scrubs."""
+        starts = [Segment(each.duration_seconds, each.opening_bytes) for each in self.segments]
+        return Rendition(folder=self.folder, segments=starts)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,15 +105,32 @@ class TextRendition(Rendition):
     suffix: str = TEXT_SUFFIX
 
 
+@dataclass(frozen=True, kw_only=True)
+class ImageRendition(Rendition):
+    """Thumbnails. Each segment is one sheet, filled row by row, and all last equally long."""
+
+    tile: Size
+    tiles_per_side: int
+    tile_count: int
+    suffix: str = IMAGE_SUFFIX
+
+
 @dataclass(frozen=True)
 class Presentation:
     videos: Sequence[VideoRendition]
-    sounds: Sequence[AudioRendition] = field(default_factory=tuple)
-    texts: Sequence[TextRendition] = field(default_factory=tuple)
+    sounds: Sequence[AudioRendition]
+    texts: Sequence[TextRendition]
+    images: ImageRendition
 
     @property
     def renditions(self) -> list[Rendition]:
+        """Those that play."""
         return [*self.videos, *self.sounds, *self.texts]
+
+    def caption_language(self, channel: str) -> str:
+        """Captions do not state theirs. The first channel is by custom that of the main sound."""
+        main = (sound.label.language for sound in self.sounds if sound.label.is_default)
+        return (channel in ("CC1", "SERVICE1") and next(main, None)) or UNDETERMINED
 
     @property
     def duration_seconds(self) -> Fraction:

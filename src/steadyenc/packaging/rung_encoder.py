@@ -7,27 +7,45 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import av
+import numpy as np
+
 from steadyenc.analysis.layout import Analysis
+from steadyenc.choices import Effort
 from steadyenc.encoding.picture_search.sizes import Size
 from steadyenc.encoding.run import run_encode
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.target_options import Budget
-from steadyenc.media.options import Notify
 from steadyenc.methods.job import Target
-from steadyenc.packaging.rungs import Rung
+from steadyenc.packaging.rungs import PEAK_OVER_MEAN, Rung
 from steadyenc.packaging.settings import LadderSettings
 from steadyenc.packaging.work import Work, key_of
-from steadyenc.runtime.packing import pack
 from steadyenc.units import format_bitrate
-from steadyenc.vbv import BufferLimit
+from steadyenc.vbv import INITIAL_FULLNESS, BufferLimit
 
 MOST_OVERSHOOT = 1.1  # Apple's tolerance for a stated bitrate
+
+
+@dataclass(frozen=True)
+class Order:
+    rung: Rung
+    effort: Effort
+    quality: float | None = None  # for every frame; the rung's rates are then only a forecast
+
+
+@dataclass(frozen=True)
+class EncodedRung:
+    rung: Rung  # with the real `average_bps` of its packets
+    path: Path
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class _Finished:
     digest: str  # of the file
     notes: tuple[str, ...]
+    average_bps: int
+    worst_quality: float | None  # if the encode itself scored every frame at the source's size
 
 
 @dataclass(frozen=True)
@@ -37,41 +55,65 @@ class RungEncoder:
     analysis: Analysis
     work: Work
 
-    def path(self, rung: Rung) -> Path:
-        return self.work.rungs / f"{rung.name}-{self._key(rung)}.mp4"
-
-    def _key(self, rung: Rung) -> str:
-        shared = self.settings.encoding
-        choices = (
-            shared.encoder.preset,
-            shared.tuning.effort,
-            shared.tuning.deflicker,
-            self.settings.segment_seconds,
-        )
-        return key_of(rung, choices)
-
-    def earlier_notes(self, rung: Rung) -> tuple[str, ...] | None:
+    def earlier(self, order: Order) -> EncodedRung | None:
         """None unless the rung is finished and its file is as it was left."""
-        finished, path = self.work.load(_Finished, self._key(rung)), self.path(rung)
+        finished, path = self.work.load(_Finished, self._key(order)), self._path(order)
         is_whole = finished and path.is_file() and _digest(path) == finished.digest
-        return finished.notes if finished and is_whole else None
+        return self._encoded(order, finished) if finished and is_whole else None
 
-    def encode(self, rung: Rung, report_share: Callable[[float], None], notify: Notify) -> None:
-        settings = self._settings_of(rung)
-        result = run_encode(settings, lambda _, share: report_share(share), notify, self.analysis)
-        notes = list(result.notes)
-        if result.bitrate_bps > MOST_OVERSHOOT * rung.bitrate_bps:
+    def encode(self, order: Order, report_share: Callable[[float], None]) -> EncodedRung:
+        settings = self._settings_of(order)
+        result = run_encode(settings, lambda _, share: report_share(share), None, self.analysis)
+        notes, worst = list(result.notes), None
+        if order.quality is not None:
+            worst = None if result.is_sampled else result.worst
+        elif result.bitrate_bps > MOST_OVERSHOOT * order.rung.bitrate_bps:
             notes.append(f"it came to {format_bitrate(result.bitrate_bps)}; try a smaller picture")
-            notify(notes[-1])
-        finished = _Finished(_digest(self.path(rung)), tuple(notes))
-        self.work.checkpoints.save(self._key(rung), pack(finished))
+        digest = _digest(self._path(order))
+        finished = _Finished(digest, tuple(notes), round(result.bitrate_bps), worst)
+        self.work.save(self._key(order), finished)
+        return self._encoded(order, finished)
 
-    def _settings_of(self, rung: Rung) -> Settings:
-        buffer = BufferLimit(float(rung.maxrate_bps), float(rung.buffer_bits))
-        budget = Budget(Target(bitrate_bps=float(rung.bitrate_bps)), buffer=buffer)
-        scale = None if rung.size == self.source_size else (rung.width, rung.height)
-        reading = replace(self.settings.reading(rung.is_hdr), scale=scale)
-        return self.settings.encoding.for_video_alone(self.path(rung), rung.codec, budget, reading)
+    def _path(self, order: Order) -> Path:
+        return self.work.rungs / f"{order.rung.name}-{self._key(order)}.mp4"
+
+    def _key(self, order: Order) -> str:
+        shared, segment_seconds = self.settings.encoding, self.settings.segment_seconds
+        return key_of(order, shared.encoder.preset, shared.tuning.deflicker, segment_seconds)
+
+    def _settings_of(self, order: Order) -> Settings:
+        rung, shared = order.rung, self.settings.encoding
+        budget = Budget(Target(quality=order.quality))
+        if order.quality is None:
+            buffer = BufferLimit(float(rung.maxrate_bps), float(rung.buffer_bits))
+            budget = Budget(Target(bitrate_bps=float(rung.bitrate_bps)), buffer=buffer)
+        size = None if rung.size == self.source_size else rung.size
+        reading = self.settings.reading(rung.is_hdr, size)
+        settings = shared.for_video_alone(self._path(order), rung.codec, budget, reading)
+        return replace(settings, tuning=replace(shared.tuning, effort=order.effort))
+
+    def _encoded(self, order: Order, finished: _Finished) -> EncodedRung:
+        path, bitrate_bps = self._path(order), finished.average_bps
+        rung = replace(order.rung, average_bps=bitrate_bps, worst_quality=finished.worst_quality)
+        if order.quality is not None:
+            maxrate_bps = round(PEAK_OVER_MEAN * bitrate_bps)
+            buffer_bits = _least_buffer_bits(path, maxrate_bps)
+            rung = replace(
+                rung, bitrate_bps=bitrate_bps, maxrate_bps=maxrate_bps, buffer_bits=buffer_bits
+            )
+        return EncodedRung(rung, path, finished.notes)
+
+
+def _least_buffer_bits(path: Path, maxrate_bps: int) -> int:
+    """No buffer bounds a rung that is made for a quality, so this finds one that holds it."""
+    with av.open(f"file:{path}") as container:
+        packets = (each for each in container.demux(video=0) if each.size)
+        bits, seconds = np.array(
+            [(8 * each.size, float((each.dts or 0) * each.time_base)) for each in packets]
+        ).T
+    owed_bits = np.cumsum(bits) - maxrate_bps * seconds  # just after each frame is taken out
+    deepest_bits = (owed_bits - np.minimum.accumulate(owed_bits - bits)).max()
+    return int(deepest_bits / INITIAL_FULLNESS) + 1
 
 
 def _digest(path: Path) -> str:

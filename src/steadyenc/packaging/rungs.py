@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from steadyenc import units
 from steadyenc.choices import Codec
@@ -22,9 +24,19 @@ BUFFER_OVER_KEYFRAME = 1.25  # a guess
 USUAL_KEYFRAME_SHARE = 0.5  # where no trial has told; between camera video and slides
 
 
+class Family(NamedTuple):
+    """Rungs that a player switches among."""
+
+    codec: Codec
+    is_hdr: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.codec} HDR" if self.is_hdr else self.codec
+
+
 @dataclass(frozen=True)
 class Rung:
-    """One encode of a ladder. The last four fields are None in a plan."""
+    """One encode of a ladder. The fields from `average_bps` on are measured, so a plan has none."""
 
     codec: Codec
     width: int  # as stored; an anamorphic picture is shown wider or taller
@@ -38,10 +50,16 @@ class Rung:
     peak_bps: int | None = None
     size_bytes: int | None = None
     playlist: Path | None = None
+    worst_quality: float | None = None  # the worst frame's VMAF, at the source's size; not for HDR
+    is_sampled: bool = False  # whether only some frames were scored, so that one may be worse
 
     @property
     def size(self) -> Size:
         return Size(self.width, self.height)
+
+    @property
+    def family(self) -> Family:
+        return Family(self.codec, self.is_hdr)
 
     @property
     def name(self) -> str:
@@ -65,6 +83,7 @@ class Limits:
     top_quality: float
     least_bps: float | None = None
     most_bps: float | None = None
+    heeds_source: bool = False  # nothing was asked of the top rung, so the source's rate bounds it
 
 
 def parse_rungs(value: str | Iterable[str], option: str = "--rungs") -> tuple[GivenRung, ...]:
@@ -97,6 +116,18 @@ def _parse_rung(text: str, option: str) -> GivenRung:
         raise SettingsError(f"{option} {text} is too small; give {LEAST_SHORT_SIDE}p or more")
     bound = Size(*sides) if len(sides) == 2 else sides[0]
     return GivenRung(text, bound, units.parse_bitrate(match[3], option))
+
+
+def new_rung(
+    family: Family,
+    size: Size,
+    bitrate_bps: float,
+    segment_seconds: Fraction,
+    keyframe_share: float = USUAL_KEYFRAME_SHARE,
+) -> Rung:
+    buffer = buffer_for(bitrate_bps, float(segment_seconds), keyframe_share)
+    rates = round(bitrate_bps), round(buffer.maxrate_bps), round(buffer.size_bits)
+    return Rung(family.codec, *size, family.is_hdr, *rates)
 
 
 def buffer_for(bitrate_bps: float, segment_seconds: float, keyframe_share: float) -> BufferLimit:

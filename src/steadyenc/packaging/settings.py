@@ -10,11 +10,12 @@ from fractions import Fraction
 from pathlib import Path
 
 from steadyenc import units
-from steadyenc.choices import Codec
+from steadyenc.choices import Codec, Effort
 from steadyenc.encoding.arguments import FileName, flag, parse_path, parsed
 from steadyenc.encoding.encoder_options import parse_codec_name
 from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.parsing import parse_settings
+from steadyenc.encoding.picture_search.sizes import Size
 from steadyenc.encoding.record_options import parse_report
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.work_options import WorkKeywords
@@ -28,7 +29,7 @@ TOP_QUALITIES = (40, 100)  # anything lower was surely meant as a CRF
 SEGMENT_SECONDS = (Fraction(1, 2), Fraction(30))
 CHOOSING_KEYWORDS = ("top_quality", "min_bitrate", "max_bitrate", "fit")
 # Keywords of `encode` too, which mean something else here. The others mean the same.
-OWN_KEYWORDS = ("source", "output", "codec", "work_dir", "report")
+OWN_KEYWORDS = ("source", "output", "codec", "work_dir", "report", "verify")
 STAND_IN = Path("rung.mp4")  # for a rung's own file, until there is one
 FILE_SUFFIXES = (".m3u8", ".mpd", ".mp4", ".mkv", ".mov", ".webm", ".ts")
 
@@ -64,6 +65,7 @@ class LadderKeywords(WorkKeywords):
     add_subtitles: FileName | Iterable[FileName] | None = None
     stereo: bool = False
     report: FileName | None = None
+    verify: bool = False
     overwrite: bool = False
 
 
@@ -79,11 +81,25 @@ class LadderSettings:
     is_plan: bool
     work_directory: Path | None
     report: Path | None
+    verify: bool
     overwrite: bool
+    lower_effort: Effort  # of the rungs under the top
 
-    def reading(self, is_hdr: bool = False) -> SourceOptions:
-        """At the source's size. Pixels are turned, as players of streams ignore a rotation."""
-        return replace(self.encoding.reading, sdr=not is_hdr, upright=True, fit=None)
+    def reading(self, is_hdr: bool = False, size: Size | None = None) -> SourceOptions:
+        """By default at the top rung's size. Pixels are turned, as players ignore a rotation."""
+        reading = replace(self.encoding.reading, sdr=not is_hdr, upright=True)
+        return replace(reading, fit=None, scale=(size.width, size.height)) if size else reading
+
+    def at_frame_rate(self, rate: Fraction) -> LadderSettings:
+        reading = replace(self.encoding.reading, frame_rate=rate)
+        return replace(self, encoding=replace(self.encoding, reading=reading))
+
+
+def without_foreign_advice(note: str) -> str:
+    """The code of `encode` writes many of a ladder's notes, and may advise options of its own."""
+    own = {flag(field.name) for field in fields(LadderKeywords)}
+    cause, *advice = re.split(r"(?=; | \(see )", note)
+    return cause + "".join(part for part in advice if own >= set(re.findall(r"--[\w-]+", part)))
 
 
 def parse_ladder_settings(given: LadderKeywords) -> LadderSettings:
@@ -91,10 +107,13 @@ def parse_ladder_settings(given: LadderKeywords) -> LadderSettings:
     source = parse_path(given.source, "the input")
     segment_seconds = _parse_segment(given.segment)
     names = [] if given.codec is None else _split(given.codec)
+    encoding = _parse_encoding(given, source, segment_seconds)
+    if given.verify and given.plan:
+        raise SettingsError("--verify needs the files that --plan leaves out; give only one")
     return LadderSettings(
         source=source,
         folder=_parse_folder(given),
-        encoding=_parse_encoding(given, source, segment_seconds),
+        encoding=encoding,
         codecs=tuple(dict.fromkeys(map(parse_codec_name, names))),
         rungs=parsed(given, "rungs", parse_rungs) or (),
         limits=_parse_limits(given),
@@ -102,7 +121,9 @@ def parse_ladder_settings(given: LadderKeywords) -> LadderSettings:
         is_plan=bool(given.plan),
         work_directory=parsed(given, "work_dir", parse_path),
         report=_parse_report(given),
+        verify=bool(given.verify),
         overwrite=bool(given.overwrite),
+        lower_effort=Effort.FAST if given.effort is None else encoding.tuning.effort,
     )
 
 
@@ -154,7 +175,7 @@ def _parse_limits(given: LadderKeywords) -> Limits:
             f"--min-bitrate {given.min_bitrate} is above --max-bitrate {given.max_bitrate};"
             " swap them"
         )
-    return Limits(quality or USUAL_TOP_QUALITY, least_bps, most_bps)
+    return Limits(quality or USUAL_TOP_QUALITY, least_bps, most_bps, not (quality or most_bps))
 
 
 def _parse_report(given: LadderKeywords) -> Path | None:

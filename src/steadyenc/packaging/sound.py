@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from bisect import bisect
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import accumulate, groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import av
-from av.audio.stream import AudioStream
 
 from steadyenc.errors import InputError
-from steadyenc.media import Source, WriterOptions
+from steadyenc.media import Container, Source, WriterOptions
 from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import Notify
-from steadyenc.media.sound import forms as sound_forms
+from steadyenc.media.output.fates import sound_fate
 from steadyenc.media.sound.forms import AAC, SoundForm
-from steadyenc.media.sound.tracks import ConvertedAudio, codec_name
+from steadyenc.media.sound.tracks import ConvertedAudio
 from steadyenc.media.tracks.selection import choose_streams
-from steadyenc.packaging.fragments import FragmentWriter, without_stub
+from steadyenc.packaging.fragments import pts_of, write_fragments
 from steadyenc.packaging.labels import Label, distinct, label_of
-from steadyenc.packaging.renditions import AudioRendition
+from steadyenc.packaging.renditions import AudioRendition, Segment
 from steadyenc.packaging.tracks import timed_packets, whole_window
 
-AAC_LC = "mp4a.40.2"
+AAC_LC, AAC_FRAME_SAMPLES = "mp4a.40.2", 1024
 USUAL_STEREO_BPS = 128_000  # within the 32 to 160 kbit/s of Apple's rules
 HIGHEST_RATE = 48_000  # not every player takes more
 LEAST_TELLING_PACKETS = 8  # so many with no sound out of them, and the decoder has failed
@@ -45,15 +47,27 @@ class Sound:
         return f"audio{self.number}-{self.label.language or 'und'}-{self.channels}ch".lower()
 
 
+class EncodedSound(NamedTuple):
+    sound: Sound
+    path: Path
+    seconds: Fraction
+
+
 def plan_sounds(source: Source, options: WriterOptions, notify: Notify) -> list[Sound]:
+    """The tracks that `encode` would convert for an MP4."""
     stereo_bps = options.audio if isinstance(options.audio, int) else USUAL_STEREO_BPS
     choice = () if options.audio == "none" else options.audio_tracks
+    numbers, labels, forms = [], [], []
     with source.location.open() as container:
-        streams = list(container.streams.audio)
-        chosen = choose_streams(streams, choice, "--audio-tracks", notify)
-        numbers = [streams.index(stream) for stream in chosen]
-        forms = [_form(source, streams[number], number) for number in numbers]
-        labels = [label_of(streams[number], "Sound") for number in numbers]
+        streams, asked = container.streams.audio, replace(options, audio=stereo_bps)
+        for stream in choose_streams(streams, choice, "--audio-tracks", notify):
+            number, fate = streams.index(stream), sound_fate(stream, source, Container.MP4, asked)
+            if fate.form is None:
+                notify(f"left out sound track {number} of {source.name}, which cannot be decoded")
+                continue
+            numbers.append(number)
+            labels.append(label_of(stream, "Sound"))
+            forms.append(fate.form._replace(rate=min(fate.form.rate, HIGHEST_RATE)))
     sounds = []
     for number, label, form in zip(numbers, distinct(labels, True), forms, strict=True):
         layouts = {AAC.layout_for(form, stereo) for stereo in (True, options.stereo)}
@@ -63,39 +77,49 @@ def plan_sounds(source: Source, options: WriterOptions, notify: Notify) -> list[
     return sounds
 
 
-def _form(source: Source, stream: AudioStream, number: int) -> SoundForm:
-    context = stream.codec_context
-    if context is None or not (context.sample_rate and context.channels):
-        raise _undecodable(source, number)
-    form = sound_forms.form_of(context)
-    if codec_name(stream) in sound_forms.CHANGEABLE_CODECS:
-        form = sound_forms.richest(sound_forms.forms_taken(source, stream))
-    return form._replace(rate=min(form.rate, HIGHEST_RATE))
+def encode_sounds(
+    source: Source,
+    sounds: Sequence[Sound],
+    video_seconds: Fraction,
+    folder: Path,
+    report_share: Callable[[float], None],
+    notify: Notify,
+) -> list[EncodedSound]:
+    """Each into an MP4 in `folder`. A track that gives no sound is left out, unless all do so."""
+    encoded, notices = [], Notices(notify)
+    for place, sound in enumerate(sounds):
+
+        def report_part(share: float, place: int = place) -> None:
+            report_share((place + share) / len(sounds))
+
+        path = folder / f"{sound.name}.mp4"
+        if seconds := _encode_sound(source, sound, video_seconds, path, report_part, notices):
+            encoded.append(EncodedSound(sound, path, seconds))
+    if sounds and not encoded:
+        raise InputError(f"the sound of {source.name} cannot be decoded; use --audio none")
+    labels = list(dict.fromkeys(each.sound.label for each in encoded))
+    relabelled = dict(zip(labels, distinct(labels, needs_default=True), strict=True))
+    return [e._replace(sound=replace(e.sound, label=relabelled[e.sound.label])) for e in encoded]
 
 
-def _undecodable(source: Source, number: int) -> InputError:
-    return InputError(
-        f"sound track {number} of {source.name} cannot be decoded;"
-        " choose others with --audio-tracks, or use --audio none"
-    )
-
-
-def encode_sound(
+def _encode_sound(
     source: Source,
     sound: Sound,
     video_seconds: Fraction,
-    segment_seconds: Fraction,
-    folder: Path,
+    path: Path,
     report_share: Callable[[float], None],
     notices: Notices,
-) -> AudioRendition:
-    """Silence fills it from 0 to the video's end, since players stall at a hole."""
+) -> Fraction | None:
+    """Writes an MP4 and returns its length, or None if the track cannot be decoded.
+
+    Silence fills it from 0 to the video's end, since players stall at a hole.
+    """
     what = f"sound track {sound.number} of {source.name}"
-    with source.location.open() as container, FragmentWriter(folder, segment_seconds) as writer:
+    with source.location.open() as container, av.open(f"file:{path}", "w", "mp4") as output:
         stream, timeline = container.streams.audio[sound.number], source.timeline
         track = ConvertedAudio(
             stream,
-            writer.output,
+            output,
             sound.bitrate_bps,
             whole_window(source, container),
             lambda seconds: notices.damage(what, seconds + timeline.origin - timeline.zero),
@@ -105,27 +129,50 @@ def encode_sound(
         )
         rate, end_ticks = track.stream.codec_context.sample_rate, 0
 
-        def packets() -> Iterator[Packet]:
-            taken_count = 0
-            for _, packet, time in timed_packets(container, {stream.index: track}):
-                yield from track.take(packet, time)
-                taken_count += time >= 0
-                report_share(min(max(float(time / video_seconds), 0), 1))
-            if taken_count >= LEAST_TELLING_PACKETS and not writer.times:
-                raise _undecodable(source, sound.number)
-            yield from track.finish()
-
-        for packet in packets():
+        def write(packets: Iterable[Packet]) -> None:
+            nonlocal end_ticks
             # The encoder's warm-up packet would need an edit list, which Shaka Player's HLS counts
             # twice. Without it the sound starts as it does after any seek.
-            if packet.pts is not None and packet.pts >= 0:
-                end_ticks = packet.pts + (packet.duration or 0)
-                writer.write(packet)
+            for packet in (packet for packet in packets if pts_of(packet) >= 0):
+                end_ticks = pts_of(packet) + (packet.duration or 0)
+                output.mux_one(packet)
+
+        taken_count = 0
+        for _, packet, time in timed_packets(container, {stream.index: track}):
+            write(track.take(packet, time))
+            taken_count += time >= 0
+            report_share(min(max(float(time / video_seconds), 0), 1))
+        if taken_count >= LEAST_TELLING_PACKETS and not end_ticks:
+            notices.say(f"left out {what}, which cannot be decoded")
+            return None
+        write(track.finish())
     if track.losses:
         notices.say(f"not kept of {what}: {', '.join(sorted(track.losses))}")
+    return Fraction(end_ticks, rate)
+
+
+def segment_sound(
+    encoded: EncodedSound, video_segments: Sequence[Segment], staging: Path
+) -> AudioRendition:
+    """Each segment ends at the sound frame nearest the video's, and the last exactly with it."""
+    sound, folder = encoded.sound, staging / encoded.sound.name
+    with av.open(f"file:{encoded.path}") as container:
+        stream = container.streams.audio[0]
+        rate = stream.codec_context.sample_rate
+        lengths = (segment.duration_seconds for segment in video_segments)
+        *cuts, end_ticks = (round(end * rate) for end in accumulate(lengths))
+
+        def packets() -> Iterator[Packet]:
+            for packet in container.demux(stream):
+                if packet.size and pts_of(packet) < end_ticks:
+                    packet.duration = min(AAC_FRAME_SAMPLES, end_ticks - pts_of(packet))
+                    yield packet
+
+        runs = groupby(packets(), lambda each: bisect(cuts, pts_of(each) + AAC_FRAME_SAMPLES // 2))
+        segments = write_fragments(stream, (list(run) for _, run in runs), end_ticks, folder)
     return AudioRendition(
         folder=folder,
-        segments=without_stub(writer.segments(end_ticks, rate), folder),
+        segments=segments,
         time_scale=rate,
         codecs=AAC_LC,
         label=sound.label,

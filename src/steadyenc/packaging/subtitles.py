@@ -6,7 +6,7 @@ import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -126,14 +126,34 @@ def segment_subtitles(
         _segment(
             track, video_segments, staging / f"text{number}-{track.label.language or 'und'}".lower()
         )
-        for number, track in enumerate(tracks)
+        for number, track in enumerate(_with_forced_cues(each, tracks) for each in tracks)
     ]
+
+
+def _with_forced_cues(track: Subtitles, tracks: Sequence[Subtitles]) -> Subtitles:
+    """A player shows one track, so a full one must also hold the forced (Apple's rule 5.8)."""
+    label = track.label
+    if label.is_forced or label.language is None:
+        return track
+    forced = (t for t in tracks if t.label.is_forced and t.label.language == label.language)
+    missing = [
+        cue
+        for other in islice(forced, 1)
+        for cue in other.cues
+        if not any(_overlap(cue, own) for own in track.cues)
+    ]
+    return replace(track, cues=sorted([*track.cues, *missing], key=lambda cue: cue[0]))
+
+
+def _overlap(one: Cue, other: Cue) -> bool:
+    start = max(one.start_milliseconds, other.start_milliseconds)
+    return start < min(one.end_milliseconds, other.end_milliseconds)
 
 
 def _segment(track: Subtitles, video_segments: Sequence[Segment], folder: Path) -> TextRendition:
     """A cue stands, with all of its time, in each segment during which it is shown."""
     folder.mkdir()
-    (folder / WHOLE_TEXT_NAME).write_bytes(_document(WHOLE_HEADER, track.cues))
+    (folder / WHOLE_TEXT_NAME).write_bytes(webvtt(WHOLE_HEADER, track.cues))
     lengths, segments = [segment.duration_seconds for segment in video_segments], []
     for number, (length, end) in enumerate(zip(lengths, accumulate(lengths), strict=True), 1):
         first, last = float(1000 * (end - length)), float(1000 * end)
@@ -141,11 +161,11 @@ def _segment(track: Subtitles, video_segments: Sequence[Segment], folder: Path) 
             c for c in track.cues if c.start_milliseconds < last and c.end_milliseconds > first
         )
         path = folder / f"{number}{TEXT_SUFFIX}"
-        segments.append(Segment(length, path.write_bytes(_document(SEGMENT_HEADER, shown))))
+        segments.append(Segment(length, path.write_bytes(webvtt(SEGMENT_HEADER, shown))))
     return TextRendition(folder=folder, segments=segments, label=track.label)
 
 
-def _document(header: str, cues: Iterable[Cue]) -> bytes:
+def webvtt(header: str, cues: Iterable[Cue]) -> bytes:
     blocks = (
         f"{_clock(start)} --> {_clock(end)}{settings}\n{text}\n"
         for start, end, settings, text in cues

@@ -9,13 +9,20 @@ from itertools import pairwise
 from pathlib import Path
 
 import av
+from av.packet import PktSideDataT
 
 from steadyenc.codecs.registry import spec_of
 from steadyenc.media import open_source
 from steadyenc.media.inputs.feeds import Packet
-from steadyenc.packaging.fragments import FragmentWriter
-from steadyenc.packaging.renditions import VideoRendition
+from steadyenc.media.metadata.picture import hide_poorer_box
+from steadyenc.media.native import stream_side_data
+from steadyenc.media.pyav import fraction
+from steadyenc.packaging.features import FeatureFinder
+from steadyenc.packaging.fragments import add_brands, pts_of, write_fragments
+from steadyenc.packaging.renditions import HEADER_NAME, VideoRendition
 from steadyenc.packaging.rungs import Rung
+
+SPATIAL: tuple[PktSideDataT, ...] = ("spherical", "stereo_3d")
 
 
 def segment_video(
@@ -23,49 +30,47 @@ def segment_video(
 ) -> VideoRendition:
     with open_source(encoded) as source:
         video = replace(source.format, frame_rate=frame_rate)
-    spec = spec_of(rung.codec)
-    with av.open(f"file:{encoded}") as container, FragmentWriter(folder) as writer:
-        original = container.streams.video[0]
-        assert original.time_base is not None
-        time_scale, record = original.time_base.denominator, original.codec_context.extradata
-        stream = writer.output.add_stream_from_template(original, opaque=True)
-        stream.time_base = original.time_base
-        stream.codec_context.sample_aspect_ratio = video.pixel_aspect
-        stream.codec_context.codec_tag = original.codec_context.codec_tag
+    with av.open(f"file:{encoded}") as container:
+        stream = container.streams.video[0]
+        time_scale, finder = fraction(stream.time_base).denominator, FeatureFinder(stream)
         end_ticks = round(end_seconds * time_scale)
-        for packet in _retimed(container.demux(original), end_ticks):
-            packet.stream = stream
-            writer.write(packet)
+
+        def runs() -> Iterator[list[Packet]]:
+            for run in _gops(container.demux(stream), end_ticks):
+                finder.look_at(run)
+                yield run
+
+        segments = write_fragments(stream, runs(), end_ticks, folder)
+        record = stream.codec_context.extradata or b""
+        shown = {kind: data for kind in SPATIAL if (data := stream_side_data(stream, kind))}
+    hide_poorer_box(folder / HEADER_NAME, shown)
+    add_brands(folder / HEADER_NAME, finder.found().brands)
     return VideoRendition(
         folder=folder,
-        segments=writer.segments(end_ticks, time_scale),
+        segments=segments,
         time_scale=time_scale,
-        codecs=spec.headers.codecs_parameter(record or b"", video),
+        codecs=spec_of(rung.codec).headers.codecs_parameter(record, video),
         video=video,
-        family=f"{rung.codec} {rung.is_hdr}",
+        family=rung.family,
+        features=finder.found(),
     )
 
 
-def _retimed(packets: Iterator[Packet], end_ticks: int) -> Iterator[Packet]:
+def _gops(packets: Iterator[Packet], end_ticks: int) -> Iterator[list[Packet]]:
     """Players stall at a hole, so the first frame is shown from 0 and the last until the end."""
-    segment = [next(packets)]
-    lag = _pts(segment[0]) - (segment[0].dts or 0)
-    segment[0].pts = 0
+    gop = [next(packets)]
+    lag = pts_of(gop[0]) - (gop[0].dts or 0)
+    gop[0].pts = 0
     for packet in (packet for packet in packets if packet.size):
         if packet.is_keyframe:
-            yield from _timed(segment, _pts(packet), lag)
-            segment = []
-        segment.append(packet)
-    yield from _timed(segment, end_ticks, lag)
-
-
-def _pts(packet: Packet) -> int:
-    assert packet.pts is not None
-    return packet.pts
+            yield list(_timed(gop, pts_of(packet), lag))
+            gop = []
+        gop.append(packet)
+    yield list(_timed(gop, end_ticks, lag))
 
 
 def _timed(segment: list[Packet], end_ticks: int, lag: int) -> Iterator[Packet]:
-    times = _decode_times([_pts(packet) for packet in segment], lag)
+    times = _decode_times([pts_of(packet) for packet in segment], lag)
     for packet, (dts, next_dts) in zip(segment, pairwise([*times, end_ticks - lag]), strict=True):
         packet.dts, packet.duration = dts, max(next_dts - dts, 1)
         yield packet

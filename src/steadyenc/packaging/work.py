@@ -12,8 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from steadyenc.errors import InputError
+from steadyenc.media import Source
 from steadyenc.media.options import Notify
 from steadyenc.runtime.atomic import output_errors
+from steadyenc.runtime.cancelling import removed_if_cancelled
 from steadyenc.runtime.checkpoints import Checkpoints, claimed
 from steadyenc.runtime.packing import pack, unpack
 from steadyenc.version import __version__
@@ -21,7 +24,7 @@ from steadyenc.version import __version__
 Value = TypeVar("Value")
 
 WORK_NAME = ".steadyenc-work"
-WORK_VERSION = 1
+WORK_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,11 @@ class Work:
     staging: Path  # emptied on each run; on the file system of the ladder's folder
     rungs: Path
     checkpoints: Checkpoints
+    check_source: Callable[[], None]  # raises if the input is no longer the one of this work
+
+    def save(self, name: str, value: object) -> None:
+        self.check_source()
+        self.checkpoints.save(name, pack(value))
 
     def load(self, kind: type[Value], name: str) -> Value | None:
         data = self.checkpoints.load(name)
@@ -40,7 +48,7 @@ class Work:
         """What an earlier run saved under this name, or else what `make` gives."""
         if (value := self.load(kind, name)) is None:
             value = make()
-            self.checkpoints.save(name, pack(value))
+            self.save(name, value)
         return value
 
 
@@ -51,19 +59,25 @@ def key_of(*choices: object) -> str:
 
 @contextmanager
 def open_work(
-    folder: Path, work_directory: Path | None, fingerprint: str, notify: Notify
+    folder: Path, work_directory: Path | None, source: Source, notify: Notify
 ) -> Iterator[Work]:
     """Keeps other runs out of the ladder's folder. The work outlasts only a block that fails."""
-    own = folder / WORK_NAME
-    store = own
+    fingerprint = source.fingerprint()
+
+    def check_source() -> None:
+        if source.fingerprint() != fingerprint:
+            raise InputError(f"{source.name} changed while it was read; run the command again")
+
+    store = own = folder / WORK_NAME
     if work_directory:  # several ladders may share one
         store = work_directory / f"{WORK_NAME}-{zlib.crc32(os.fsencode(folder.resolve())):08x}"
     with ExitStack() as stack:
         for place in dict.fromkeys([own, store]):
             stack.enter_context(_made(place.parent))
+            stack.enter_context(removed_if_cancelled(own if place == own else None))
             stack.enter_context(claimed(place))
         checkpoints = Checkpoints(store, f"ladder {WORK_VERSION} {__version__} {fingerprint}")
-        work = Work(own / "segments", store / "rungs", checkpoints)
+        work = Work(own / "segments", store / "rungs", checkpoints, check_source)
         if checkpoints.remove_others():
             notify("the work left here is of another input, trim or release; starting afresh")
             _remove(work.rungs)

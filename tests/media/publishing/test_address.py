@@ -1,8 +1,10 @@
+import sys
 from pathlib import Path
 
 import pytest
 
 from steadyenc.errors import SettingsError
+from steadyenc.media.publishing import connection
 from steadyenc.media.publishing.address import (
     KEY_VARIABLE,
     is_server_address,
@@ -53,3 +55,10 @@ def test_a_bad_address_is_refused_without_being_quoted(typed, monkeypatch):
 def test_an_address_is_told_from_a_name():
     assert is_server_address("rtmp://host/app/key") and is_server_address(Path("rtmps://host/a/k"))
     assert not any(map(is_server_address, ["rtmp.mp4", "clips/rtmp://a.mp4", None]))
+
+
+def test_on_macos_the_systems_own_authorities_check_the_server(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    options = connection._options(parse_address("rtmps://localhost/live/key"))
+    assert options["tls_verify"] == "1" and "ca_file" not in options
+    assert "file" not in options["protocol_whitelist"]

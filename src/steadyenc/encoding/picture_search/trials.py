@@ -45,7 +45,8 @@ class Judged:
     def __init__(self, excerpt: StoredFrames, scorer: Scorer, longest_step: int) -> None:
         self.excerpt, self.scorer = excerpt, scorer
         count = excerpt.estimated_frame_count
-        indices = {int(place * count / longest_step) * longest_step for place in SCORED_PLACES}
+        places = SCORED_PLACES[-max(len(SCORED_PLACES) * count // TRIAL_FRAMES, 1) :]
+        indices = {int(place * count / longest_step) * longest_step for place in places}
         self.neighbours = {index: self._neighbours(index, count) for index in indices}
 
     def _neighbours(self, index: int, count: int) -> Neighbours:

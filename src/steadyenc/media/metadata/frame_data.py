@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from itertools import islice
 
@@ -33,7 +33,7 @@ PICTURE_MESSAGES = {
     _ACTIVE_FORMAT: "the active format description",
 }
 _MOST_TRIPLETS = 31  # in one caption message, whose count has five bits
-_VALID_TRIPLET = 4
+VALID_TRIPLET = 4
 _WRAPPING_BYTES = 9  # a length prefix, a unit's header, a message's type and size, a stop byte
 _SAMPLED_PACKETS = 120
 _FIELD_SHARE = Fraction(11, 20)  # a packet that lasts less of its frame than this is one field
@@ -137,19 +137,24 @@ class FrameData:
         return {names[start] for start in names if any(m.startswith(start) for m in messages)}
 
 
-def _joined_captions(messages: list[bytes]) -> list[bytes]:
-    """ATSC A/53 gives a picture one message: flags and a count, a spare byte, then triplets."""
-    if len(messages) < 2:
-        return messages
-    bodies = (message[len(_CAPTIONS) :] for message in messages)
+def caption_triplets(messages: Iterable[bytes]) -> list[bytes]:
+    """An ATSC A/53 message has flags and a count, a spare byte, and then triplets."""
+    bodies = (message[len(_CAPTIONS) :] for message in messages if message.startswith(_CAPTIONS))
     data = b"".join(
         body[2 : 2 + 3 * min(body[0] & _MOST_TRIPLETS, len(body[2:]) // 3)]
         for body in bodies
         if body
     )
-    triplets = [data[start : start + 3] for start in range(0, len(data), 3)]
+    return [data[start : start + 3] for start in range(0, len(data), 3)]
+
+
+def _joined_captions(messages: list[bytes]) -> list[bytes]:
+    """A picture may have only one message."""
+    if len(messages) < 2:
+        return messages
+    triplets = caption_triplets(messages)
     if len(triplets) > _MOST_TRIPLETS:
-        triplets = [triplet for triplet in triplets if triplet[0] & _VALID_TRIPLET]
+        triplets = [triplet for triplet in triplets if triplet[0] & VALID_TRIPLET]
     groups = (triplets[n : n + _MOST_TRIPLETS] for n in range(0, len(triplets), _MOST_TRIPLETS))
     return [_CAPTIONS + bytes([0xC0 | len(g), 0xFF]) + b"".join(g) + b"\xff" for g in groups]
 

@@ -79,7 +79,7 @@ def plan_streams(
     sounds = choose_streams(streams.audio, choice, "--audio-tracks", notify)
     texts = choose_streams(streams.subtitles, options.subtitle_tracks, "--subtitle-tracks", notify)
     logs = _position_logs(source, texts, options, notify)
-    sound_fates = [_sound_fate(stream, source, container, options) for stream in sounds]
+    sound_fates = [sound_fate(stream, source, container, options) for stream in sounds]
     fates = [
         Fate(streams[source.stream_index], Action.ENCODE),
         *_with_stand_ins(sound_fates, source, container, options),
@@ -119,7 +119,7 @@ def _with_stand_ins(
         stream, language = cast(AudioStream, fate.stream), language_of(fate.stream.metadata)
         is_rare = fate.action is Action.COPY and codec_name(stream) in _RARELY_PLAYED
         if is_rare and container.is_quicktime and (language not in served or is_default(stream)):
-            stand_in = _sound_fate(stream, source, container, options, must_convert=True)
+            stand_in = sound_fate(stream, source, container, options, must_convert=True)
             remark = (
                 f"few players play {codec_name(stream)} audio from {container.label}; "
                 f"adding an {stand_in.what} track before it"
@@ -151,7 +151,7 @@ def _rescued(
     return fate
 
 
-def _sound_fate(
+def sound_fate(
     stream: AudioStream,
     source: Source,
     container: Container,

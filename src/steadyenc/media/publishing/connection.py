@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import ssl
+import sys
 import time
 from ctypes import POINTER, byref, c_char_p, c_int, c_int64, c_void_p
 
@@ -50,8 +51,11 @@ def _libraries() -> tuple[ctypes.CDLL, ctypes.CDLL]:
 def _options(address: ServerAddress) -> dict[str, str]:
     options = {"protocol_whitelist": "rtmp,rtmps,tcp,tls", "tcp_nodelay": "1"}
     if address.is_encrypted:
-        authorities = ssl.get_default_verify_paths().cafile or certifi.where()
-        options |= {"tls_verify": "1", "ca_file": authorities}
+        options["tls_verify"] = "1"
+        # Windows and macOS ask their own store of authorities. On macOS FFmpeg would open a
+        # ca_file by the `file` protocol, which must stay off the whitelist.
+        if sys.platform == "linux":
+            options["ca_file"] = ssl.get_default_verify_paths().cafile or certifi.where()
     return options
 
 

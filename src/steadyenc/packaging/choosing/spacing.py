@@ -9,7 +9,6 @@ import numpy as np
 
 from steadyenc.encoding.picture_search.curves import SCALE_JUDGE, Curve, Hull
 from steadyenc.packaging.rungs import Limits
-from steadyenc.quality.judges import JUDGES
 
 USUAL_BOTTOM_BPS = 145_000  # the lowest rung of Apple's ladder
 LEAST_BPS = 10_000  # below it, the segments' headers outweigh any saving
@@ -17,7 +16,7 @@ LEAST_SPAN = 2.5  # top over bottom, so that even a cheap video has somewhere to
 MOST_QUALITY_STEP = 12.0  # twice the difference in VMAF that most viewers see
 # Between neighbours. Nearer, players switch for nothing; further, they leave bandwidth unused.
 BITRATE_RATIOS = (1.25, 2.7)
-LEAST_MEAN_RATIO = 1.5  # the usual advice is 1.5 to 2; so a narrow ladder has few rungs
+LEAST_MEAN_RATIO = 1.8  # the usual advice is 1.5 to 2, and each rung costs an encode
 MOST_RUNGS = 8
 LEAST_GAIN = 1.0  # of VMAF, for which doubling the bits is still worth it
 GRID_RATIO = 2**0.25
@@ -29,7 +28,8 @@ def choose_bitrates(hull: Hull, limits: Limits) -> list[float]:
     top_bps = _top(hull, limits)
     usual_bps = max(min(USUAL_BOTTOM_BPS, top_bps / LEAST_SPAN), LEAST_BPS)
     bitrates = _spaced(hull, top_bps, min(least_bps or usual_bps, top_bps))
-    return [min(max(rounded(bitrate), least_bps), most_bps) for bitrate in bitrates]
+    figures = [bitrate if bitrate == most_bps else rounded(bitrate) for bitrate in bitrates]
+    return [min(max(bitrate, least_bps), most_bps) for bitrate in figures]
 
 
 def rounded(bitrate_bps: float) -> float:
@@ -44,10 +44,8 @@ def _top(hull: Hull, limits: Limits) -> float:
     largest = hull.largest
     wanted = _climb(largest, limits.top_quality, most_bps)
     top_bps = max(min(largest.finest.bitrate_bps, most_bps), least_bps)
-    # The largest size alone first: where it is good enough, smaller ones need no trial.
-    for quality in (largest.quality, hull.quality):
-        while (lower := top_bps / GRID_RATIO**0.5) >= least_bps and quality(lower) >= wanted:
-            top_bps = lower
+    while (lower := top_bps / GRID_RATIO**0.5) >= least_bps and largest.quality(lower) >= wanted:
+        top_bps = lower
     return top_bps
 
 
@@ -70,8 +68,6 @@ def _spaced(hull: Hull, top_bps: float, bottom_bps: float) -> list[float]:
     grid = np.geomspace(top_bps, bottom_bps, point_count)
     qualities = np.minimum.accumulate([hull.quality(float(bitrate)) for bitrate in grid])
     span = qualities[0] - qualities[-1]
-    if span < JUDGES[SCALE_JUDGE].visible_step and top_bps <= BITRATE_RATIOS[1] * bottom_bps:
-        return [top_bps]
 
     def evenly(count: int) -> list[float]:
         inner = np.linspace(qualities[0], qualities[-1], count)[1:-1]

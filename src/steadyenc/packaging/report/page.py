@@ -1,117 +1,143 @@
-"""Writes the page: one HTML file that holds its own charts and pictures."""
+"""Scores every frame of every rung, and writes the page."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from itertools import count
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
-import jinja2
-
-from steadyenc.media import open_source
+from steadyenc.choices import Metric
+from steadyenc.measuring.judging import Judging
+from steadyenc.measuring.session import Measured, Session
 from steadyenc.packaging.choosing.rung_choice import TrialCurve
-from steadyenc.packaging.report import charts
-from steadyenc.packaging.report.scores import SHOWN_MOMENTS, RungScores, score_rungs
+from steadyenc.packaging.report.verdict import ladder_verdict
 from steadyenc.packaging.result import Ladder
-from steadyenc.packaging.rungs import Rung
+from steadyenc.packaging.rung_encoder import EncodedRung
+from steadyenc.packaging.rungs import Family, Rung
 from steadyenc.packaging.settings import LadderSettings
-from steadyenc.report.page import ASSETS
-from steadyenc.report.wording import timestamp
-from steadyenc.runtime.cores import core_count
-from steadyenc.runtime.destinations import staged
+from steadyenc.report.charts import Chart, Line, Panel
+from steadyenc.report.rendering import render_page
+from steadyenc.report.running_quality import QualitySummary
+from steadyenc.report.statistics import About
+from steadyenc.report.timeline import MOST_POINTS, timeline
+from steadyenc.report.viewer import viewer_moments
+from steadyenc.report.wording import SCALES, leading_quality
 from steadyenc.units import format_bitrate, format_size
-from steadyenc.version import __version__
 
-PICTURE_BYTES = 9_000_000  # keeps the page under 10 MB
-LADDER_HEIGHT, TIMELINE_HEIGHT = 320, 150
+METRICS = {False: Metric.VMAF, True: Metric.PSNR}  # by whether a rung is HDR
+FIGURES = {"Worst frame": "worst", "Worst 5%": "worst_5_percent", "Mean": "mean"}
 
 
-def write_report(
-    path: Path,
-    settings: LadderSettings,
-    ladder: Ladder,
-    curves: Sequence[TrialCurve],
-    files: Sequence[Path],
-    report_share: Callable[[float], None],
-) -> None:
-    """`files` has each rung as one MP4."""
-    scores = _score(settings, dict(zip(ladder, files, strict=True)), report_share)
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([Path(__file__).parent, ASSETS]),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(timestamp=timestamp, bitrate=format_bitrate, size=format_size)
-    families = dict.fromkeys((rung.codec, rung.is_hdr) for rung in ladder)
-    text = environment.get_template("ladder.html").render(
-        version=__version__,
-        source=settings.source.name,
-        ladder=ladder,
-        families=[
-            _family_context(
-                {rung: scores[rung] for rung in ladder if (rung.codec, rung.is_hdr) == family},
-                [curve for curve in curves if (curve.codec, False) == family],
-                ladder,
+class Report:
+    """Holds the rungs' files open from their scoring until it is closed."""
+
+    def __init__(self, settings: LadderSettings) -> None:
+        self._settings = settings
+        self._measured: dict[str, Measured] = {}  # by the rung's name
+        self._sessions = {
+            is_hdr: Session(
+                settings.source,
+                Judging(metric, frozenset({metric})),
+                keeps_pictures=True,
+                reading=settings.reading(is_hdr),
+                is_comparison=True,
             )
-            for family in families
-        ],
-    )
-    with staged(path, settings.overwrite) as name:
-        name.write_text(text, encoding="utf-8", errors="backslashreplace")
+            for is_hdr, metric in METRICS.items()
+        }
+
+    def close(self) -> None:
+        for session in self._sessions.values():
+            session.close()
+
+    def score(
+        self, encoded: Sequence[EncodedRung], report_share: Callable[[float], None]
+    ) -> list[EncodedRung]:
+        scored = []
+        for place, each in enumerate(encoded):
+
+            def report_part(share: float, place: int = place) -> None:
+                report_share((place + share) / len(encoded))
+
+            rung = each.rung
+            about = About(rung.name, self._settings.source.name, METRICS[rung.is_hdr])
+            session = self._sessions[rung.is_hdr]
+            self._measured[rung.name] = session.measure(each.path, about, True, report_part)
+            worst = None if rung.is_hdr else self._quality(rung).worst
+            scored.append(replace(each, rung=replace(rung, worst_quality=worst)))
+        return scored
+
+    def write(self, path: Path, ladder: Ladder, curves: Sequence[TrialCurve]) -> None:
+        families = {f: list(rungs) for f, rungs in groupby(ladder, key=lambda rung: rung.family)}
+        shown = [rung for rungs in families.values() for rung in reversed(rungs)]
+        measured = [self._measured[rung.name] for rung in shown]
+        footage = {id(each): exhibits.footage for each, exhibits in measured if exhibits}
+        settings = self._settings
+        render_page(
+            path,
+            Path(__file__).with_name("ladder.html"),
+            source=settings.source.name,
+            verdict=ladder_verdict(ladder, None if settings.rungs else settings.limits.top_quality),
+            notes=ladder.notes,
+            curves=Chart("bitrate", list(self._panels(families, curves))),
+            rows=[
+                ["Rung", "Picture", "Bitrate", "Peak", "Size", "Judge", *FIGURES],
+                *map(self._row, shown),
+            ],
+            timelines={
+                str(family): timeline(
+                    [self._measured[rung.name].statistics for rung in reversed(rungs)],
+                    MOST_POINTS // len(families),
+                )
+                for family, rungs in families.items()
+            },
+            names=[rung.name for rung in shown],
+            moments=viewer_moments([[each.statistics] for each in measured], footage),
+        )
+
+    def _quality(self, rung: Rung) -> QualitySummary:
+        return leading_quality(self._measured[rung.name].statistics)
+
+    def _row(self, rung: Rung) -> list[str]:
+        scale, quality = SCALES[METRICS[rung.is_hdr]], self._quality(rung)
+        return [
+            rung.name,
+            str(rung.size),
+            format_bitrate(rung.average_bps or 0),
+            format_bitrate(rung.peak_bps or 0),
+            format_size(rung.size_bytes or 0),
+            scale.name,
+            *(scale.number(getattr(quality, field)) for field in FIGURES.values()),
+        ]
+
+    def _panels(
+        self, families: dict[Family, list[Rung]], curves: Sequence[TrialCurve]
+    ) -> Iterator[Panel]:
+        """All codecs share each panel. HDR has another judge, and so panels of its own."""
+        for is_hdr in sorted({family.is_hdr for family in families}):
+            scale = SCALES[METRICS[is_hdr]]
+            for title, field in FIGURES.items():
+                lines = [
+                    Line(
+                        str(family),
+                        [rung.average_bps or 0 for rung in rungs],
+                        [round(getattr(self._quality(rung), field), 2) for rung in rungs],
+                        colour,
+                        "points",
+                        [f"{min(rung.size)}p" for rung in rungs],
+                    )
+                    for colour, (family, rungs) in enumerate(families.items())
+                    if family.is_hdr == is_hdr
+                ]
+                yield Panel(f"{title} ({'HDR, ' * is_hdr}{scale.name})", scale.decimals, lines)
+        if trials := list(_trial_lines(list(families), curves)):
+            hint = "Each line is one picture size in the trials, which saw only excerpts."
+            yield Panel("Trials (VMAF)", 1, trials, hint)
 
 
-def _score(
-    settings: LadderSettings, files: dict[Rung, Path], report_share: Callable[[float], None]
-) -> dict[Rung, RungScores]:
-    ranges, done = {rung.is_hdr for rung in files}, count(1)
-    scores: dict[Rung, RungScores] = {}
-    picture_bytes = PICTURE_BYTES // (2 * SHOWN_MOMENTS * len(files))
-    for is_hdr in sorted(ranges):
-        rungs = [rung for rung in files if rung.is_hdr == is_hdr]
-        with open_source(settings.source, settings.reading(is_hdr)) as source:
-            total = len(ranges) * (source.estimated_frame_count or 0)
-
-            def on_frame(total: int = total) -> None:
-                report_share(min(next(done) / total, 1.0) if total else 0.0)
-
-            threads = settings.encoding.resources.workers or core_count()
-            chosen = [files[rung] for rung in rungs]
-            scored = score_rungs(source, chosen, threads, picture_bytes, on_frame)
-        scores.update(zip(rungs, scored, strict=True))
-    return scores
-
-
-def _family_context(
-    scores: dict[Rung, RungScores], curves: Sequence[TrialCurve], ladder: Ladder
-) -> dict[str, object]:
-    worst = [(rung.average_bps or 0, each.summary.worst_5_percent) for rung, each in scores.items()]
-    points = [*worst, *(point for curve in curves for point in curve.points)]
-    rates, qualities = zip(*points, strict=True)
-    # One scale for all the rungs' timelines, so that they can be compared by eye.
-    timeline = charts.Chart(
-        charts.time_axis(ladder.duration_seconds),
-        charts.score_axis(score for each in scores.values() for score in each.scores),
-        TIMELINE_HEIGHT,
-    )
-    first = next(iter(scores))
-    return {
-        "title": f"{first.codec} HDR" if first.is_hdr else first.codec,
-        "metric": scores[first].metric.name,
-        "chart": charts.Chart(
-            charts.bitrate_axis(rates), charts.score_axis(qualities), LADDER_HEIGHT
-        ),
-        "worst": worst,
-        "curves": curves,
-        "timeline": timeline,
-        "rungs": [
-            {
-                "rung": rung,
-                "summary": each.summary,
-                "points": charts.lowest_points(each.times_seconds, each.scores),
-                "moments": each.moments,
-            }
-            for rung, each in scores.items()
-        ],
-    }
+def _trial_lines(families: Sequence[Family], curves: Sequence[TrialCurve]) -> Iterator[Line]:
+    for curve in (curve for curve in curves if Family(curve.codec) in families):
+        rates, scores = zip(*curve.points, strict=True)
+        tags = [""] * (len(rates) - 1) + [f"{min(curve.size)}p"]
+        colour = families.index(Family(curve.codec))
+        yield Line(f"{curve.codec} {curve.size}", rates, scores, colour, "points", tags)

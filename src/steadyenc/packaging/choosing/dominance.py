@@ -1,0 +1,62 @@
+"""Finds rungs that no player should choose, as another is both smaller and better."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from steadyenc.codecs.registry import DEFAULT_CODEC
+from steadyenc.media.options import Notify
+from steadyenc.packaging.rungs import Rung
+
+# Two top rungs stop at the same quality, and differ by chance. Viewers see steps of 3.
+TIED_VMAF = 0.5
+
+
+def useful_rungs(rungs: Sequence[Rung], are_given: bool, notify: Notify) -> list[Rung]:
+    """Rungs that the user gave all stay, and a beaten one only gets a note."""
+    kept = list(rungs) if are_given else _without_beaten_families(rungs, notify)
+    for rung in list(kept):
+        if (better := _better_rung(rung, kept)) and are_given:
+            notify(f"{_beaten(rung, better)}; it would be best left out")
+        elif better:
+            notify(f"left out a rung, as {_beaten(rung, better)}")
+            kept.remove(rung)
+    return kept
+
+
+def _without_beaten_families(rungs: Sequence[Rung], notify: Notify) -> list[Rung]:
+    """A player keeps to one codec, so without its best rung a codec would hold viewers back."""
+    ranked, kept = sorted(rungs, key=lambda rung: rung.worst_quality or 0), list(rungs)
+    for family, best in {rung.family: rung for rung in ranked}.items():
+        others = [rung for rung in kept if rung.family != family]
+        if better := _better_rung(best, others):
+            notify(
+                f"left out all {family} rungs, which players would prefer though"
+                f" {_beaten(best, better)}; --codec {family.codec} alone makes them"
+            )
+            kept = others
+    return kept
+
+
+def _beaten(rung: Rung, better: Rung) -> str:
+    return (
+        f"{rung.name} (worst VMAF {rung.worst_quality:.1f}) is no better than the smaller"
+        f" {better.name} ({better.worst_quality:.1f})"
+    )
+
+
+def _better_rung(rung: Rung, others: Iterable[Rung]) -> Rung | None:
+    """Whatever plays HEVC or AV1 also plays H.264, but neither of those implies the other."""
+    for other in others:
+        if other == rung or rung.worst_quality is None or other.worst_quality is None:
+            continue
+        plays_as_widely = other.codec in (rung.codec, DEFAULT_CODEC)
+        margin = 0.0 if other.codec is rung.codec else TIED_VMAF
+        is_as_good = other.worst_quality >= rung.worst_quality - margin
+        if plays_as_widely and is_as_good and _bps(other) < _bps(rung):
+            return other
+    return None
+
+
+def _bps(rung: Rung) -> int:
+    return rung.average_bps or rung.bitrate_bps

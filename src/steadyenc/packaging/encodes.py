@@ -1,0 +1,128 @@
+"""Encodes the rungs of every family from the top down, scores them, and keeps the useful ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from steadyenc.encoding.recorder import Notes
+from steadyenc.packaging import stages
+from steadyenc.packaging.choosing.dominance import useful_rungs
+from steadyenc.packaging.choosing.rung_choice import RungChoice
+from steadyenc.packaging.choosing.spacing import rounded
+from steadyenc.packaging.choosing.top_rung import rungs_under
+from steadyenc.packaging.rung_encoder import EncodedRung, Order, RungEncoder
+from steadyenc.packaging.rungs import Family, Rung, new_rung
+from steadyenc.packaging.settings import LadderSettings, without_foreign_advice
+
+Score = Callable[[Sequence[EncodedRung]], list[EncodedRung]]  # fills in `worst_quality`
+
+
+def family_cost(family: Family) -> float:
+    return stages.CODEC_COSTS[family.codec] * (1 + stages.LOWER_RUNGS)
+
+
+@dataclass
+class Encodes:
+    settings: LadderSettings
+    encoder: RungEncoder
+    choice: RungChoice
+    stages: stages.Stages
+    notes: Notes
+    _begun_count: int = field(default=0, init=False)
+    _total_count: int = field(default=0, init=False)
+    _resumed_count: int = field(default=0, init=False)
+    _said: set[str] = field(default_factory=set, init=False)
+
+    def run(self, score: Score) -> list[EncodedRung]:
+        """By family, and in each from the lowest up."""
+        self._said, self._total_count = set(self.notes.lines), len(self.choice.rungs)
+        settings, encoded, correction = self.settings, list[EncodedRung](), 1.0
+        for family, group in groupby(self.choice.rungs, key=lambda rung: rung.family):
+            *lower, planned = group
+            top = self._top(planned, correction)
+            if not settings.rungs:
+                self._total_count -= len(lower)
+                lower = rungs_under(
+                    top.rung, lower, settings.limits.least_bps, settings.segment_seconds
+                )
+                self._total_count += len(lower)
+            if not family.is_hdr:
+                correction = top.rung.bitrate_bps / planned.bitrate_bps
+            encoded += [*self._lower(family, lower), top]
+        self._tell_of_resuming()
+        scored = score(encoded)
+        for top in {each.rung.family: each.rung for each in scored}.values():
+            self._tell_of_shortfall(top)
+        useful = useful_rungs([each.rung for each in scored], bool(settings.rungs), self.notes.add)
+        return [each for each in scored if each.rung in useful]
+
+    def _top(self, planned: Rung, correction: float) -> EncodedRung:
+        """`correction` is how the last SDR top rung came out against its forecast."""
+        settings, limits = self.settings, self.settings.limits
+        effort, cost = settings.encoding.tuning.effort, stages.CODEC_COSTS[planned.codec]
+        if settings.rungs:
+            return self._encode(Order(planned, effort), cost)
+        ceiling_bps = self.choice.ceilings_bps[planned.codec]
+        if planned.is_hdr:  # VMAF cannot judge it, so it follows the SDR picture
+            bitrate_bps = rounded(correction * planned.bitrate_bps)
+        elif planned.bitrate_bps < ceiling_bps:
+            top = self._encode(Order(planned, effort, limits.top_quality), cost)
+            bitrate_bps = top.rung.bitrate_bps
+            if (limits.least_bps or 0) <= bitrate_bps <= ceiling_bps:
+                return top
+            self._total_count += 1
+            self.stages.expect(cost)
+        else:
+            return self._encode(Order(planned, effort), cost)
+        bitrate_bps = min(max(bitrate_bps, limits.least_bps or 0), ceiling_bps)
+        bounded = new_rung(planned.family, planned.size, bitrate_bps, settings.segment_seconds)
+        return self._encode(Order(bounded, effort), cost)
+
+    def _lower(self, family: Family, rungs: Sequence[Rung]) -> list[EncodedRung]:
+        cost = stages.CODEC_COSTS[family.codec] * stages.LOWER_RUNGS
+        samples = self.encoder.source_size.samples
+        weights = [rung.size.samples / samples + stages.READING for rung in rungs]
+        if not rungs:
+            self.stages.expect(-cost)
+        return [
+            self._encode(Order(rung, self.settings.lower_effort), cost * weight / sum(weights))
+            for rung, weight in zip(rungs, weights, strict=True)
+        ]
+
+    def _encode(self, order: Order, cost: float) -> EncodedRung:
+        self._begun_count += 1
+        if encoded := self.encoder.earlier(order):
+            self._resumed_count += 1
+            self.stages.expect(-cost)
+        else:
+            self._tell_of_resuming()
+            rung, place = order.rung, f"{self._begun_count} of {self._total_count}"
+            name = f"encoding rung {place}, {rung.family} {rung.size}"
+            encoded = self.encoder.encode(order, self.stages.begin(name, cost))
+        for line in map(without_foreign_advice, encoded.notes):
+            if line not in self._said:  # every rung reads the one source, and finds the same
+                self._said.add(line)
+                self.notes.add(f"{encoded.rung.name}: {line}")
+        return encoded
+
+    def _tell_of_resuming(self) -> None:
+        if count := self._resumed_count:
+            self.notes.add(f"resuming: {count} of {self._total_count} rungs are already encoded")
+            self._resumed_count = 0
+
+    def _tell_of_shortfall(self, top: Rung) -> None:
+        limits, worst = self.settings.limits, top.worst_quality
+        if self.settings.rungs or worst is None or worst >= limits.top_quality:
+            return
+        line = f"the top {top.family} rung's worst frame scores {worst:.1f}"
+        if top.bitrate_bps < round(self.choice.ceilings_bps[top.codec]):
+            self.notes.add(f"{line}, as more bits would not bring it to {limits.top_quality:g}")
+        elif limits.heeds_source:
+            self.notes.add(
+                f"{line}, as more would outgrow the source; --top-quality"
+                f" {limits.top_quality:g} spends what it takes"
+            )
+        else:
+            self.notes.add(f"{line}, which is what --max-bitrate allows")

@@ -1,0 +1,1 @@
+"""Checks a ladder's files against Apple's HLS authoring rules and the DASH standard."""

@@ -1,0 +1,37 @@
+"""One share of the whole job, from stages whose costs become known only on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from steadyenc.choices import Codec
+
+Progress = Callable[[str, float], None]
+
+# Costs are in encodes of the top H.264 rung, as `benchmarks/ladder.py time` measures them.
+SCAN, SOUND, SEGMENTS = 0.04, 0.02, 0.02
+TRIALS = 1.2  # if the excerpts were the whole video
+LOWER_RUNGS = 0.7  # all of one family
+SCORING, FULL_SCORING = 0.15, 0.6  # of one family: by a sample of the frames, and by all
+READING = 0.15  # what a rung costs however small it is, as a share of one at the source's size
+CODEC_COSTS = {Codec.H264: 1.0, Codec.HEVC: 2.5, Codec.AV1: 2.0}
+
+
+class Stages:
+    """Each stage gets its cost's part of the share that is left, so the share never falls."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._share = self._cost_left = 0.0
+
+    def expect(self, cost: float) -> None:
+        """Less than nothing stands for work that turns out to be done already, or needless."""
+        self._cost_left += cost
+
+    def begin(self, name: str, cost: float) -> Callable[[float], None]:
+        start = self._share
+        self._share += (1 - start) * cost / max(self._cost_left, cost + SEGMENTS)
+        self._cost_left -= cost
+        width = self._share - start
+        self._progress(name, start)
+        return lambda share: self._progress(name, start + min(share, 1.0) * width)

@@ -1,0 +1,98 @@
+"""Finds the worst frame of each rung by VMAF, at the source's size, in one reading of the source.
+
+Scoring every frame of a small rung at full size would cost more than encoding it. So unless all
+are asked for, VMAF scores a regular sample, and any frame whose squared error says that it may be
+the worst so far.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from steadyenc.analysis.layout import Analysis
+from steadyenc.media import Source, SourceOptions, open_source
+from steadyenc.packaging.rung_encoder import EncodedRung
+from steadyenc.quality.judges import SCALES
+from steadyenc.quality.psnr import squared_error
+from steadyenc.quality.vmaf import HIGHEST_VMAF, PERFECT_FIDELITY, Vmaf, motions
+from steadyenc.video import Frame, Plane
+
+STRIDE = 13  # a prime, so that every kind of frame gets its turn
+# How VMAF's loss follows the squared error, by the slopes that `steady` plans with.
+LOSS_POWER = SCALES["vmaf"].per_qp / SCALES["psnr"].per_qp
+
+
+class _Search:
+    def __init__(self, vmaf: Vmaf, frames: Iterator[Frame], is_sampled: bool) -> None:
+        self.worst = HIGHEST_VMAF
+        self._vmaf, self._frames, self._stride = vmaf, frames, STRIDE if is_sampled else 1
+        self._loss_per_error = 0.0  # in the last frame that was scored
+
+    def look(self, index: int, wanted: Plane, motion: float, is_cut: bool) -> None:
+        shown = next(self._frames).picture.y
+        error = squared_error(wanted, shown) / wanted.size + SCALES["psnr"].unseen
+        growth, ceiling = (
+            math.pow(error, LOSS_POWER),
+            self._vmaf.unclipped(PERFECT_FIDELITY, motion),
+        )
+        is_suspect = ceiling - self._loss_per_error * growth < self.worst
+        if is_suspect or is_cut or index % self._stride == 0:
+            score = self._vmaf.unclipped(self._vmaf.fidelity(wanted, shown), motion)
+            self._loss_per_error = (ceiling - score) / growth
+            self.worst = min(self.worst, max(score, 0.0))
+
+
+def with_worst(
+    source: Source,
+    analysis: Analysis,
+    encoded: Sequence[EncodedRung],
+    scores_all: bool,
+    threads: int,
+    report_share: Callable[[float], None],
+) -> list[EncodedRung]:
+    """Fills in the scores that SDR rungs lack. Each family's last rung has all frames scored."""
+    tops = {each.rung.family: each for each in encoded}.values()
+    unscored = [e for e in encoded if e.rung.worst_quality is None and not e.rung.is_hdr]
+    files = {each.path: not (scores_all or each in tops) for each in unscored}
+    worst = _find_worst(source, analysis, files, threads, report_share) if files else {}
+    return [
+        replace(e, rung=replace(e.rung, worst_quality=worst[e.path], is_sampled=files[e.path]))
+        if e.path in worst
+        else e
+        for e in encoded
+    ]
+
+
+def _find_worst(
+    source: Source,
+    analysis: Analysis,
+    files: Mapping[Path, bool],
+    threads: int,
+    report_share: Callable[[float], None],
+) -> dict[Path, float]:
+    """`files` says of each rung's file whether a sample of its frames will do."""
+    vmaf, cuts = Vmaf(), set(analysis.cuts)
+    enlarged = SourceOptions(scale=(source.format.width, source.format.height))
+    with ExitStack() as stack:
+        searches = [
+            _Search(vmaf, stack.enter_context(open_source(file, enlarged)).frames(), is_sampled)
+            for file, is_sampled in files.items()
+        ]
+        pool = stack.enter_context(ThreadPoolExecutor(threads))
+        for frame, motion in zip(source.frames(), motions(analysis.changes.tolist()), strict=True):
+            look = partial(
+                _Search.look,
+                index=frame.index,
+                wanted=frame.picture.y,
+                motion=motion,
+                is_cut=frame.index in cuts,
+            )
+            list(pool.map(look, searches))
+            report_share(frame.index / len(analysis))
+    return {file: search.worst for file, search in zip(files, searches, strict=True)}
