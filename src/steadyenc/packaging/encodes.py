@@ -53,8 +53,8 @@ class Encodes:
             encoded += [*self._lower(family, lower), top]
         self._tell_of_resuming()
         scored = score(encoded)
-        for top in {each.rung.family: each.rung for each in scored}.values():
-            self._tell_of_shortfall(top)
+        for rung in {each.rung.family: each.rung for each in scored}.values():
+            self._tell_of_shortfall(rung)
         useful = useful_rungs([each.rung for each in scored], bool(settings.rungs), self.notes.add)
         return [each for each in scored if each.rung in useful]
 

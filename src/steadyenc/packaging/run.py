@@ -100,7 +100,8 @@ class _Run:
         trial_seconds = (choice.frame_cpu_seconds or 0) * len(analysis)
         cpu_seconds = TRIAL_ENCODES[shared.tuning.effort] * trial_seconds
         cpu_seconds += (1 + SCANS * len(choice.rungs)) * scan_seconds
-        bitrate_bps = sum(each.bitrate_bps for each in (*choice.rungs, *sounds))
+        bitrate_bps = sum(rung.bitrate_bps for rung in choice.rungs)
+        bitrate_bps += sum(sound.bitrate_bps for sound in sounds)
         seconds, cores = float(self._end_seconds(analysis)), core_count()
         return Ladder(
             choice.rungs,

@@ -105,8 +105,8 @@ def _features(site: Site, tags: Tags, video: Playlist) -> Findings:
     declared = {each.get("instream_id") for each in site.media("CLOSED-CAPTIONS", group)}
     for channel in (each for each in features.captions if each not in declared):
         yield Finding("4.4", f"{video.name} has captions in {channel} that are not declared")
-    for channel in declared.difference(features.captions):
-        yield Finding("4.3", f"{video.name} lacks the captions that are declared for {channel}")
+    for absent in declared.difference(features.captions):
+        yield Finding("4.3", f"{video.name} lacks the captions that are declared for {absent}")
     for brand in (b for b in features.brands if f"/{b}" not in tags.get("supplemental_codecs", "")):
         yield Finding("9.1", f"the SUPPLEMENTAL-CODECS of {video.name} do not name its {brand}")
     if (layout := PROJECTIONS.get(features.projection or "")) and not features.frame_packing:
@@ -204,9 +204,9 @@ def _playlists(site: Site) -> Findings:
     for playlist in (*videos, *sounds):
         if playlist.tags["targetduration"] != first.tags["targetduration"]:
             yield Finding("8.2", f"{playlist.name} has a target duration of its own")
-        # Sound can be cut only between its frames.
-        gaps = np.diff(playlist.fragments[0].times_seconds[:2]) if playlist.fragments else []
-        slack_seconds = 0.001 + (max(gaps, default=0) if playlist in sounds else 0)
+        slack_seconds = 0.001
+        if playlist in sounds and playlist.fragments:  # it can be cut only between its frames
+            slack_seconds += np.ptp(playlist.fragments[0].times_seconds[:2])
         if any(np.abs(ends - start).min() > slack_seconds for start in playlist.stated_starts):
             yield Finding("8.22", f"{playlist.name} is not cut where the video is", True)
 

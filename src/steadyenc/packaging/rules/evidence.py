@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import av
-import m3u8
+import m3u8  # type: ignore[import-untyped]
 import numpy as np
 
 from steadyenc.errors import InputError
