@@ -111,7 +111,7 @@ def test_the_options_page_lists_the_real_flags(module, part):
 def test_every_flag_is_a_keyword():
     flags = {option.name for option in encode.command.params}
     keywords = set(inspect.signature(steadyenc.encode).parameters)
-    of_many_files = {"inputs", "container", "skip_existing", "keep_smaller"}
+    of_many_files = {"inputs", "container", "skip_existing", "keep_smaller", "copy_others"}
     of_printing = {"quiet", "as_json", "version", "help_all"}
     assert flags - keywords == {*of_many_files, *of_printing, "estimate", "config"}
     assert keywords - flags == {"source", "notify", "status", "cancel", "keep_frames"}

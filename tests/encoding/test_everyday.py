@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import steadyenc
-from steadyenc.encoding.estimate import keyframes_per_second
 from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.parsing import parse_settings
+from steadyenc.encoding.projection import keyframes_per_second
 from steadyenc.encoding.sharing import sound_rate_bps
 
 

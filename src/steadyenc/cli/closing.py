@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from steadyenc.cli.display import format_clock
@@ -74,10 +74,3 @@ def estimate_lines(estimate: Estimate, name: str) -> Iterator[str]:
     caveats = "; ".join(["from a sample", *_reduced(estimate.reduced_to)])
     yield f"{estimate.metric.name} mean about {mean}, worst about {worst} ({caveats})"
     yield f"Time about {format_clock(max(estimate.encoding_seconds, 1))}"
-
-
-def total_estimate_line(estimates: Sequence[Estimate]) -> str:
-    size_bytes = sum(estimate.size_bytes for estimate in estimates)
-    seconds = sum(estimate.encoding_seconds for estimate in estimates)
-    files = counted(len(estimates), "file")
-    return f"In all, {files}: about {format_size(size_bytes)} and {format_clock(seconds)}"

@@ -11,7 +11,14 @@ import time
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Self
 
-from steadyenc.cli.reporting import print_aside, print_event, print_note, printable, reader
+from steadyenc.cli.reporting import (
+    print_aside,
+    print_error,
+    print_event,
+    print_note,
+    printable,
+    reader,
+)
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -60,9 +67,8 @@ class TimeLeft:
 class Display:
     """Safe to call from any thread. Work of unknown length reports a share of 0."""
 
-    def __init__(self, quiet: bool = False, label: str = "", file: str | None = None) -> None:
-        """For one of several inputs, `label` tells people which, and `file` tells programs."""
-        self._prefix = f"{label}: " if label else ""
+    def __init__(self, quiet: bool = False, file: str | None = None) -> None:
+        """`file` tells programs which input the events are about."""
         self._file = file
         self._has_events = reader.wants_events
         self._quiet = quiet and not self._has_events
@@ -95,7 +101,6 @@ class Display:
                 return
             if self._quiet or now_seconds < self._next_seconds or stage == "done":
                 return
-            stage = self._prefix + stage
             timing = f"{format_clock(now_seconds - self._start_seconds)} elapsed"
             if seconds_left is not None:
                 timing += f", {format_clock(seconds_left)} left"
@@ -147,13 +152,21 @@ class Display:
             self._shows_status = False
             print(CLEAR_LINE, end="", file=sys.stderr, flush=True)
 
-    def notify(self, line: str) -> None:
+    def notify(self, line: str, file: str | None = None) -> None:
         """Shown even when quiet: a note tells of something lost or missed."""
         with self._lock:
             if self._has_events:
-                print_note(line, self._file)
+                print_note(line, file or self._file)
             else:
-                self._print(f"note: {self._prefix}{line}")
+                self._print(f"note: {file}: {line}" if file else f"note: {line}")
+
+    def fail(self, message: str, code: str, file: str) -> None:
+        """For one of several inputs."""
+        with self._lock:
+            if self._has_events:
+                print_error(message, code, file)
+            else:
+                self._print(f"steadyenc: {message}")
 
     def _print(self, line: str) -> None:
         with contextlib.suppress(OSError):

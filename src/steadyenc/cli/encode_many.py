@@ -1,47 +1,33 @@
-"""Carries out `steadyenc encode` for a batch, and prints its closing table."""
+"""Carries out `steadyenc encode` for a batch."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from steadyenc.cli import closing
-from steadyenc.encoding import batch
-from steadyenc.encoding.arguments import flag, parse_path
-from steadyenc.encoding.batch import Fate, FileResult, Rules
-from steadyenc.encoding.batch_plan import Item, Plan, plan_batch
-from steadyenc.encoding.keywords import EncodeKeywords
-from steadyenc.encoding.parsing import parse_settings
+from steadyenc.cli.batch_table import closing_lines, forecast_line
+from steadyenc.cli.display import Display
+from steadyenc.cli.encode_one import Request, default_name, estimate_file, print_lines, remark
+from steadyenc.cli.reporting import print_document
+from steadyenc.encoding.arguments import parse_path
+from steadyenc.encoding.documents import document
+from steadyenc.encoding.library.batch import Batch, check_names, check_options
+from steadyenc.encoding.library.layout import Layout, lay_out, lay_out_one
+from steadyenc.encoding.library.outcomes import Outcome, Status, cause_of, code_of
+from steadyenc.encoding.library.videos import Rules, is_done
 from steadyenc.errors import InputError, SettingsError, SteadyencError
 from steadyenc.media.options import STANDARD_STREAM
 
 if TYPE_CHECKING:
-    pass
+    from steadyenc.encoding.estimate import Estimate
 
-from collections import Counter
-from collections.abc import Iterator
-
-from steadyenc.cli.encode_one import (
-    Request,
-    default_name,
-    encode_file,
-    estimate_file,
-    print_lines,
-    remark,
-)
-from steadyenc.units import format_size
-
-# A copy of the original would undo what these ask for.
-NOT_WITH_A_COPY = ("share", "strip_metadata", "start", "duration", "live", "image_sequence")
+MOST_FILES_ESTIMATED_SINGLY = 8  # of more, a sample is tried
 
 
 def do_many(request: Request) -> None:
-    _check(request)
-    output, first = request.output, request.inputs[0]
+    output, first, library = request.output, request.inputs[0], request.library
     if output and not request.is_into_folder and (output == STANDARD_STREAM or Path(output).suffix):
         many = "a folder's videos" if os.path.isdir(first) else "several inputs"  # noqa: PTH112
         hint = ", or add --image-sequence for images" if len(request.inputs) == 1 else ""
@@ -49,82 +35,64 @@ def do_many(request: Request) -> None:
     if "publish" in request.options:
         raise SettingsError("--publish sends one stream; give one input, and -o a file's name")
     folder = None if output is None else parse_path(output, "--output")
-    plan = plan_batch(request.inputs, folder, request.suffix, request.options["image_sequence"])
-    _do_plan(request, plan, folder)
+    suffix, are_sequences = library.container and request.suffix, request.options["image_sequence"]
+    layout = lay_out(request.inputs, folder, suffix, are_sequences, library.skip_existing)
+    _do_layout(request, layout, folder)
 
 
 def do_batch_of_one(request: Request) -> None:
     """For one named file with --skip-existing or --keep-smaller."""
-    _check(request)
     if STANDARD_STREAM in (request.inputs[0], request.output):
         raise SettingsError("--skip-existing and --keep-smaller need files, not pipes")
-    source = parse_path(request.inputs[0], "the input")
+    source, library = parse_path(request.inputs[0], "the input"), request.library
     name = default_name(request) if request.output is None else request.output
-    _do_plan(request, Plan([Item(source, parse_path(name, "--output"), source.stem)]), None)
+    is_named = bool(request.output or library.container)
+    layout = lay_out_one(source, parse_path(name, "--output"), is_named, library.skip_existing)
+    _do_layout(request, layout, None)
 
 
-def _do_plan(request: Request, plan: Plan, folder: Path | None) -> None:
-    patterns = {k: request.options[k] for k in ("stats", "report") if k in request.options}
-    overwrite = request.options["overwrite"]
-    rules = Rules(overwrite, request.library.skip_existing, request.library.keep_smaller, patterns)
-    _check_batch_options(request, plan)
+def _do_layout(request: Request, layout: Layout, folder: Path | None) -> None:
+    library = request.library
+    rules = Rules(request.options, library.skip_existing, library.keep_smaller, library.copy_others)
+    check_options(layout, rules)
     if request.estimate:
-        _estimate_many(request, plan, rules)
-        return
-    batch.check_batch(plan.items, rules)
-    with batch.new_folder(folder) if folder else nullcontext():
-        _encode_many(request, plan, rules)
+        _estimate_many(request, layout, rules)
+    else:
+        check_names(layout, rules)
+        _encode_many(request, layout, rules, folder)
 
 
-def _check(request: Request) -> None:
-    if request.library.skip_existing and request.options["overwrite"]:
-        raise SettingsError("--skip-existing keeps what --overwrite replaces; give only one")
-    for keyword in NOT_WITH_A_COPY if request.library.keep_smaller else ():
-        if request.options.get(keyword):
-            raise SettingsError(
-                f"--keep-smaller may copy the original, which would undo {flag(keyword)};"
-                " give only one"
-            )
+def _encode_many(request: Request, layout: Layout, rules: Rules, folder: Path | None) -> None:
+    is_alone = len(layout.items) == 1 and not layout.items[0].is_found
+
+    def notify(source: Path, line: str) -> None:
+        display.notify(line, None if is_alone else str(source))
+
+    def on_outcome(outcome: Outcome) -> None:
+        if outcome.error and not is_alone:
+            _fail(display, outcome.source, outcome.error)
+        elif outcome.result and outcome.result.missed:
+            notify(outcome.source, outcome.result.missed)
+
+    with Display(request.quiet) as display:
+        outcomes = Batch(layout, rules, display.progress, notify, on_outcome).run(folder)
+    errors = [outcome.error for outcome in outcomes.videos]
+    if is_alone and (error := next(filter(None, errors), None)):
+        raise error
+    if request.as_json:
+        print_document(outcomes.to_dict())
+    elif not request.quiet:
+        remark(closing_lines(outcomes))
+    _raise_for(errors, "encoded")
+    if count := sum(outcome.status is Status.INCOMPLETE for outcome in outcomes.videos):
+        raise SteadyencError(
+            f"NOT every original is fully represented: {count} of {len(errors)} lost frames or"
+            " tracks; keep those originals"
+        )
 
 
-def _check_batch_options(request: Request, plan: Plan) -> None:
-    """A fault in the options ends the batch at once. One that depends on a file fails that file."""
-    if len(plan.items) > 1 and "add_subtitles" in request.options:
-        raise SettingsError("--add-subtitles belongs to one video; encode that one alone")
-    for item in plan.items[:1]:
-        parse_settings(EncodeKeywords(item.source, item.output, **request.options))
-
-
-def _encode_many(request: Request, plan: Plan, rules: Rules) -> None:
-    results = _unreadable(plan)
-    for number, item in enumerate(plan.items, 1):
-        label = f"{item.source.name} ({number} of {len(plan.items)})" if len(plan.items) > 1 else ""
-        encode = partial(encode_file, request, item.source, item.output, label)
-        result = batch.run_item(item, rules, encode)
-        results.append(result)
-        if result.error and len(plan.items) == 1 and not item.is_found:
-            raise result.error
-        if result.error:
-            _print_failure(result.source, result.error)
-        elif result.fate is Fate.COPIED:
-            line = f"note: the encode was no smaller, so {result.output} is a copy of the original"
-            print_lines([line], to_error=True)
-    if not request.quiet:
-        remark(["", *_table(results, plan.passed_over_count)])
-    _raise_for([result.error for result in results], "encoded")
-
-
-def _unreadable(plan: Plan) -> list[FileResult]:
-    results = []
-    for folder, cause in plan.unreadable:
-        error = InputError(f"cannot read this folder: {cause}")
-        _print_failure(folder, error)
-        results.append(FileResult(folder, Fate.FAILED, error=error))
-    return results
-
-
-def _print_failure(source: Path, error: Exception) -> None:
-    print_lines([f"steadyenc: skipped '{source}': {batch.cause_of(error)}"], to_error=True)
+def _fail(display: Display, source: Path, error: Exception) -> None:
+    display.fail(f"skipped '{source}': {cause_of(error)}", code_of(error), str(source))
 
 
 def _raise_for(errors: Sequence[Exception | None], verb: str) -> None:
@@ -134,41 +102,33 @@ def _raise_for(errors: Sequence[Exception | None], verb: str) -> None:
         raise kind(f"{count} of {len(errors)} inputs were not {verb}")
 
 
-def _estimate_many(request: Request, plan: Plan, rules: Rules) -> None:
-    estimates = []
-    errors = [result.error for result in _unreadable(plan)]
-    for item in plan.items:
-        if rules.finished_output(item):
-            continue
-        try:
-            estimates.append(estimate_file(request, item.source, item.output))
-            errors.append(None)
-        except (InputError, SettingsError) as error:
-            _print_failure(item.source, error)
+def _estimate_many(request: Request, layout: Layout, rules: Rules) -> None:
+    from steadyenc.encoding.library.forecast import forecast, sum_of
+
+    items = [item for item in layout.items if not (rules.skip_existing and is_done(item))]
+    errors: list[Exception | None] = []
+    estimates: dict[Path, Estimate] = {}
+    with Display(request.quiet) as display:
+
+        def on_error(source: Path, error: Exception) -> None:
+            _fail(display, source, error)
             errors.append(error)
-    print_lines([closing.total_estimate_line(estimates)])
-    _raise_for(errors, "estimated")
 
-
-def _table(results: Sequence[FileResult], passed_over_count: int) -> Iterator[str]:
-    """The name comes last, where its length and script cannot upset the columns."""
-    rows = [("result", "before", "after", "saved", "file")]
-    rows += [(result.fate, *_sizes([result]), str(result.source)) for result in results]
-    counts = Counter(result.fate for result in results)
-    totals = [f"{counts[fate]} {fate}" for fate in Fate if counts[fate]]
-    if passed_over_count:
-        totals.append(f"{closing.counted(passed_over_count, 'other file')} passed over")
-    rows.append(("total", *_sizes(results), ", ".join(totals)))
-    widths = [max(len(row[column]) for row in rows) for column in range(4)]
-    for fate, *sizes, name in rows:
-        cells = (size.rjust(width) for size, width in zip(sizes, widths[1:], strict=True))
-        yield "  ".join((fate.ljust(widths[0]), *cells, name))
-
-
-def _sizes(results: Sequence[FileResult]) -> tuple[str, str, str]:
-    before = sum(result.input_bytes for result in results)
-    after = sum(result.output_bytes for result in results)
-    if not before:
-        return "", format_size(after) if after else "", ""
-    saved = f"{'-' if after > before else ''}{format_size(abs(before - after))}"
-    return format_size(before), format_size(after), f"{saved} ({1 - after / before:.0%})"
+        for folder, error in layout.unreadable:
+            on_error(folder, error)
+        if len(items) > MOST_FILES_ESTIMATED_SINGLY and not request.options["image_sequence"]:
+            total = forecast(items, rules, display.progress, on_error)
+        else:
+            for item in items:
+                output = None if item.other_names.by_container else item.output
+                try:
+                    estimates[item.source] = estimate_file(request, item.source, output)
+                except (InputError, SettingsError) as error:
+                    on_error(item.source, error)
+            total = sum_of(estimates, rules)
+    if request.as_json:
+        files = [{"source": path, **each.to_dict()} for path, each in estimates.items()]
+        print_document(document("batch-estimate", 1, {**total._asdict(), "files": files}))
+    else:
+        print_lines([forecast_line(total)])
+    _raise_for(errors + [None] * (len(items) + len(layout.unreadable) - len(errors)), "estimated")

@@ -59,6 +59,8 @@ class Request(NamedTuple):
 def check_names(request: Request) -> None:
     if any(map(is_server_address, (*request.inputs, request.output))):
         raise SettingsError("inputs and --output are files' names; send to a server with --publish")
+    if request.library.copy_others and not request.is_batch:
+        raise SettingsError("--copy-others is for a folder of videos; give one, or leave it out")
     if request.library.container and request.output is not None and not request.is_batch:
         raise SettingsError("--container is for an output folder; a file's name sets its own")
     if request.as_json and request.output == STANDARD_STREAM:
@@ -75,7 +77,7 @@ def do_one(request: Request) -> None:
     if request.estimate:
         result: Estimate | EncodeResult = estimate_file(request, source, output)
     else:
-        result = encode_file(request, source, output, "", {})
+        result = encode_file(request, source, output)
     if request.as_json:
         print_document(result.to_dict())
 
@@ -85,17 +87,10 @@ def default_name(request: Request) -> str:
     return str(default_output(source, request.suffix, request.options["image_sequence"]))
 
 
-def encode_file(
-    request: Request,
-    source: str | Path,
-    output: str | Path | None,
-    label: str,
-    side_files: Mapping[str, Path],
-) -> EncodeResult:
-    """With --json it prints no result, as a batch has one for all its files."""
+def encode_file(request: Request, source: str | Path, output: str | Path | None) -> EncodeResult:
     is_published = "publish" in request.options
     is_live = is_published or request.options["live"]
-    with Display(request.quiet, label, str(source)) as display:
+    with Display(request.quiet, str(source)) as display:
         result = api.encode(
             source,
             output,
@@ -103,7 +98,7 @@ def encode_file(
             progress=None if is_live else display.progress,
             notify=display.notify,
             status=display.status if is_live else None,
-            **{**request.options, **side_files},
+            **request.options,
         )
     is_aside = output == STANDARD_STREAM
     if not (request.quiet or request.as_json or (is_aside and reader.wants_events)):

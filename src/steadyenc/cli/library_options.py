@@ -7,9 +7,14 @@ from typing import NamedTuple
 from steadyenc.cli.sections import switch, value
 
 OPTIONS = [
-    value("--container", "SUFFIX", "Of outputs that -o does not name. Default: mp4."),
-    switch("--skip-existing", "Pass over inputs whose output is there."),
+    value(
+        "--container",
+        "SUFFIX",
+        "Of outputs that -o does not name. Default: mp4, or mkv to lose nothing.",
+    ),
+    switch("--skip-existing", "Pass over inputs that have been done."),
     switch("--keep-smaller", "Copy the original where the encode is larger."),
+    switch("--copy-others", "Also copy the files of a folder that are not video."),
 ]
 
 
@@ -19,6 +24,7 @@ class LibraryChoices(NamedTuple):
     container: str | None
     skip_existing: bool
     keep_smaller: bool
+    copy_others: bool
 
     @property
     def needs_batch(self) -> bool:

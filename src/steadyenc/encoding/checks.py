@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO, cast
 
 from steadyenc.choices import Structure
 from steadyenc.encoding.settings import Settings
 from steadyenc.errors import SettingsError
+from steadyenc.media.inputs.options import Input
 from steadyenc.media.options import STANDARD_STREAM
 from steadyenc.runtime.destinations import check_destinations, check_standard_output
 
@@ -34,11 +37,12 @@ def refuse_second_reading(settings: Settings, cause: str) -> None:
         raise SettingsError(f"{option} needs whole files, and {cause}; {advice}")
 
 
-def check_outputs(settings: Settings) -> None:
+def check_outputs(settings: Settings, images: Iterable[Path] = ()) -> None:
     if settings.writes_to_standard_output:
         check_standard_output()
-    source = Path("/dev/stdin") if settings.source is STANDARD_STREAM else settings.source_path
-    inputs = filter(None, [source, settings.tuning.model, *settings.writing.added_subtitles])
+    others = [*images, settings.tuning.model, *settings.writing.added_subtitles]
+    source = settings.source_path or _descriptor(settings.source)
+    inputs = [each for each in (source, *others) if each is not None]
     output = None if settings.writes_to_pipe else settings.output
     outputs = {
         "--output": output,
@@ -46,3 +50,11 @@ def check_outputs(settings: Settings) -> None:
         "--report": settings.records.report,
     }
     check_destinations(inputs, outputs, settings.overwrite)
+
+
+def _descriptor(source: Input) -> int | None:
+    """Of standard input, or of a file that the caller has opened."""
+    try:
+        return 0 if source is STANDARD_STREAM else cast(BinaryIO, source).fileno()
+    except (AttributeError, OSError, ValueError):
+        return None

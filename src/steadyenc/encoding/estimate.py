@@ -4,39 +4,37 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from statistics import fmean
+from fractions import Fraction
 from typing import Any
 
 from steadyenc.choices import Codec, Metric
 from steadyenc.encoding.documents import document
 from steadyenc.encoding.excerpts import (
     EXCERPT_SECONDS,
-    Excerpts,
     open_excerpts,
     other_bytes,
     trial_job,
 )
 from steadyenc.encoding.input_packets import InputVideo, read_input_video
+from steadyenc.encoding.keeping import input_bytes, keeper_for
 from steadyenc.encoding.make_job import make_job
 from steadyenc.encoding.opening import open_settled
+from steadyenc.encoding.projection import difficulty_of, trial_records, whole_bits
 from steadyenc.encoding.quality_target import LANDMARKS
 from steadyenc.encoding.recorder import Notes
 from steadyenc.encoding.result import reduced_picture, reported_metric
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.size_limit import useful_bytes
-from steadyenc.errors import SettingsError
-from steadyenc.media import stored_bytes
+from steadyenc.errors import SettingsError, SizeTooSmallError
 from steadyenc.methods.job import Job, Target
-from steadyenc.records import FrameRecord
 from steadyenc.report.summary import summarise
 from steadyenc.runtime.blas import one_blas_thread
 from steadyenc.units import format_size
 
 SAMPLED_SHARE = 0.15
 EXCERPT_COUNTS = (3, 20)
-MOST_CORRECTION = 2.0  # the input's own sizes are only a hint of what a passage costs
 
 
 @dataclass(frozen=True)
@@ -61,10 +59,17 @@ class Estimate:
         return document("estimate", 1, asdict(self))
 
 
+def excerpt_count(seconds: float) -> int:
+    least, most = EXCERPT_COUNTS
+    return min(max(round(SAMPLED_SHARE * seconds / EXCERPT_SECONDS), least), most)
+
+
 def run_estimate(
     settings: Settings,
     progress: Callable[[str, float], None] | None,
     notify: Callable[[str], None] | None,
+    count_for: Callable[[float], int] = excerpt_count,
+    each_seconds: Fraction = EXCERPT_SECONDS,
 ) -> Estimate:
     notes = Notes(notify)
     progress = progress or (lambda stage, share: None)
@@ -75,9 +80,9 @@ def run_estimate(
             raise SettingsError("--estimate reads parts of a whole file; give one, without --live")
         job = make_job(settings, source, progress, notes.add)
         video = read_input_video(source)
-        with open_excerpts(settings.source, source, _excerpt_count) as excerpts:
+        with open_excerpts(settings.source, source, count_for, each_seconds) as excerpts:
             fixed_bytes = round(other_bytes(settings, source, excerpts, job))
-            difficulty = _difficulty(video, excerpts)
+            difficulty = difficulty_of(video, excerpts)
             scale = difficulty * excerpts.whole_seconds / excerpts.estimated_duration_seconds
             target = job.target
             if settings.budget.size_bytes:
@@ -85,22 +90,27 @@ def run_estimate(
             elif target.bitrate_bps:
                 target = replace(target, bitrate_bps=target.bitrate_bps / difficulty)
             started = time.monotonic()
-            records = _encode(
+            records = trial_records(
                 settings, replace(trial_job(settings, excerpts, progress), target=target)
             )
             pace = (time.monotonic() - started) / excerpts.estimated_duration_seconds
+        may_keep = keeper_for(settings, source, job) is not None
         picture = reduced_picture(source)
     summary = summarise(records)
     if excerpts.is_whole or target.bitrate_bps or target.most_bits:
         bits = summary.bits * scale
     else:
-        bits = _whole_bits(records, job, excerpts.whole_seconds, difficulty)
+        bits = whole_bits(records, job, excerpts, difficulty)
     metric = reported_metric(job.metric, summary)
     scores = summary.quality(metric)
     assert scores is not None
+    size_bytes = fixed_bytes + round(bits / 8)
+    if may_keep and video and size_bytes > (own_bytes := input_bytes(settings)):
+        notes.add("the encode would be larger than the input, so its video would be kept as it is")
+        size_bytes, bits = own_bytes, 8 * video.size_bytes
     progress("done", 1.0)
     return Estimate(
-        size_bytes=fixed_bytes + round(bits / 8),
+        size_bytes=size_bytes,
         bitrate_bps=bits / excerpts.whole_seconds,
         duration_seconds=excerpts.whole_seconds,
         encoding_seconds=opening_seconds + pace * excerpts.whole_seconds,
@@ -115,38 +125,12 @@ def run_estimate(
     )
 
 
-def _excerpt_count(seconds: float) -> int:
-    least, most = EXCERPT_COUNTS
-    return min(max(round(SAMPLED_SHARE * seconds / EXCERPT_SECONDS), least), most)
-
-
-def _difficulty(video: InputVideo | None, excerpts: Excerpts) -> float:
-    """The whole video's cost a second over that of the excerpts, by the input's own packets.
-
-    Keyframes are left out, as it is chance whether an excerpt holds one.
-    """
-    if video is None or excerpts.is_whole:
-        return 1.0
-    packets = [packet for packet in video.packets if not packet.is_keyframe] or video.packets
-    spans = [(float(start), float(start + EXCERPT_SECONDS)) for start in excerpts.starts_seconds]
-    sampled_bytes = sum(
-        packet.size_bytes
-        for packet in packets
-        if any(start <= packet.time_seconds < end for start, end in spans)
-    )
-    if not sampled_bytes:
-        return 1.0
-    whole_rate = sum(packet.size_bytes for packet in packets) / excerpts.whole_seconds
-    ratio = whole_rate * excerpts.estimated_duration_seconds / sampled_bytes
-    return min(max(ratio, 1 / MOST_CORRECTION), MOST_CORRECTION)
-
-
 def _share_of_size(
     settings: Settings, job: Job, video: InputVideo | None, fixed_bytes: int, scale: float
 ) -> Target:
     size_bytes = settings.budget.size_bytes or 0
     if size_bytes <= fixed_bytes:
-        raise SettingsError(
+        raise SizeTooSmallError(
             f"--size {format_size(size_bytes)} is too small, as the other tracks and the container"
             f" take about {format_size(fixed_bytes)}; give more, or shrink the sound with --audio"
         )
@@ -154,39 +138,3 @@ def _share_of_size(
         size_bytes = min(size_bytes, useful_bytes(settings, job, video, fixed_bytes))
     most_bits = max(math.floor(8 * (size_bytes - fixed_bytes) / scale), 8)
     return Target(most_bits=most_bits, most_quality=LANDMARKS[job.metric].flawless)
-
-
-def _encode(settings: Settings, job: Job) -> list[FrameRecord]:
-    codec, container = job.encoder.codec, settings.container
-    return [
-        replace(frame.record, bits=8 * stored_bytes(frame.data, codec, container))
-        for frame in settings.method.load()(job)
-    ]
-
-
-def _whole_bits(
-    records: Sequence[FrameRecord], job: Job, whole_seconds: float, difficulty: float
-) -> float:
-    """Each excerpt opens with a keyframe, so the whole video's keyframes are counted apart."""
-    seconds = sum(record.duration_seconds for record in records)
-    keyframes = [record for record in records if record.frame_type.is_keyframe]
-    others = [record for record in records if not record.frame_type.is_keyframe]
-    if not others:
-        return difficulty * sum(record.bits for record in records) * whole_seconds / seconds
-    joins = round(seconds / EXCERPT_SECONDS) - 1
-    cut_count = sum(record.is_cut and record.index > 0 for record in keyframes)
-    cuts_per_second = 0.0 if job.fixed_gop else max(cut_count - joins, 0) / seconds
-    gap_seconds = job.keyint_seconds or (
-        job.keyint_frames * seconds / len(records) if job.keyint_frames else whole_seconds
-    )
-    keyframe_count = max(keyframes_per_second(cuts_per_second, gap_seconds) * whole_seconds, 1)
-    other_count = len(records) * whole_seconds / seconds - keyframe_count
-    keyframe_bits, other_bits = (fmean(r.bits for r in kind) for kind in (keyframes, others))
-    return keyframe_count * keyframe_bits + other_count * other_bits * difficulty
-
-
-def keyframes_per_second(cuts_per_second: float, gap_seconds: float) -> float:
-    """With cuts at random, a GOP lasts (1 − e^(−cuts × gap)) / cuts on average."""
-    if not cuts_per_second:
-        return 1 / gap_seconds
-    return cuts_per_second / -math.expm1(-cuts_per_second * gap_seconds)

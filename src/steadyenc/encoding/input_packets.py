@@ -21,6 +21,10 @@ class InputVideo(NamedTuple):
     samples_per_second: float
     packets: list[InputPacket]  # those that are encoded, and the keyframe before them
 
+    @property
+    def size_bytes(self) -> int:
+        return sum(packet.size_bytes for packet in self.packets)
+
 
 def read_input_video(source: Source) -> InputVideo | None:
     """None for bare pictures and images, whose size says nothing."""

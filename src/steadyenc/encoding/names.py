@@ -4,12 +4,39 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from steadyenc.choices import Codec
 from steadyenc.errors import InputError, SettingsError
+from steadyenc.media.containers import Container
 
 MARK = ".steady"
 DEFAULT_SUFFIX = "mp4"
+# For an output whose container is left open: the usual one, and two that hold more.
+OPEN_CONTAINERS = {Container.MP4: ".mp4", Container.MKV: ".mkv", Container.MOV: ".mov"}
+
+
+@dataclass(frozen=True)
+class OtherNames:
+    """The names that an output may take instead of its own."""
+
+    by_container: Mapping[Container, Path] = field(default_factory=dict)
+    copy: Path | None = None  # for a copy of the input, which keeps its suffix
+
+
+@dataclass(frozen=True)
+class Keeping:
+    """Leave to keep the input's video where its encode would be larger."""
+
+    copy: Path | None  # where a copy of the whole file may go, if the options let one serve
+    codec: Codec | None = None  # that the video must already be in
+
+
+def other_default_names(source: Path, output: Path) -> OtherNames:
+    others = {container: output.with_suffix(end) for container, end in OPEN_CONTAINERS.items()}
+    return OtherNames(others, output.with_name(output.stem + source.suffix))
 
 
 def default_output(source: Path, suffix: str = DEFAULT_SUFFIX, is_sequence: bool = False) -> Path:

@@ -49,7 +49,7 @@ def parse_settings(given: EncodeKeywords) -> Settings:
         writes_to_standard_output=writes_to_standard_output,
         container=container,
         reading=parse_reading(given, method, upright, live),
-        writing=parse_writing(given, live, overwrite, bool(given.share)),
+        writing=parse_writing(given, live, overwrite, bool(given.share), given.size is not None),
         budget=parse_budget(given, method, encoder.codec, live),
         method=method,
         tuning=tuning,

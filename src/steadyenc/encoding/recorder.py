@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from steadyenc.codecs import reorder_depth
 from steadyenc.encoding.settings import Settings
+from steadyenc.media.options import Loss, LostFrames
 from steadyenc.methods.job import Job
 from steadyenc.records import FrameRecord
 from steadyenc.report.statistics import About, StatisticsWriter, statistics_kind
@@ -32,6 +33,14 @@ class Notes:
         if self._notify:
             self._notify(line)
 
+    def forget_losses(self) -> None:
+        """Of an encode that has given way to a copy. What the input itself lacks is still true."""
+        self._lines = {
+            line: None
+            for line in self._lines
+            if isinstance(line, LostFrames) or not isinstance(line, Loss)
+        }
+
     @property
     def lines(self) -> tuple[str, ...]:
         return tuple(self._lines)
@@ -53,6 +62,10 @@ class StatsRecorder:
             self.records.append(record)
         if self.write:
             self.write(record)
+
+    def add_all(self, records: Iterable[FrameRecord]) -> None:
+        for record in records:
+            self.add(record)
 
     def summary(self) -> Summary:
         self._running.flush()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from steadyenc.choices import QUALITY_TOLERANCES, Codec, Metric
 from steadyenc.encoding.documents import document
+from steadyenc.media.options import Loss
 from steadyenc.records import FrameRecord
 from steadyenc.report.summary import QualitySummary, Summary
 from steadyenc.units import format_bitrate, format_size
@@ -21,6 +22,7 @@ DERIVED_FIELDS = (
     *("bitrate_bps", "frame_count", "duration_seconds", "mean", "worst", "spread"),
     *("is_sampled", "scored_frame_count"),
 )
+KEPT_METHOD = "copy"  # where the input's video was kept as it is
 BITRATE_TOLERANCE = 0.03
 LEAST_SIZE_SHARE = 0.98
 STILL_VMAF_CEILING = 97.43  # what a perfect frame without motion scores
@@ -33,7 +35,7 @@ class EncodeResult:
 
     output: Path | None  # None: standard output, or only a server
     size_bytes: int | None  # of the whole file; None for a pipe
-    codec: Codec
+    codec: Codec | str  # of a video that was kept, FFmpeg's name for whatever it is
     method: str
     metric: Metric  # of `mean`, `worst` and `spread`
     summary: Summary = field(repr=False)  # every figure that the statistics file sums up
@@ -43,6 +45,11 @@ class EncodeResult:
     target_size_bytes: int | None
     missed: str | None  # one line, if the target was missed or out of reach
     reduced_to: str | None = None  # the size and rate that the scores are of, if not the source's
+
+    @property
+    def losses(self) -> tuple[str, ...]:
+        """Those of the notes that name something of the input that the output lacks."""
+        return tuple(note for note in self.notes if isinstance(note, Loss))
 
     @property
     def bitrate_bps(self) -> float:

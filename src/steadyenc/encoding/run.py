@@ -12,10 +12,12 @@ from steadyenc.codecs.qp_scale import COMMON_SCALE
 from steadyenc.codecs.registry import spec_of
 from steadyenc.encoding.advice import advice
 from steadyenc.encoding.checks import check_outputs
+from steadyenc.encoding.keeping import Attempt, Kept, Outgrown, keeper_for
 from steadyenc.encoding.make_job import make_job, writer_options
 from steadyenc.encoding.opening import open_settled
 from steadyenc.encoding.recorder import Notes, StatsRecorder, open_recorder
 from steadyenc.encoding.result import (
+    KEPT_METHOD,
     EncodeResult,
     missed_size,
     missed_target,
@@ -26,6 +28,7 @@ from steadyenc.encoding.settings import Settings
 from steadyenc.errors import CancelledError
 from steadyenc.media import Source, Writer, WriterOptions, open_writer
 from steadyenc.media.conformance import truly_signalled
+from steadyenc.media.inputs.images import Images
 from steadyenc.media.options import STANDARD_STREAM
 from steadyenc.methods.job import Job
 from steadyenc.records import CodedFrame, FrameRecord
@@ -50,12 +53,17 @@ def run_encode(
     notes = Notes(notify)
     progress = progress or (lambda stage, share: None)
     with one_blas_thread(), open_settled(settings, progress, notes.add) as (settings, source):
+        if isinstance(images := source.location.pictures, Images):
+            check_outputs(settings, images.paths)
         job = replace(make_job(settings, source, progress, notes.add), analysis=analysis)
         with (
             _work_files(settings, job),
             open_recorder(settings, source.name, job, notes) as recorder,
         ):
-            size_bytes, missed = _write_output(settings, source, job, recorder)
+            size_bytes, missed, kept = _write_output(settings, source, job, recorder)
+            settings = replace(settings, output=kept.output) if kept else settings
+            if kept and kept.is_copy:
+                notes.forget_losses()
             for line in advice(settings, job, recorder.summary(), size_bytes):
                 notes.add(line)
         if settings.records.report and settings.output:
@@ -71,8 +79,8 @@ def run_encode(
     return EncodeResult(
         output=settings.output,
         size_bytes=size_bytes,
-        codec=job.encoder.codec,
-        method=settings.method.name,
+        codec=kept.codec_name if kept else job.encoder.codec,
+        method=KEPT_METHOD if kept else settings.method.name,
         metric=reported_metric(job.metric, summary),
         summary=summary,
         frames=tuple(sorted(frames, key=lambda record: record.index)),
@@ -97,10 +105,27 @@ def _work_files(settings: Settings, job: Job) -> Iterator[None]:
 
 def _write_output(
     settings: Settings, source: Source, job: Job, recorder: StatsRecorder
-) -> tuple[int | None, str | None]:
-    """Return the size of the whole output, unless it is a pipe, and how the target was missed."""
+) -> tuple[int | None, str | None, Kept | None]:
+    """The output's size, unless it is a pipe, how the target was missed, and what was kept."""
     options = writer_options(settings, job)
     attempt = partial(_encode_once, settings, source, options)
+    keeper = keeper_for(settings, source, job)
+    if keeper is None:
+        return *_meet_target(settings, source, job, attempt, recorder), None
+    if not keeper.foresees_growth():
+        with contextlib.suppress(Outgrown):
+            held = StatsRecorder(recorder.about, keeps_records=True)  # until the encode is kept
+            size_bytes, missed = _meet_target(settings, source, job, keeper.watched(attempt), held)
+            recorder.add_all(held.records)
+            return size_bytes, missed, None
+    kept = keeper.keep(options)
+    recorder.add_all(kept.records)
+    return kept.output.stat().st_size, None, kept
+
+
+def _meet_target(
+    settings: Settings, source: Source, job: Job, attempt: Attempt, recorder: StatsRecorder
+) -> tuple[int | None, str | None]:
     if settings.budget.size_bytes is None:
         size_bytes = attempt(job, recorder.add, None)
         return size_bytes, missed_target(job.target, job.metric, recorder.summary())
@@ -110,10 +135,9 @@ def _write_output(
         from steadyenc.methods.steady.method import index_on_cluster
 
         index_on_cluster(job, job.cluster_address)
-    goal = size_goal(settings, source, job, options)
+    goal = size_goal(settings, source, job, writer_options(settings, job))
     size_bytes, records = encode_to_size(goal, job, attempt)
-    for record in records:
-        recorder.add(record)
+    recorder.add_all(records)
     if reason := goal.explain(size_bytes or 0, recorder.summary()):
         job.notify(reason)
         return size_bytes, None

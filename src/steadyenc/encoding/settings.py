@@ -10,6 +10,7 @@ from steadyenc.choices import Codec
 from steadyenc.encoding.encoder_options import EncoderChoices
 from steadyenc.encoding.live_options import Streaming
 from steadyenc.encoding.method_options import Tuning
+from steadyenc.encoding.names import Keeping
 from steadyenc.encoding.record_options import Records
 from steadyenc.encoding.target_options import Budget
 from steadyenc.encoding.work_options import Resources
@@ -39,6 +40,7 @@ class Settings:
     may_scale: bool  # so, or for sharing
     spool: bool  # asked for by name
     overwrite: bool
+    keeping: Keeping | None = None
 
     @property
     def source_path(self) -> Path | None:
@@ -85,4 +87,5 @@ class Settings:
             ),
             records=Records(),
             overwrite=True,
+            keeping=None,
         )

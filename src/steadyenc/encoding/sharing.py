@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
+from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from steadyenc.encoding.keywords import EncodeKeywords
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 # What H.264 level 4.2 holds, which phones and browsers decode in hardware.
 LONGEST_SHORT_SIDE = 1080
 HIGHEST_FRAME_RATE = 60
+RATE_SPAN_FRAMES = 10  # over which a rate is taken, as Matroska rounds times to milliseconds
+RATE_TOLERANCE = 0.05
 SOUND_RATES_BPS = (16_000, 24_000, 32_000, 48_000, 64_000, 96_000, 128_000)
 MOST_SOUND_SHARE = 0.15  # of the budget; a guess at where picture and sound suffer alike
 COPY_MARGIN = 1.1  # AAC that is only this much over its rate would lose more than it saves
@@ -44,8 +48,11 @@ def chooses_sound(given: EncodeKeywords) -> bool:
 
 def fit_to_source(settings: Settings, source: Source) -> Settings:
     """The choices that do: the sound's rate, and a frame rate that phones can play."""
-    reading, rate = settings.reading, source.format.frame_rate
-    if source.is_repeatable and not reading.frame_rate and round(rate) > HIGHEST_FRAME_RATE:
+    reading = settings.reading
+    rate = (
+        _real_frame_rate(source) if source.is_repeatable and not reading.frame_rate else Fraction(0)
+    )
+    if round(rate) > HIGHEST_FRAME_RATE:
         reading = replace(reading, frame_rate=rate / math.ceil(round(rate) / HIGHEST_FRAME_RATE))
     writing = settings.writing
     if settings.chooses_sound:
@@ -53,6 +60,23 @@ def fit_to_source(settings: Settings, source: Source) -> Settings:
         if not _is_fit_to_copy(settings, source, rate_bps):
             writing = replace(writing, audio=rate_bps)
     return replace(settings, reading=reading, writing=writing)
+
+
+def _real_frame_rate(source: Source) -> Fraction:
+    """The stated rate of a phone's or a screen's uneven video may be far from its usual one."""
+    from steadyenc.encoding.input_packets import read_input_video
+
+    video, stated = (
+        read_input_video(source) if source.keeps_frames else None,
+        source.format.frame_rate,
+    )
+    times = sorted({packet.time_seconds for packet in video.packets}) if video else []
+    if len(times) <= RATE_SPAN_FRAMES:
+        return stated
+    real = RATE_SPAN_FRAMES / median(
+        b - a for a, b in zip(times, times[RATE_SPAN_FRAMES:], strict=False)
+    )
+    return stated if math.isclose(real, stated, rel_tol=RATE_TOLERANCE) else Fraction(round(real))
 
 
 def _budget_bps(settings: Settings, source: Source) -> float:

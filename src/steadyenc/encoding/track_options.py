@@ -36,7 +36,9 @@ class TrackKeywords:
     verify: bool = False
 
 
-def parse_writing(given: TrackKeywords, live: bool, overwrite: bool, share: bool) -> WriterOptions:
+def parse_writing(
+    given: TrackKeywords, live: bool, overwrite: bool, share: bool, is_budgeted: bool
+) -> WriterOptions:
     """Its codec and reorder depth are set once the source is known."""
     audio = _parse_audio(given.audio)
     if audio == "none" and given.audio_tracks is not None and not share:
@@ -51,6 +53,7 @@ def parse_writing(given: TrackKeywords, live: bool, overwrite: bool, share: bool
         added_subtitles=parsed(given, "add_subtitles", parse_subtitle_files) or (),
         stereo=bool(given.stereo),
         strip_metadata=bool(given.strip_metadata),
+        other_tracks=not is_budgeted,
         verify=bool(given.verify),
     )
 

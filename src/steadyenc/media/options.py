@@ -19,3 +19,7 @@ class Loss(str):
 
 class GraveLoss(Loss):
     """A loss of frames or of a whole track, after which the output cannot replace its input."""
+
+
+class LostFrames(GraveLoss):
+    """Frames that the input itself has lost, so that even a copy of it lacks them."""

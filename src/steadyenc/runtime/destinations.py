@@ -28,7 +28,7 @@ LONGEST_STEM_BYTES = 150  # leaves room for our additions within the usual 255
 
 
 def check_destinations(
-    inputs: Iterable[Path], outputs: Mapping[str, Path | None], overwrite: bool
+    inputs: Iterable[Path | int], outputs: Mapping[str, Path | None], overwrite: bool
 ) -> None:
     """Refuse outputs that would destroy something or cannot be written. Keys name the options."""
     taken = {file_identity(path): "the input" for path in inputs}
@@ -53,12 +53,12 @@ def check_standard_output() -> None:
             raise OutputError("standard output is closed; open it, or write to a file") from None
 
 
-def file_identity(path: Path) -> Hashable:
+def file_identity(path: Path | int) -> Hashable:
     """Equal for two names of one file, through links of either kind, existing or not."""
     try:
-        status = path.stat()
+        status = os.stat(path)  # noqa: PTH116 (or of an open file's descriptor)
     except OSError:
-        name = os.path.realpath(path)
+        name = os.path.realpath(str(path))
         return name if sys.platform == "linux" else name.casefold()  # as their usual disks do
     return status.st_dev, status.st_ino
 

@@ -18,6 +18,7 @@ from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.registry import spec_of
 from steadyenc.codecs.spec import CodecSpec
 from steadyenc.media.conformance.models import Arrival, BufferModel, LevelModel, frames_are
+from steadyenc.media.inputs.feeds import demux
 from steadyenc.records import decode_gaps
 from steadyenc.units import format_bitrate
 from steadyenc.vbv import BufferLimit
@@ -86,7 +87,7 @@ def _read(path: Path, reorder_depth: int | None) -> _Stream:
         is_timed = container.format.name != spec.containers.raw_muxer
         has_decode_times = container.format.name != WITHOUT_DECODE_TIMES
         claim, times, sizes = None, list[float](), []
-        packets = (packet for packet in container.demux(video) if packet.size)
+        packets = (packet for packet in demux(container) if packet.stream_index == video.index)
         for packet in packets if is_timed else itertools.islice(packets, 1):
             times.append(tick * ((packet.dts if has_decode_times else packet.pts) or 0))
             sizes.append((8 * packet.size, 8 * spec.bitstream.largest_picture_bytes(bytes(packet))))

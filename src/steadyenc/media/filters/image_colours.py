@@ -86,7 +86,7 @@ def _transform(profile: bytes) -> Transform | None:
     mode = "L" if profile[16:20] == b"GRAY" else "RGB"
     try:
         cms = ImageCms.buildTransform(
-            io.BytesIO(profile),  # type: ignore[arg-type]
+            io.BytesIO(profile),
             ImageCms.createProfile("sRGB"),
             mode,
             "RGB",
@@ -110,5 +110,5 @@ def _transformed(rgb: Plane, transform: Transform, is_deep: bool) -> Plane:
         return transform((rgb >> 8).astype(np.uint8)).astype(np.uint16) * np.uint16(_BYTE)
     lower = np.minimum(rgb // _BYTE, 254).astype(np.uint8)
     below, above = (transform(each).astype(np.int32) for each in (lower, lower + np.uint8(1)))
-    between = _BYTE * below + (above - below) * (rgb - _BYTE * lower.astype(np.int32))
+    between: Plane = _BYTE * below + (above - below) * (rgb - _BYTE * lower.astype(np.int32))
     return np.clip(between, 0, _PEAK).astype(np.uint16)

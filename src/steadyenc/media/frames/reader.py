@@ -20,7 +20,7 @@ from steadyenc.media.frames.losses import Extent, count_lost
 from steadyenc.media.frames.timeline import Timeline
 from steadyenc.media.inputs.feeds import Feed, Mark
 from steadyenc.media.notices import Notices, clock_text
-from steadyenc.media.options import GraveLoss
+from steadyenc.media.options import LostFrames
 from steadyenc.video import Frame, Picture, VideoFormat
 
 MOST_IDLE_CURSORS = 3  # a guess: one for each pass or thread that walks the file
@@ -235,6 +235,6 @@ class Reader:
         if is_cut_short:
             place = clock_text(self._elapsed(last.end))
             line = f"{self.name} is cut short or unreadable from {place}{loss and ', and '}{loss}"
-            self.notices.say(GraveLoss(f"{line}; keeping what comes before"))
+            self.notices.say(LostFrames(f"{line}; keeping what comes before"))
         elif lost:
-            self.notices.say(GraveLoss(f"{loss} to the damage in {self.name}"))
+            self.notices.say(LostFrames(f"{loss} to the damage in {self.name}"))

@@ -19,6 +19,7 @@ from steadyenc.media.frame_metadata import copy_colour_tags
 from steadyenc.media.inputs.integrity import Inspector, lacks_last_sample
 from steadyenc.media.inputs.location import Location, choose_video
 from steadyenc.media.pyav import fraction
+from steadyenc.runtime.cancelling import raise_if_cancelled
 
 Packet: TypeAlias = "av.Packet[Any]"
 
@@ -103,6 +104,7 @@ def demux(container: InputContainer) -> Iterator[Packet]:
     while failures < _MOST_FAILED_READS:
         try:
             for packet in container.demux():
+                raise_if_cancelled()
                 if packet.size:
                     if failures:
                         packet.is_corrupt, failures = True, 0

@@ -23,8 +23,9 @@ Result = TypeVar("Result")
 def locate_open_file(file: BinaryIO, options: SourceOptions) -> Location:
     if isinstance(_attempt(lambda: file.read(0)), str):
         raise InputError(f'{NAME} is in text mode; open it with "rb"')
+    name = getattr(file, "label", NAME)
     if not (hasattr(file, "seekable") and _attempt(file.seekable)):
-        return Location(NAME, None, True, options, file, partial(_Stream, file))
+        return Location(name, None, True, options, file, partial(_Stream, file))
     start = _attempt(file.tell)
     if not start and (path := _path_of(file)):
         return replace(locate(path, options), given=file)
@@ -35,7 +36,7 @@ def locate_open_file(file: BinaryIO, options: SourceOptions) -> Location:
             f"{NAME} is at its end; call seek(0) first" if start else f"{NAME} is empty"
         )
     view = partial(_View, file, start, size, threading.Lock())
-    return Location(NAME, None, False, options, file, view)
+    return Location(name, None, False, options, file, view)
 
 
 def _attempt(call: Callable[[], Result]) -> Result:

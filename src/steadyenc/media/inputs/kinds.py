@@ -15,6 +15,7 @@ from steadyenc.media.inputs.location import Location, locate
 from steadyenc.media.inputs.options import Input, SourceOptions
 from steadyenc.media.inputs.pipes import PipeFeed
 from steadyenc.media.notices import Notices
+from steadyenc.runtime.cancelling import raise_if_cancelled
 
 
 def locate_input(given: Input, options: SourceOptions, notices: Notices) -> Location:
@@ -50,6 +51,7 @@ def open_file_feed(location: Location, entry: int | None = None) -> FileFeed:
 def _stamped(location: Location, first: int) -> Iterator[tuple[Stamp, Packet]]:
     assert location.pictures is not None
     for number, packet in enumerate(location.pictures.packets(first), first):
+        raise_if_cancelled()
         yield Stamp(number, None, None, 0, number, packet.size, True, False, False), packet
 
 

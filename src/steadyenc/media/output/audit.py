@@ -24,6 +24,7 @@ from steadyenc.media.pyav import LENIENT_TAGS, fraction
 from steadyenc.media.sources.source import Source
 from steadyenc.media.tracks.labels import plain_name, telling_tags
 from steadyenc.media.tracks.track import length_of
+from steadyenc.runtime.cancelling import raise_if_cancelled
 from steadyenc.video import UNSPECIFIED
 
 _ROUNDING_SECONDS = Fraction(3, 1000)  # Matroska and edit lists count milliseconds
@@ -87,6 +88,7 @@ class _Audit:
         frames: list[av.VideoFrame] = []
         self._video.codec_context.thread_count = 1
         for packet in self._output.demux():
+            raise_if_cancelled()
             is_video = packet.stream.index == self._video.index
             if is_video and not frames:
                 frames = self._video.decode(packet)

@@ -53,7 +53,7 @@ def time_scale(frame_rate: Fraction, container: Container) -> int:
     return frame_rate.numerator * -(-_COARSEST_TIME_SCALE // frame_rate.numerator)
 
 
-def _muxer_options(container: Container, is_live: bool, is_file: bool) -> dict[str, str]:
+def muxer_options(container: Container, is_live: bool, is_file: bool) -> dict[str, str]:
     options = {"flush_packets": "1", "max_interleave_delta": "1"} if is_live else {}
     options["fflags"] = "+bitexact"  # or Matroska draws random identifiers
     if container.is_quicktime:
@@ -93,7 +93,7 @@ class Muxer:
         self._flush: Callable[[], None] | None = None
         self._listeners: dict[int, Callable[[Packet], None]] = {}
         self._video_listener: Callable[[bytes], None] = lambda data: None
-        settings = _muxer_options(container, options.live, is_file=isinstance(target, str))
+        settings = muxer_options(container, options.live, is_file=isinstance(target, str))
         with ExitStack() as stack:
             self.input = opened = stack.enter_context(opened_input(source))
             self._output = av.open(target, "w", container.value, container_options=settings)

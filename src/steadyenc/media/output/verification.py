@@ -15,6 +15,7 @@ from steadyenc.media.containers import Container
 from steadyenc.media.inputs.location import is_cover
 from steadyenc.media.output.audit import open_output
 from steadyenc.media.writer_options import WriterOptions
+from steadyenc.runtime.cancelling import raise_if_cancelled
 
 
 def verify(
@@ -38,6 +39,7 @@ def _decode(path: Path, container: Container, frame_count: int) -> tuple[list[st
         streams: list[Stream] = [video, *(s for s in others if s.codec_context is not None)]
         failures, frames = dict.fromkeys(streams, 0), 0
         for packet in output.demux(streams):
+            raise_if_cancelled()
             try:
                 decoded = packet.decode()
             except av.FFmpegError:

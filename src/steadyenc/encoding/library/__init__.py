@@ -1,0 +1,1 @@
+"""Encodes many files, so that the copies can replace their originals."""

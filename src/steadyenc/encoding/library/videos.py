@@ -1,0 +1,191 @@
+"""One video of a batch: whether it is done, which files it may replace, and its encode."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from steadyenc.encoding.keywords import EncodeKeywords
+from steadyenc.encoding.library.layout import Item
+from steadyenc.encoding.library.likeness import losses_of_likeness
+from steadyenc.encoding.library.outcomes import Outcome, Status
+from steadyenc.encoding.library.record import VideoEntry, sha256_of
+from steadyenc.encoding.names import MARK, OtherNames
+from steadyenc.encoding.parsing import parse_settings
+from steadyenc.encoding.result import KEPT_METHOD, EncodeResult
+from steadyenc.encoding.run import run_encode
+from steadyenc.encoding.safe_defaults import TRACK_KEYWORDS, asked_for, settle
+from steadyenc.errors import OutputError
+from steadyenc.media.options import GraveLoss, Notify
+from steadyenc.runtime.destinations import hidden_name, writing
+
+NAME_FIELD = "{name}"
+SIDE_FILES = ("stats", "report")
+
+
+@dataclass(frozen=True)
+class Rules:
+    options: Mapping[str, Any]  # keywords of `encode`, with patterns for the side files
+    skip_existing: bool = False
+    keep_smaller: bool = False
+    copy_others: bool = False
+
+    @property
+    def overwrite(self) -> bool:
+        return bool(self.options.get("overwrite"))
+
+    def side_files(self, item: Item) -> dict[str, Path]:
+        patterns = {kind: self.options[kind] for kind in SIDE_FILES if kind in self.options}
+        return {kind: Path(text.replace(NAME_FIELD, item.name)) for kind, text in patterns.items()}
+
+    def keywords(self, item: Item) -> EncodeKeywords:
+        options = {**self.options, **self.side_files(item), "keep_frames": False}
+        return EncodeKeywords(item.source, item.output, **options)
+
+
+def is_done(item: Item) -> bool:
+    """By the record alone."""
+    entry, record = item.entry, item.record
+    return bool(
+        entry and record.is_unchanged(entry.output) and record.is_same_input(entry, item.source)
+    )
+
+
+def do_video(
+    item: Item,
+    rules: Rules,
+    given: EncodeKeywords,
+    progress: Callable[[str, float], None],
+    notify: Notify,
+) -> Outcome:
+    if rules.skip_existing and (entry := _finished(item, given)):
+        return _outcome(item, entry, Status.EXISTED)
+    earlier = _own_output(item)
+    stamp, digest = item.record.stamp(item.source), sha256_of(item.source)
+    if earlier and item.entry and item.entry.input_sha256 != digest:
+        _set_aside_if_another_video(item, earlier, given, notify)
+    # With --skip-existing, whatever is still under its names by now is its own, or empty.
+    given = replace(
+        given, overwrite=rules.overwrite or bool(item.entry) or any(map(_is_empty, item.names))
+    )
+    settings = settle(given, _free_names(item, earlier, rules), rules.keep_smaller)
+    for file in (item.output, *rules.side_files(item).values()) if item.is_found else ():
+        make_folder(file.parent)
+    result = run_encode(settings, progress, notify)
+    output = result.output or item.output
+    if earlier and earlier != output and _own_output(item):
+        earlier.unlink()  # the new one has another suffix
+    entry = msgspec.structs.replace(
+        _entry(item, output, digest, list(result.losses)),
+        input=stamp,
+        settings={name: getattr(given, name) for name in sorted({*asked_for(given), "preset"})},
+        method=result.method,
+        metric=str(result.metric),
+        mean=float(result.mean),
+        worst=float(result.worst),
+        notes=[*map(str, result.notes), *filter(None, [result.missed])],
+    )
+    item.record.add(entry)
+    status = Status.KEPT if result.method == KEPT_METHOD else Status.ENCODED
+    return _outcome(item, entry, status, result)
+
+
+def _outcome(
+    item: Item, entry: VideoEntry, status: Status, result: EncodeResult | None = None
+) -> Outcome:
+    status = Status.INCOMPLETE if entry.is_incomplete else status
+    return Outcome(item.source, status, entry, item.record.path(entry.output), result)
+
+
+def _entry(item: Item, output: Path, digest: str, losses: list[str]) -> VideoEntry:
+    record = item.record
+    return VideoEntry(
+        input=record.stamp(item.source),
+        input_sha256=digest,
+        output=record.stamp(output),
+        stem=record.key(item.output.with_suffix("")),
+        losses=list(map(str, losses)),
+        is_incomplete=any(isinstance(loss, GraveLoss) for loss in losses),
+    )
+
+
+def _is_empty(path: Path) -> bool:
+    return os.path.isfile(path) and not path.stat().st_size  # noqa: PTH113 (never raises)
+
+
+def _own_output(item: Item) -> Path | None:
+    """What an earlier run wrote for this input's path, if nobody has touched it since."""
+    entry = item.entry
+    return (
+        item.record.path(entry.output) if entry and item.record.is_unchanged(entry.output) else None
+    )
+
+
+def _finished(item: Item, given: EncodeKeywords) -> VideoEntry | None:
+    """A file that the record does not vouch for counts only if it shows the input's video."""
+    entry, record = item.entry, item.record
+    is_same_input = entry is not None and record.is_same_input(entry, item.source)
+    earlier = _own_output(item)
+    if entry and earlier and is_same_input:
+        if entry.input != (stamp := record.stamp(item.source)):
+            record.add(entry := msgspec.structs.replace(entry, input=stamp))
+        return entry
+    strangers = [p for p in item.names if os.path.lexists(p) and p != earlier and not _is_empty(p)]
+    # An output of an input that has changed since is out of date, however alike it looks.
+    for path in strangers if is_same_input or not entry else ():
+        if (losses := _losses_in(path, given)) is None:
+            continue
+        found = _entry(item, path, sha256_of(item.source), losses)
+        if entry and not found.is_incomplete:  # as when a photo manager has added a rating to it
+            found = msgspec.structs.replace(entry, input=found.input, output=found.output)
+        record.add(found)
+        return found
+    if item.output in strangers:
+        raise OutputError(
+            f"{item.output} is there, but is no copy of this video as it is now; move it away"
+        )
+    return None
+
+
+def _losses_in(output: Path, given: EncodeKeywords) -> list[str] | None:
+    keeps_tracks = not set(asked_for(given)) & {*TRACK_KEYWORDS, "share", "strip_metadata"}
+    return losses_of_likeness(parse_settings(given), output, keeps_tracks)
+
+
+def _set_aside_if_another_video(
+    item: Item, earlier: Path, given: EncodeKeywords, notify: Notify
+) -> None:
+    """Cameras use their names again, and by then the output may be the only copy of the first."""
+    if item.entry and not given.overwrite and _losses_in(earlier, given) is None:
+        aside = earlier.with_name(f"{hidden_name(earlier)}.{item.entry.input_sha256[:8]}.replaced")
+        with writing(aside):
+            earlier.replace(aside)
+        notify(f"this is another video than before, so the earlier output is kept as {aside}")
+
+
+def _free_names(item: Item, earlier: Path | None, rules: Rules) -> OtherNames:
+    """The user has named none of these, so a stranger's file under one of them stays."""
+
+    def is_free(path: Path) -> bool:
+        was_ours = MARK in path.suffixes or (item.entry is not None and path == item.names[0])
+        return (
+            path == earlier
+            or (rules.overwrite and was_ours)
+            or _is_empty(path)
+            or not os.path.lexists(path)
+        )
+
+    names = item.other_names
+    by_container = {kind: path for kind, path in names.by_container.items() if is_free(path)}
+    may_copy = names.copy and is_free(names.copy) and (names.by_container or rules.keep_smaller)
+    return OtherNames(by_container, names.copy if may_copy else None)
+
+
+def make_folder(folder: Path) -> None:
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)

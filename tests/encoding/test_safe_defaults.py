@@ -1,0 +1,111 @@
+"""With no options, an output is never larger than its input and loses no track."""
+
+from fractions import Fraction
+
+import av
+import clips
+import pytest
+from media import files
+
+import steadyenc
+
+LEAN = "crf=42:keyint=25:bframes=3"
+SOUND = [("aac", files.beeps(0.8, [0.3]), 0)]
+
+
+def lean(path, count=20, **options):
+    return files.write(path, clips.moving_texture(count, 192, 128), settings=LEAN, **options)
+
+
+def shown(path):
+    with av.open(path) as container:
+        frames = list(container.decode(video=0))
+        return [(round(f.time - frames[0].time, 3), f.to_ndarray().tobytes()) for f in frames]
+
+
+def test_a_lean_input_is_copied_under_its_own_suffix(tmp_path):
+    path = lean(tmp_path / "in.mkv")
+    result = steadyenc.encode(path, preset="ultrafast")
+    assert result.output == tmp_path / "in.steady.mkv" and result.method == "copy"
+    assert result.output.read_bytes() == path.read_bytes()
+    assert (result.frame_count, result.worst) == (20, 100)
+    assert files.names_in(tmp_path) == ["in.mkv", "in.steady.mkv"]
+
+
+@pytest.mark.parametrize("codec", ["libx264", "libx265"])
+@pytest.mark.parametrize(("given", "named"), [("mkv", "mp4"), ("mov", "mkv"), ("ts", "mp4")])
+def test_a_lean_video_goes_into_the_named_container_as_it_is(given, named, codec, tmp_path):
+    path, output = (
+        lean(tmp_path / f"in.{given}", codec=codec, sounds=SOUND),
+        tmp_path / f"o.{named}",
+    )
+    result = steadyenc.encode(path, output, preset="ultrafast")
+    assert result.method == "copy" and not result.losses
+    assert shown(output) == shown(path)
+    assert lead_of_sound(output) == pytest.approx(lead_of_sound(path), abs=0.005)
+
+
+def lead_of_sound(path):
+    return files.beep_times(path)[0] - files.first_frame(path).time
+
+
+def test_a_long_input_is_kept_after_excerpts_alone(tmp_path):
+    stages = set()
+    path = lean(tmp_path / "in.mp4", 200, frame_rate=10)
+    result = steadyenc.encode(path, preset="ultrafast", progress=lambda s, _: stages.add(s))
+    assert result.method == "copy"
+    assert stages == {"trying excerpts", "keeping the original", "done"}
+
+
+@pytest.mark.parametrize("asked", [{"rotate": 180}, {"quality": 93}, {"codec": "hevc"}])
+def test_what_needs_an_encode_gets_one(asked, tmp_path):
+    result = steadyenc.encode(lean(tmp_path / "in.mp4", 5), preset="ultrafast", **asked)
+    assert result.method == "steady"
+
+
+def test_keeping_the_video_still_does_what_was_asked_of_the_tracks(tmp_path):
+    path = lean(tmp_path / "in.mp4")
+    (cues := tmp_path / "a.srt").write_text("1\n00:00:00,100 --> 00:00:00,500\nHello\n")
+    result = steadyenc.encode(path, preset="ultrafast", add_subtitles=cues)
+    assert shown(result.output) == shown(path)
+    assert files.cues_in(result.output) == [(0.1, 0.5, "Hello")]
+
+
+def with_font(container, video):
+    container.add_attachment("a.ttf", "font/ttf", b"glyphs")
+
+
+@pytest.mark.parametrize(
+    ("content", "suffix"),
+    [
+        ({"sounds": SOUND}, ".mp4"),
+        ({"sounds": [("pcm_s16le", *SOUND[0][1:])]}, ".mkv"),
+        ({"prepare": with_font}, ".mkv"),
+    ],
+)
+def test_an_open_container_is_one_that_loses_nothing(content, suffix, tmp_path):
+    path = lean(tmp_path / "in.mkv", **content)
+    result = steadyenc.encode(path, qp=40, preset="ultrafast")
+    assert result.output.suffix == suffix and not result.notes
+    assert files.stream_kinds(result.output) == files.stream_kinds(path)
+
+
+def test_no_input_is_replaced_however_it_was_passed(tmp_path):
+    path = lean(tmp_path / "in.mp4", 3)
+    before = path.read_bytes()
+    with (
+        path.open("rb") as named,
+        open(named.fileno(), "rb", closefd=False) as nameless,
+        pytest.raises(steadyenc.OutputError, match="same file as the input"),
+    ):
+        steadyenc.encode(nameless, path, overwrite=True)
+    assert path.read_bytes() == before
+
+
+def test_sharing_goes_by_the_real_frame_rate(tmp_path):
+    """A few close frames make FFmpeg state 120 fps for this video of 30."""
+    times = [Fraction(n, 120) for n in (0, 1, 2, 3, 5, 7, *range(8, 120, 4))]
+    path = files.write(tmp_path / "in.mp4", files.numbered(len(times)), times=times, frame_rate=120)
+    with av.open(path) as container:
+        assert container.streams.video[0].guessed_rate == 120
+    assert steadyenc.encode(path, share=True, preset="ultrafast").frame_count == len(times)
