@@ -49,7 +49,14 @@ class Request(NamedTuple):
         return name.endswith(("/", os.sep)) or os.path.isdir(name)  # noqa: PTH112 (never raises)
 
     @property
+    def joined(self) -> list[str]:
+        """The inputs, if they make one video."""
+        return list(self.inputs) if self.options["join"] else []
+
+    @property
     def is_batch(self) -> bool:
+        if self.joined:
+            return False
         first = self.inputs[0]
         may_be_walked = first != STANDARD_STREAM and not self.options["image_sequence"]
         is_from_folder = may_be_walked and os.path.isdir(first)  # noqa: PTH112
@@ -61,6 +68,8 @@ def check_names(request: Request) -> None:
         raise SettingsError("inputs and --output are files' names; send to a server with --publish")
     if request.library.copy_others and not request.is_batch:
         raise SettingsError("--copy-others is for a folder of videos; give one, or leave it out")
+    if request.joined and (request.is_into_folder or request.library.needs_batch):
+        raise SettingsError("--join writes one new file; name it with -o, without options for many")
     if request.library.container and request.output is not None and not request.is_batch:
         raise SettingsError("--container is for an output folder; a file's name sets its own")
     if request.as_json and request.output == STANDARD_STREAM:
@@ -92,7 +101,7 @@ def encode_file(request: Request, source: str | Path, output: str | Path | None)
     is_live = is_published or request.options["live"]
     with Display(request.quiet, str(source)) as display:
         result = api.encode(
-            source,
+            request.joined or source,
             output,
             keep_frames=False,
             progress=None if is_live else display.progress,
@@ -127,7 +136,11 @@ def estimate_file(request: Request, source: str | Path, output: str | Path | Non
     check_standard_output()
     with Display(request.quiet) as display:
         estimate = api.estimate(
-            source, output, progress=display.progress, notify=display.notify, **request.options
+            request.joined or source,
+            output,
+            progress=display.progress,
+            notify=display.notify,
+            **request.options,
         )
     if not request.as_json:
         print_lines(closing.estimate_lines(estimate, str(source)))

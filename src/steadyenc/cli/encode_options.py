@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from steadyenc.choices import PRESETS, Codec
-from steadyenc.cli import library_options, service_options
+from steadyenc.cli import edit_options, library_options, service_options
 from steadyenc.cli.sections import switch, value
 from steadyenc.control.one_pass import method_names
 
@@ -55,6 +55,7 @@ SECTIONS: dict[str, list[click.Option]] = {
         switch("--stereo/--no-stereo", "Mix surround sound down to two channels."),
         switch("--strip-metadata/--keep-metadata", "Leave out place, device, date and title."),
     ],
+    "Editing": edit_options.OPTIONS,
     "Many files": library_options.OPTIONS,
     "Checks": [
         switch("--verify", "Decode the whole output, and check its level and buffer."),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import click
 
@@ -28,7 +29,18 @@ ADVICE = {
     "use --strip-metadata": "map_metadata",
     "give the input's name alone": "i input",
     "use --start": "ss start-at",
-    "use --duration": "t to stop-at",
+    "use --duration": "t",
+    "use --end": "to",
+    "use --duration, or --end for a time in the input": "stop-at",
+    "use --loudness, as --loudness -16": "af filter:a loudnorm normalize normalize-mix gain",
+    "name the inputs and add --join": "concat safe",
+    "use --burn-subtitles, with a track, a file or forced": (
+        "subtitle-burned subtitle-forced srt-burn ssa-burn"
+    ),
+    "use --add-subtitles": "srt-file ssa-file",
+    "use --subtitle-encoding": "sub_charenc srt-codeset",
+    "use --title to set the title": "metadata",
+    "use --zone, as --zone 58:00-end=80": "zones",
     "use --fps": "r rate framerate",
     "use --scale or --fit": "s width height maxWidth maxHeight",
     "use --keyint": "g",
@@ -40,6 +52,12 @@ ADVICE = {
     "use -x NAME=VALUE": "x264-params x265-params x264opts svtav1-params encopts svt",
     "leave it out, as steadyenc makes the passes that it needs": "pass two-pass multi-pass",
     "leave it out, as an MP4's index always comes first": "movflags optimize",
+}
+_JOBS = {
+    "concat": "concat",
+    "loudnorm": "loudnorm",
+    "subtitles": "subtitle-burned",
+    "ass": "ssa-burn",
 }
 
 
@@ -55,6 +73,16 @@ def answer_habits(arguments: Sequence[str], parameters: Sequence[click.Parameter
             next(words, None)  # its value, which may start with a dash
         elif (match := re.match(r"--?([^=]+)", word)) and (flag := match[0]) not in ours:
             name = match[1]
+            name = _named_in_value(name, arguments)
             advice = next((text for text, names in ADVICE.items() if name in names.split()), None)
             if advice or f"--{name}" in ours:
                 raise SettingsError(f"there is no option {flag}; {advice or f'use --{name}'}")
+
+
+def _named_in_value(name: str, arguments: Sequence[str]) -> str:
+    """FFmpeg names some jobs in a value, as in -f concat and -vf subtitles=film.srt."""
+    values = [value for flag, value in pairwise(arguments) if flag.lstrip("-") == name]
+    for job, habit in _JOBS.items():
+        if re.search(rf"(?:^|[\],;]){job}(?:$|[=:,])", values[0] if values else ""):
+            return habit
+    return name

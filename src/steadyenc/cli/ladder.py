@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import steadyenc
-from steadyenc.cli import encode_options
+from steadyenc.cli import edit_options, encode_options
 from steadyenc.cli.display import Display, format_clock
 from steadyenc.cli.reporting import print_document, printable
 from steadyenc.cli.sections import SectionedCommand, switch, value
@@ -54,6 +54,7 @@ SECTIONS: dict[str, list[click.Option]] = {
         *_as_in_encode("audio_tracks subtitle_tracks add_subtitles"),
         switch("--stereo", "Leave out the surround renditions."),
     ],
+    "Editing": edit_options.SHARED_OPTIONS,
     "Encoding": _as_in_encode("effort preset deflicker workers work_dir cluster"),
 }
 
@@ -64,12 +65,13 @@ SECTIONS: dict[str, list[click.Option]] = {
     sections=SECTIONS,
     short_help="Write a video for adaptive streaming, by HLS and DASH.",
 )
-@click.argument("source", metavar="INPUT")
-def command(as_json: bool, quiet: bool, **options: Any) -> None:
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+def command(inputs: tuple[str, ...], as_json: bool, quiet: bool, **options: Any) -> None:
     """Encode INPUT at the sizes and bitrates that suit it, into one set of segments with an HLS
     playlist and a DASH manifest, ready for any static web server."""
-    if options["verify"] and options["output"] is None and os.path.isdir(options["source"]):  # noqa: PTH112
-        return _verify(Path(options["source"]), quiet)
+    options["source"] = inputs if inputs[1:] or options["join"] else inputs[0]
+    if options["verify"] and options["output"] is None and os.path.isdir(inputs[0]):  # noqa: PTH112
+        return _verify(Path(inputs[0]), quiet)
     given = {name: choice for name, choice in options.items() if choice not in (None, ())}
     with Display(quiet) as display:
         ladder = steadyenc.ladder(progress=display.progress, notify=display.notify, **given)

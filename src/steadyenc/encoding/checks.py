@@ -18,6 +18,12 @@ from steadyenc.runtime.destinations import check_destinations, check_standard_ou
 def check_streaming(settings: Settings) -> None:
     if settings.writing.verify and settings.output is None and settings.streaming.server:
         raise SettingsError("--verify reads the output again; record one with -o")
+    if settings.editing.zones and (settings.live or settings.method.name != "steady"):
+        raise SettingsError("--zone sets a floor for the method steady, and not live; leave it out")
+    if settings.live and settings.editing.poster:
+        raise SettingsError(
+            "--poster looks at the whole video, which --live never does; leave it out"
+        )
     if settings.live:
         if settings.tuning.structure is not Structure.LOW_DELAY:
             raise SettingsError("--live has no B frames; leave out --structure")
@@ -40,7 +46,7 @@ def refuse_second_reading(settings: Settings, cause: str) -> None:
 def check_outputs(settings: Settings, images: Iterable[Path] = ()) -> None:
     if settings.writes_to_standard_output:
         check_standard_output()
-    others = [*images, settings.tuning.model, *settings.writing.added_subtitles]
+    others = [*images, *settings.other_inputs]
     source = settings.source_path or _descriptor(settings.source)
     inputs = [each for each in (source, *others) if each is not None]
     output = None if settings.writes_to_pipe else settings.output
@@ -48,6 +54,7 @@ def check_outputs(settings: Settings, images: Iterable[Path] = ()) -> None:
         "--output": output,
         "--stats": settings.records.stats,
         "--report": settings.records.report,
+        "--poster": settings.editing.poster,
     }
     check_destinations(inputs, outputs, settings.overwrite)
 

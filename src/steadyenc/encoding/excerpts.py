@@ -141,8 +141,8 @@ def open_excerpts(
 
 
 def _part(name: Input, source: Source, start: Fraction, seconds: Fraction) -> Source:
-    whole = source.options
-    options = replace(whole, start_seconds=whole.start_seconds + start, duration_seconds=seconds)
+    from_seconds = source.programme.input_time(start)
+    options = replace(source.options, start_seconds=from_seconds, duration_seconds=seconds)
     return open_source(name, options)
 
 

@@ -28,6 +28,16 @@ class InputVideo(NamedTuple):
 
 def read_input_video(source: Source) -> InputVideo | None:
     """None for bare pictures and images, whose size says nothing."""
+    packets, video = [], None
+    for part, offset in zip(source.parts(), source.part_offsets, strict=True):
+        if (found := _read_part(part)) is None:
+            return None
+        video = video or found
+        packets += [p._replace(time_seconds=p.time_seconds + float(offset)) for p in found.packets]
+    return video and video._replace(packets=packets)
+
+
+def _read_part(source: Source) -> InputVideo | None:
     options = source.options
     is_trimmed = options.start_seconds or options.duration_seconds
     # Packets that state no times cannot be told to be within a part.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 
 from steadyenc.encoding.arguments import FileName
+from steadyenc.encoding.edit_options import EditKeywords
 from steadyenc.encoding.encoder_options import EncoderKeywords
 from steadyenc.encoding.live_options import LiveKeywords
 from steadyenc.encoding.method_options import MethodKeywords
@@ -20,6 +21,7 @@ from steadyenc.media import Input
 class EncodeKeywords(
     WorkKeywords,
     RecordKeywords,
+    EditKeywords,
     TrackKeywords,
     PictureKeywords,
     LiveKeywords,

@@ -9,6 +9,7 @@ from dataclasses import replace
 from steadyenc.codecs.registry import default_codec, spec_of
 from steadyenc.encoding import sharing
 from steadyenc.encoding.checks import refuse_second_reading
+from steadyenc.encoding.editing import check_against_source
 from steadyenc.encoding.result import format_picture
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.spooling import spooled
@@ -24,6 +25,7 @@ def open_settled(
         source = stack.enter_context(open_source(settings.source, settings.reading, notify))
         if not source.is_repeatable:
             refuse_second_reading(settings, "these frames can be read only once")
+        check_against_source(settings, source)
 
         def read_as(options: SourceOptions) -> Source:
             if options == source.options:

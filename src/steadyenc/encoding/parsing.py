@@ -8,6 +8,12 @@ from pathlib import Path
 
 from steadyenc.encoding.arguments import flag, parse_path
 from steadyenc.encoding.checks import check_streaming
+from steadyenc.encoding.edit_options import (
+    parse_editing,
+    split_inputs,
+    with_edit,
+    with_sound_and_title,
+)
 from steadyenc.encoding.encoder_options import parse_encoder
 from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.live_options import parse_streaming
@@ -28,6 +34,8 @@ from steadyenc.media.publishing.address import is_server_address
 
 def parse_settings(given: EncodeKeywords) -> Settings:
     """Raises a SteadyencError at the first fault, and changes nothing on disk."""
+    first, joined = split_inputs(given.source, given.join)
+    given = replace(given, source=first)
     _refuse_addresses(given)
     given = _with_publishing_defaults(given) if given.publish is not None else given
     may_scale = _may_scale(given)
@@ -48,8 +56,12 @@ def parse_settings(given: EncodeKeywords) -> Settings:
         output=output,
         writes_to_standard_output=writes_to_standard_output,
         container=container,
-        reading=parse_reading(given, method, upright, live),
-        writing=parse_writing(given, live, overwrite, bool(given.share), given.size is not None),
+        reading=with_edit(
+            parse_reading(given, method, upright, live), given, joined, bool(given.add_subtitles)
+        ),
+        writing=with_sound_and_title(
+            parse_writing(given, live, overwrite, bool(given.share), given.size is not None), given
+        ),
         budget=parse_budget(given, method, encoder.codec, live),
         method=method,
         tuning=tuning,
@@ -57,6 +69,7 @@ def parse_settings(given: EncodeKeywords) -> Settings:
         streaming=parse_streaming(given, method),
         resources=parse_resources(given),
         records=parse_records(given),
+        editing=parse_editing(given),
         live=live,
         share=bool(given.share),
         chooses_sound=chooses_sound(given),

@@ -12,6 +12,7 @@ from steadyenc.codecs.qp_scale import COMMON_SCALE
 from steadyenc.codecs.registry import spec_of
 from steadyenc.encoding.advice import advice
 from steadyenc.encoding.checks import check_outputs
+from steadyenc.encoding.editing import write_poster
 from steadyenc.encoding.keeping import Attempt, Kept, Outgrown, keeper_for
 from steadyenc.encoding.make_job import make_job, writer_options
 from steadyenc.encoding.opening import open_settled
@@ -66,6 +67,8 @@ def run_encode(
                 notes.forget_losses()
             for line in advice(settings, job, recorder.summary(), size_bytes):
                 notes.add(line)
+        with removed_if_cancelled(settings.output, settings.records.stats):
+            write_poster(settings.editing, source, settings.overwrite)
         if settings.records.report and settings.output:
             from steadyenc.measuring.run import report_encode
 

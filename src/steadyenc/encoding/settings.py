@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from steadyenc.choices import Codec
+from steadyenc.encoding.edit_options import Editing
 from steadyenc.encoding.encoder_options import EncoderChoices
 from steadyenc.encoding.live_options import Streaming
 from steadyenc.encoding.method_options import Tuning
@@ -33,6 +34,7 @@ class Settings:
     streaming: Streaming
     resources: Resources
     records: Records
+    editing: Editing
     live: bool
     share: bool
     chooses_sound: bool  # to suit the budget, for sharing
@@ -45,6 +47,13 @@ class Settings:
     @property
     def source_path(self) -> Path | None:
         return self.source if isinstance(self.source, Path) else None
+
+    @property
+    def other_inputs(self) -> list[Path]:
+        """The files that are read beside the source, which no output may replace."""
+        edit = self.reading.edit
+        files = (*edit.joined, edit.burned, self.tuning.model, *self.writing.added_subtitles)
+        return [file for file in files if isinstance(file, Path)]
 
     @property
     def rereading_options(self) -> dict[str, str]:
@@ -62,7 +71,10 @@ class Settings:
     @property
     def spools(self) -> bool:
         """Whether an input that is a pipe is first saved whole."""
-        return bool(self.rereading_options)
+        edit = self.reading.edit
+        burns_track = isinstance(edit.burned, int | str)
+        is_edited = edit.cuts or burns_track or self.editing.poster or self.writing.loudness_lufs
+        return bool(self.rereading_options or (is_edited and not self.live))
 
     @property
     def writes_to_pipe(self) -> bool:
@@ -86,6 +98,7 @@ class Settings:
                 codec, audio="none", subtitle_tracks=(), strip_metadata=True, overwrite=True
             ),
             records=Records(),
+            editing=Editing(),
             overwrite=True,
             keeping=None,
         )

@@ -9,9 +9,10 @@ from steadyenc.media.writer_options import WriterOptions
 from steadyenc.runtime.atomic import atomic_output, check_output
 
 if TYPE_CHECKING:
+    from steadyenc.media.editing.opening import open_source
     from steadyenc.media.output.overhead import Overhead, measure_overhead
     from steadyenc.media.output.writer import Writer, open_writer
-    from steadyenc.media.sources.source import Source, open_source
+    from steadyenc.media.sources.source import Source
 
 __all__ = [
     "Container",
@@ -36,7 +37,7 @@ _MODULES = {
     "Overhead": "output.overhead",
     "measure_overhead": "output.overhead",
     "Source": "sources.source",
-    "open_source": "sources.source",
+    "open_source": "editing.opening",
     "Writer": "output.writer",
     "open_writer": "output.writer",
 }

@@ -10,6 +10,7 @@ from av.container import Container
 from av.packet import PktSideDataT, packet_sidedata_type_from_literal
 from av.sidedata.sidedata import Type
 from av.stream import Stream
+from av.subtitles.subtitle import BitmapSubtitle
 
 from steadyenc.errors import EncoderError
 from steadyenc.libraries import REINSTALL_ADVICE, load_bundled
@@ -22,6 +23,7 @@ _PARAMETERS_SIDE_DATA, _PARAMETERS_SIDE_DATA_COUNT = 32, 40
 _PARAMETERS_CHROMA_LOCATION = 116  # in 62; the PyAV that bundles 63 has a property for it
 _FRAME_POINTER = 3 * _WORD  # in PyAV's object, after Python's header and a table of methods
 _FRAME_WIDTH = 104
+_RECTANGLE_PALETTE = 32  # AVSubtitleRect's data[1]
 _MOST_HDR10_PLUS_BYTES = 907  # AV_HDR_PLUS_MAX_PAYLOAD_SIZE
 
 
@@ -37,21 +39,34 @@ def _pointer_at(address: int) -> int:
     return ctypes.c_void_p.from_address(address).value or 0
 
 
-def _wrapped(wrapper: object, next_field: object, class_getter: str) -> int:
+def _pointer_before(wrapper: object, next_field: object) -> int:
     """PyAV's objects differ between releases, but each keeps its pointer before a known field."""
     words = list(
         (ctypes.c_size_t * (type(wrapper).__basicsize__ // _WORD)).from_address(id(wrapper))
     )
-    get_class = getattr(load_bundled("avformat"), class_getter)
-    get_class.restype = ctypes.c_void_p
     address: int = words[words.index(id(next_field)) - 1] if id(next_field) in words else 0
-    if not address or _pointer_at(address) != get_class():
-        raise _unknown_layout()
     return address
 
 
 def _unknown_layout() -> EncoderError:
     return EncoderError(f"this build of PyAV is laid out in an unknown way; {REINSTALL_ADVICE}")
+
+
+def _wrapped(wrapper: object, next_field: object, class_getter: str) -> int:
+    get_class = getattr(load_bundled("avformat"), class_getter)
+    get_class.restype = ctypes.c_void_p
+    if not (address := _pointer_before(wrapper, next_field)) or _pointer_at(address) != get_class():
+        raise _unknown_layout()
+    return address
+
+
+def subtitle_palette(bitmap: BitmapSubtitle) -> bytes:
+    """Blue, green, red and opacity for each of its colours."""
+    address = _pointer_before(bitmap, bitmap.type)
+    fields = [bitmap.x, bitmap.y, bitmap.width, bitmap.height, bitmap.nb_colors]
+    if not address or list((ctypes.c_int * len(fields)).from_address(address)) != fields:
+        raise _unknown_layout()
+    return ctypes.string_at(_pointer_at(address + _RECTANGLE_PALETTE), 4 * bitmap.nb_colors)
 
 
 def format_context(container: Container) -> ctypes.c_void_p:

@@ -11,11 +11,11 @@ from typing import Literal
 
 from steadyenc.choices import Codec
 from steadyenc.errors import InputError, SettingsError
-from steadyenc.media.languages import language_code
+from steadyenc.media.languages import language_tag
 from steadyenc.vbv import BufferLimit
 
 DEFAULT_TRACK = "default"
-# Numbers among the tracks of one kind, from 0; language codes; or DEFAULT_TRACK. None is all.
+# Numbers among the tracks of one kind, from 0; language tags; or DEFAULT_TRACK. None is all.
 TrackChoice = tuple[int | str, ...] | None
 
 
@@ -34,6 +34,8 @@ class WriterOptions:
     stereo: bool = False  # mix down what has more than two channels
     strip_metadata: bool = False  # keep only the tags that playing needs
     other_tracks: bool = True  # keep further video, data, and sound that cannot be decoded
+    loudness_lufs: float | None = None
+    title: str | None = None
     verify: bool = False  # decode the whole file before it takes its name
     buffer: BufferLimit | None = None  # that `verify` holds the video against
 
@@ -52,7 +54,7 @@ def parse_tracks(value: str | int | Iterable[str | int], option: str) -> TrackCh
 def _parse_track(word: str, option: str) -> int | str:
     if word.isdecimal():
         return int(word)
-    if choice := word if word == DEFAULT_TRACK else language_code(word):
+    if choice := word if word == DEFAULT_TRACK else language_tag(word):
         return choice
     raise SettingsError(
         f"{option} {word!r} is no track number or language; give a list such as 0,2 or eng,fr, "

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from av.video.stream import VideoStream
 
 from steadyenc.media.inputs.feeds import Packet
-from steadyenc.media.metadata.frame_data import VALID_TRIPLET, caption_triplets
+from steadyenc.media.metadata.captions import VALID_TRIPLET, caption_triplets
 from steadyenc.media.native import stream_side_data
 from steadyenc.media.side_data import HDR10_PLUS, side_data_finder
 

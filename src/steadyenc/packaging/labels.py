@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from av.stream import Disposition, Stream
 
-from steadyenc.media.languages import UNDETERMINED, language_code, language_of
+from steadyenc.media.languages import UNDETERMINED, language_tag
+from steadyenc.media.subtitles.files import SubtitleFile
 
 LONGEST_NAME = 120  # characters; a menu shows far fewer
 _NOT_TEXT = ("Cc", "Cs", "Cn", "Zl", "Zp")  # controls and line ends, and what XML cannot hold
@@ -26,7 +26,7 @@ class Label:
     is_for_blind: bool = False
 
 
-def label_of(stream: Stream, fallback_name: str) -> Label:
+def label_of(stream: Stream | SubtitleFile, fallback_name: str) -> Label:
     tags = {key.lower(): value for key, value in stream.metadata.items()}
     disposition = stream.disposition
     language, language_name = _language(tags.get("language", ""))
@@ -66,13 +66,11 @@ def _one_line(text: str) -> str:
 
 
 def _language(stated: str) -> tuple[str | None, str | None]:
-    """The tag, with the shortest code as BCP 47 asks, and the language's name in English."""
+    """The tag, and the language's name in English, as Portuguese (BR)."""
     from iso639 import Lang  # its tables take a moment to load
 
-    code = language_code(language_of({"language": stated.strip() or UNDETERMINED}))
-    if code in (None, UNDETERMINED):
+    tag = language_tag(stated.strip() or UNDETERMINED)
+    if tag is None or tag == UNDETERMINED:
         return None, None
-    language = Lang(code)
-    details = re.fullmatch(r"[a-z]+((?:[-_][a-z0-9]{2,8}){1,3})", stated.strip(), re.IGNORECASE)
-    ending = details[1].replace("_", "-") if details else ""
-    return f"{language.pt1 or language.pt2t}{ending}", str(language.name)
+    code, *details = tag.split("-")
+    return tag, f"{Lang(code).name} ({', '.join(details)})" if details else str(Lang(code).name)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from steadyenc.analysis.layout import Analysis
 from steadyenc.analysis.scan import no_frames_error, scan
 from steadyenc.choices import Effort
+from steadyenc.encoding.editing import check_against_source, poster_of
 from steadyenc.encoding.picture_search.sizes import Size
 from steadyenc.encoding.recorder import Notes
 from steadyenc.errors import InputError
@@ -116,7 +117,14 @@ class _Run:
         work = self._stack.enter_context(
             open_work(folder, settings.work_directory, self.source, self.say)
         )
-        check_destinations([settings.source], {"--report": settings.report}, settings.overwrite)
+        editing, inputs = (
+            settings.encoding.editing,
+            [settings.source, *settings.encoding.other_inputs],
+        )
+        check_destinations(
+            inputs, {"--report": settings.report, "--poster": editing.poster}, settings.overwrite
+        )
+        check_against_source(settings.encoding, self.source)
         # Tracks come first, so that a fault in one shows before the long work.
         wanted_sounds = plan_sounds(self.source, writing, self.say)
         wanted_texts = choose_subtitles(self.source, writing, self.say)
@@ -162,6 +170,12 @@ class _Run:
             with output_errors(settings.report):
                 report.write(work.staging / "report.html", result, choice.curves)
             pages[work.staging / "report.html"] = settings.report
+        if editing.poster:
+            with output_errors(editing.poster):
+                (work.staging / "poster").write_bytes(
+                    poster_of(editing, self.source, editing.poster)
+                )
+            pages[work.staging / "poster"] = editing.poster
         work.check_source()
         raise_if_cancelled()
         install(work.staging, folder, settings.overwrite, pages)

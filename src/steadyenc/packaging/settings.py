@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 from steadyenc import units
 from steadyenc.choices import Codec, Effort
 from steadyenc.encoding.arguments import FileName, flag, parse_path, parsed
+from steadyenc.encoding.edit_options import SharedEditKeywords, split_inputs
 from steadyenc.encoding.encoder_options import parse_codec_name
 from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.parsing import parse_settings
@@ -35,8 +36,8 @@ FILE_SUFFIXES = (".m3u8", ".mpd", ".mp4", ".mkv", ".mov", ".webm", ".ts")
 
 
 @dataclass(frozen=True)
-class LadderKeywords(WorkKeywords):
-    source: FileName
+class LadderKeywords(WorkKeywords, SharedEditKeywords):
+    source: FileName | Sequence[FileName]
     output: FileName | None = None
     _: KW_ONLY
     rungs: str | Iterable[str] | None = None
@@ -104,10 +105,10 @@ def without_foreign_advice(note: str) -> str:
 
 def parse_ladder_settings(given: LadderKeywords) -> LadderSettings:
     """Raises a SteadyencError at the first fault, and changes nothing on disk."""
-    source = parse_path(given.source, "the input")
+    source = parse_path(split_inputs(given.source, given.join)[0], "the input")
     segment_seconds = _parse_segment(given.segment)
     names = [] if given.codec is None else _split(given.codec)
-    encoding = _parse_encoding(given, source, segment_seconds)
+    encoding = _parse_encoding(given, segment_seconds)
     if given.verify and given.plan:
         raise SettingsError("--verify needs the files that --plan leaves out; give only one")
     return LadderSettings(
@@ -127,12 +128,12 @@ def parse_ladder_settings(given: LadderKeywords) -> LadderSettings:
     )
 
 
-def _parse_encoding(given: LadderKeywords, source: Path, segment_seconds: Fraction) -> Settings:
+def _parse_encoding(given: LadderKeywords, segment_seconds: Fraction) -> Settings:
     if str(given.audio).strip().lower() == "copy":
         raise SettingsError("a ladder's sound is always encoded; give --audio a bitrate, or none")
     names = {field.name for field in fields(EncodeKeywords)} - set(OWN_KEYWORDS)
     same = {name: v for name, v in vars(given).items() if name in names and v is not None}
-    settings = parse_settings(EncodeKeywords(source, STAND_IN, fixed_gop=True, **same))
+    settings = parse_settings(EncodeKeywords(given.source, STAND_IN, fixed_gop=True, **same))
     keyint = units.Keyint(seconds=segment_seconds)
     return replace(settings, encoder=replace(settings.encoder, keyint=keyint))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,17 +20,17 @@ from steadyenc.media.notices import Notices
 from steadyenc.media.options import Notify
 from steadyenc.media.output.fates import sound_fate
 from steadyenc.media.sound.forms import AAC, SoundForm
-from steadyenc.media.sound.tracks import ConvertedAudio
-from steadyenc.media.tracks.selection import choose_streams
+from steadyenc.media.sound.remade import RemadeAudio
+from steadyenc.media.sound.splicing import UndecodableSound
+from steadyenc.media.tracks.reels import number_of
+from steadyenc.media.tracks.selection import chosen_sounds
 from steadyenc.packaging.fragments import pts_of, write_fragments
 from steadyenc.packaging.labels import Label, distinct, label_of
 from steadyenc.packaging.renditions import AudioRendition, Segment
-from steadyenc.packaging.tracks import timed_packets, whole_window
 
 AAC_LC, AAC_FRAME_SAMPLES = "mp4a.40.2", 1024
 USUAL_STEREO_BPS = 128_000  # within the 32 to 160 kbit/s of Apple's rules
 HIGHEST_RATE = 48_000  # not every player takes more
-LEAST_TELLING_PACKETS = 8  # so many with no sound out of them, and the decoder has failed
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Sound:
     form: SoundForm
     channels: int
     bitrate_bps: int
+    loudness_lufs: float | None = None
 
     @property
     def name(self) -> str:
@@ -56,12 +58,11 @@ class EncodedSound(NamedTuple):
 def plan_sounds(source: Source, options: WriterOptions, notify: Notify) -> list[Sound]:
     """The tracks that `encode` would convert for an MP4."""
     stereo_bps = options.audio if isinstance(options.audio, int) else USUAL_STEREO_BPS
-    choice = () if options.audio == "none" else options.audio_tracks
     numbers, labels, forms = [], [], []
     with source.location.open() as container:
-        streams, asked = container.streams.audio, replace(options, audio=stereo_bps)
-        for stream in choose_streams(streams, choice, "--audio-tracks", notify):
-            number, fate = streams.index(stream), sound_fate(stream, source, Container.MP4, asked)
+        asked = replace(options, audio=stereo_bps)
+        for stream in chosen_sounds(source, container, options, notify):
+            number, fate = number_of(stream), sound_fate(stream, source, Container.MP4, asked)
             if fate.form is None:
                 notify(f"left out sound track {number} of {source.name}, which cannot be decoded")
                 continue
@@ -73,7 +74,7 @@ def plan_sounds(source: Source, options: WriterOptions, notify: Notify) -> list[
         layouts = {AAC.layout_for(form, stereo) for stereo in (True, options.stereo)}
         for channels in sorted(av.AudioLayout(layout).nb_channels for layout in layouts):
             bitrate_bps = stereo_bps * max(channels, 2) // 2
-            sounds.append(Sound(number, label, form, channels, bitrate_bps))
+            sounds.append(Sound(number, label, form, channels, bitrate_bps, options.loudness_lufs))
     return sounds
 
 
@@ -116,18 +117,12 @@ def _encode_sound(
     """
     what = f"sound track {sound.number} of {source.name}"
     with source.location.open() as container, av.open(f"file:{path}", "w", "mp4") as output:
-        stream, timeline = container.streams.audio[sound.number], source.timeline
-        track = ConvertedAudio(
-            stream,
-            output,
-            sound.bitrate_bps,
-            whole_window(source, container),
-            lambda seconds: notices.damage(what, seconds + timeline.origin - timeline.zero),
-            form=sound.form,
-            stereo=sound.channels <= 2,
-            least_seconds=video_seconds,
+        stream = (source.holder_of("audio") or container).streams.audio[sound.number]
+        spec = AAC.spec_for(sound.form, sound.bitrate_bps, stereo=sound.channels <= 2)
+        track = RemadeAudio(
+            source, stream, output, spec, sound.loudness_lufs, notices, video_seconds
         )
-        rate, end_ticks = track.stream.codec_context.sample_rate, 0
+        rate, end_ticks = spec.rate, 0
 
         def write(packets: Iterable[Packet]) -> None:
             nonlocal end_ticks
@@ -137,15 +132,14 @@ def _encode_sound(
                 end_ticks = pts_of(packet) + (packet.duration or 0)
                 output.mux_one(packet)
 
-        taken_count = 0
-        for _, packet, time in timed_packets(container, {stream.index: track}):
-            write(track.take(packet, time))
-            taken_count += time >= 0
-            report_share(min(max(float(time / video_seconds), 0), 1))
-        if taken_count >= LEAST_TELLING_PACKETS and not end_ticks:
+        try:
+            for second in range(1, math.ceil(video_seconds)):
+                write(track.until(Fraction(second)))
+                report_share(float(second / video_seconds))
+            write(track.finish(video_seconds))
+        except UndecodableSound:
             notices.say(f"left out {what}, which cannot be decoded")
             return None
-        write(track.finish())
     if track.losses:
         notices.say(f"not kept of {what}: {', '.join(sorted(track.losses))}")
     return Fraction(end_ticks, rate)

@@ -12,10 +12,10 @@ import av
 import numpy as np
 
 from steadyenc.encoding.picture_search.sizes import Size, display_size
+from steadyenc.media.subtitles.cues import Cue, Run, Words
 from steadyenc.packaging.renditions import IMAGE_SUFFIX, ImageRendition, Segment
-from steadyenc.packaging.subtitles import Cue, webvtt
-from steadyenc.report.pictures import Pixels, rgb
-from steadyenc.report.pictures import _jpeg as jpeg
+from steadyenc.packaging.subtitles import webvtt
+from steadyenc.report.pictures import Pixels, jpeg, rgb
 from steadyenc.video import Frame, Picture, VideoFormat
 
 INDEX_NAME = "thumbnails.vtt"
@@ -105,5 +105,6 @@ def thumbnail_index(images: ImageRendition, end_seconds: Fraction) -> bytes:
         end = step * (number + 1) if number + 1 < images.tile_count else 1000 * end_seconds
         address = f"{images.folder.name}/{sheet + 1}{IMAGE_SUFFIX}"
         region = f"{column * width},{row * height},{width},{height}"
-        cues.append(Cue(step * number, math.ceil(end), "", f"{address}#xywh={region}"))
+        words = Words((Run(f"{address}#xywh={region}"),))
+        cues.append(Cue(Fraction(step * number, 1000), Fraction(math.ceil(end), 1000), words))
     return webvtt(INDEX_HEADER, cues)

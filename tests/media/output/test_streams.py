@@ -184,11 +184,3 @@ def test_the_overhead_is_a_tight_bound(film, suffix, codec, tmp_path):
     assert overhead.frame_count == len(PICTURES)
     assert writer.file_bytes == output.stat().st_size
     assert 0 <= bound - writer.file_bytes <= 1000
-
-
-def test_subtitles_from_before_utf8_are_converted(tmp_path):
-    def add(container, video):
-        return files.subtitle_packets(container, CUES[:1], encoding="cp1252")
-
-    convert(files.write(tmp_path / "in.mkv", PICTURES, prepare=add), tmp_path / "out.mp4")
-    assert files.cues_in(tmp_path / "out.mp4") == CUES[:1]

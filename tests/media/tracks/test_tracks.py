@@ -12,8 +12,6 @@ from media.remux import convert
 
 from steadyenc.choices import Codec
 from steadyenc.errors import InputError, SettingsError
-from steadyenc.media.subtitles.cues import webvtt_text, words_only
-from steadyenc.media.subtitles.files import open_subtitle_file
 from steadyenc.media.writer_options import parse_tracks
 
 PICTURES = files.numbered(25)
@@ -83,8 +81,8 @@ def loudness(samples, rate, pitch):
     ("text", "choice"),
     [
         ("0, 2", (0, 2)),
-        ("de,deu,GER,German,de-AT", ("ger",)),
-        (["ja", 1], ("jpn", 1)),
+        ("de,deu,GER,German,de-at", ("de", "de-AT")),
+        (["ja", 1], ("ja", 1)),
         ("None", ()),
         ("all", None),
     ],
@@ -100,16 +98,16 @@ def test_what_names_no_track_is_refused(text):
 
 
 def test_tracks_come_in_the_order_asked_for(film, tmp_path):
-    choices = {"audio_tracks": (2, "ger"), "subtitle_tracks": ("fre", "spa")}
+    choices = {"audio_tracks": (2, "de"), "subtitle_tracks": ("fr", "es")}
     (notice,) = convert(film, tmp_path / "out.mkv", writing=choices)
-    assert "spa matches no track; the input has 0 (eng), 1 (fra)" in notice
+    assert "es matches no track; the input has 0 (eng), 1 (fra)" in notice
     assert languages(tmp_path / "out.mkv", "audio") == ["jpn", "ger"]
     assert languages(tmp_path / "out.mkv", "subtitle") == ["fra"]
     with av.open(tmp_path / "out.mkv") as container:
         assert [bool(stream.disposition) for stream in container.streams.audio] == [True, False]
 
 
-@pytest.mark.parametrize("choice", [(3,), ("spa",)])
+@pytest.mark.parametrize("choice", [(3,), ("es",)])
 def test_sound_that_is_not_there_is_refused(film, choice, tmp_path):
     with pytest.raises(InputError, match=r"has 0 \(eng\), 1 \(ger\), 2 \(jpn\)"):
         convert(film, tmp_path / "out.mp4", writing={"audio_tracks": choice})
@@ -154,7 +152,7 @@ def test_subtitles_are_added_as_they_are_saved(silent, suffix, encoding, ending,
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (SUBRIP.encode("cp1252", "replace"), "save it as UTF-8"),
+        (SUBRIP.encode("cp1252", "replace"), "--subtitle-encoding film.srt="),
         (b"", "SubRip"),
         (b"Hello", "SubRip"),
     ],
@@ -164,38 +162,6 @@ def test_subtitle_files_that_cannot_be_read_are_refused(silent, data, cause, tmp
     with pytest.raises(InputError, match=cause):
         convert(silent, tmp_path / "out.mp4", writing={"added_subtitles": (path,)})
     assert files.names_in(tmp_path) == ["film.srt"]
-
-
-@pytest.mark.parametrize(
-    ("name", "language"),
-    [
-        ("cat.srt", None),
-        ("cat.pt-BR.srt", "por"),
-        ("cat.en.hi.srt", "eng"),
-        ("cat.hi.srt", "hin"),
-        ("2_English.srt", "eng"),
-        ("my-words.srt", None),
-        ("Catch.The.Man.srt", None),
-    ],
-)
-def test_a_files_name_gives_its_language(name, language, tmp_path):
-    (tmp_path / name).write_text(SUBRIP, "utf-8")
-    file = open_subtitle_file(tmp_path / name, "videos/cat.mp4")
-    assert file.stream.language == language
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        (rb"{\p1}m 0 0 l 100 0{\p0}", None),
-        (rb"{\pos(1,2)\p4\i1}m 0 0{\c&HFF&}l 9 9{\p0}Sign", "<i>Sign</i>"),
-        (rb"{\pbo2}One{a remark}\htwo", "One\N{NO-BREAK SPACE}two"),
-        (rb"a < b{\b1\bord2}\N\N-->{\r}&", "a &lt; b<b>\n--&gt;</b>&amp;"),
-    ],
-)
-def test_only_words_become_words(text, words):
-    event = words_only(b"0,0,Default,,0,0,0,," + text).event
-    assert (webvtt_text(event) if event else None) == words
 
 
 def test_drawings_do_not_reach_mp4(silent, tmp_path):

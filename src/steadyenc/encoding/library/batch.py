@@ -41,8 +41,9 @@ def check_options(layout: Layout, rules: Rules) -> None:
     """A fault in the options ends the batch at once. One that depends on a file fails that file."""
     if rules.skip_existing and rules.overwrite:
         raise SettingsError("--skip-existing keeps what --overwrite replaces; give only one")
-    if len(layout.items) > 1 and "add_subtitles" in rules.options:
-        raise SettingsError("--add-subtitles belongs to one video; encode that one alone")
+    for keyword in ("add_subtitles", "poster") if len(layout.items) > 1 else ():
+        if keyword in rules.options:
+            raise SettingsError(f"{flag(keyword)} belongs to one video; encode that one alone")
     for kind in SIDE_FILES:
         if len(layout.items) > 1 and NAME_FIELD not in rules.options.get(kind, NAME_FIELD):
             raise SettingsError(f"with several inputs, put {NAME_FIELD} in the name of --{kind}")

@@ -65,7 +65,7 @@ class Converter:
         if plan.tone_map:
             picture = tone_map(picture, plan.tone_map, plan.format.bit_depth)
         if any(plan.orientation):
-            picture = Picture(*(_turn(plane, plan.orientation) for plane in picture))
+            picture = Picture(*(turned(plane, plan.orientation) for plane in picture))
         return picture
 
     def _size_for(self, frame: VideoFrame) -> tuple[int, int]:
@@ -136,7 +136,7 @@ class Converter:
         return Picture(place(picture.y, 2, black), *chroma)
 
 
-def _turn(plane: Plane, orientation: Orientation) -> Plane:
+def turned(plane: Plane, orientation: Orientation) -> Plane:
     plane = plane.T if orientation.transposes else plane
     rows, columns = (-1 if flips else 1 for flips in orientation[:0:-1])
     return np.ascontiguousarray(plane[::rows, ::columns])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import av
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
@@ -15,7 +15,7 @@ from steadyenc.media.frames.reader import Reader
 from steadyenc.media.inputs.feeds import FileFeed, Mark, Packet, Stamp, packet_of
 from steadyenc.media.notices import Notices
 from steadyenc.runtime.sent_once import Reused
-from steadyenc.video import Frame, VideoFormat
+from steadyenc.video import Frame, FrameSource, VideoFormat
 
 _FRAMES_AFTER = 1  # a frame's duration needs the next frame
 _PACKETS_AFTER = 2  # some codecs give a packet's frame only once they have seen later packets
@@ -90,6 +90,10 @@ def _decoder_settings(decoder: VideoCodecContext) -> dict[str, Any]:
         except UnicodeDecodeError:  # a tag that is a number, such as raw video's
             continue
     return {name: value for name, value in settings.items() if value is not None}
+
+
+class TravellingFrames(FrameSource, Protocol):
+    def close(self) -> None: ...
 
 
 class Piece:

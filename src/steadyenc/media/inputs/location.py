@@ -21,6 +21,7 @@ from steadyenc.errors import InputError, SettingsError
 from steadyenc.media.inputs.options import Input, RawVideo, SourceOptions
 from steadyenc.media.options import STANDARD_STREAM
 from steadyenc.media.pyav import LENIENT_TAGS
+from steadyenc.media.track_headers.full_languages import read_full_languages
 
 LONGEST_SIDE = 16384
 MOST_LUMA_SAMPLES = 8192 * 4352  # level 6.2, the highest of both codecs
@@ -91,6 +92,8 @@ class Location:
             )
         except av.FFmpegError as error:
             raise InputError(self._explain()) from error
+        if self.path and not self.is_pipe:
+            read_full_languages(container, self.path)
         return container
 
     def _explain(self) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from os import PathLike
 from typing import Any, BinaryIO
 
 from steadyenc.media.filters.options import BLACK, Cropping, Deinterlace, Denoise, Rgb, Scan
+from steadyenc.media.inputs.edits import Edit
 
 # A name, "-" for standard input, an open binary file, or NumPy or PyAV frames.
 Input = str | PathLike[str] | BinaryIO | Iterable[Any]
@@ -49,3 +50,5 @@ class SourceOptions:
     array_format: str | None = None  # of NumPy frames, in FFmpeg's words; None goes by the shape
     scan: Scan | None = None  # what an earlier opening found, which spares this one the survey
     without_grain: bool = False  # leave out the film grain that a decoder is asked to add
+    edit: Edit = field(default_factory=Edit)  # with one, `duration_seconds` counts what is kept
+    may_seek: bool = True  # to the start; times say nothing of the place where a clock jumps

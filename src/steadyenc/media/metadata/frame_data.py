@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import islice
 
@@ -12,6 +12,7 @@ from steadyenc.choices import Codec
 from steadyenc.codecs.embedding import SideData
 from steadyenc.codecs.registry import spec_of
 from steadyenc.media.inputs.feeds import Stamp
+from steadyenc.media.metadata.captions import CAPTIONS, joined_captions, resumed_captions
 from steadyenc.media.metadata.dolby_vision import reframed
 from steadyenc.media.metadata.picture import (
     CHANGED,
@@ -24,7 +25,6 @@ from steadyenc.media.pyav import fraction
 from steadyenc.media.side_data import ATSC_PROVIDER, HDR10_PLUS, side_data_finder
 from steadyenc.media.sources.source import Source
 
-_CAPTIONS = ATSC_PROVIDER + b"GA94\x03"
 _ACTIVE_FORMAT = ATSC_PROVIDER + b"DTG1"
 # T.35 messages that describe their picture, by how they begin.
 PICTURE_MESSAGES = {
@@ -32,8 +32,6 @@ PICTURE_MESSAGES = {
     b"\x26\x00\x04\x00\x05": "HDR Vivid metadata",
     _ACTIVE_FORMAT: "the active format description",
 }
-_MOST_TRIPLETS = 31  # in one caption message, whose count has five bits
-VALID_TRIPLET = 4
 _WRAPPING_BYTES = 9  # a length prefix, a unit's header, a message's type and size, a stop byte
 _SAMPLED_PACKETS = 120
 _FIELD_SHARE = Fraction(11, 20)  # a packet that lasts less of its frame than this is one field
@@ -54,7 +52,7 @@ class FrameData:
         self._keeps_pictures = keeps_pictures(source)
         self._keeps_dolby_vision = keeps_dolby_vision
         self._lose = lose
-        self._file = _FileData(source) if source.is_repeatable else None
+        self._file = _PartsData(source) if source.is_repeatable else None
         self._waiting: list[Timed] = []
 
     def close(self) -> None:
@@ -82,7 +80,7 @@ class FrameData:
 
     def _arrived(self) -> Iterator[Timed]:
         """What has come through a pipe, from the frame that is shown first."""
-        arrivals, timeline = self._source.index.side_data, self._source.timeline
+        arrivals, timeline = self._source.part(0).index.side_data, self._source.timeline
         earliest = timeline.origin - 1 / (2 * timeline.frame_rate)
         while arrivals:
             if (timed := arrivals.popleft())[0] >= earliest:
@@ -91,7 +89,7 @@ class FrameData:
     def _kept(self, due: list[SideData]) -> SideData:
         """One frame's data, from that of all the input's frames that it stands for."""
         messages = [message for side_data in due for message in side_data.messages]
-        kept = _joined_captions([m for m in messages if m.startswith(_CAPTIONS)])
+        kept = joined_captions([m for m in messages if m.startswith(CAPTIONS)])
         for start, name in PICTURE_MESSAGES.items():
             found = [message for message in messages if message.startswith(start)][:1]
             if found and self._is_still_true(found[0]):
@@ -120,7 +118,7 @@ class FrameData:
         if self._file:
             sample, frames = self._file.sample()
         else:
-            sample = [side_data for _, side_data in list(self._source.index.side_data)]
+            sample = [side_data for _, side_data in list(self._source.part(0).index.side_data)]
             frames = Fraction(len(sample))
         return [self._kept([side_data]) for side_data in sample], frames
 
@@ -132,31 +130,45 @@ class FrameData:
         return math.ceil(total / frames) if total else 0
 
     def kinds(self) -> set[str]:
-        names = {_CAPTIONS: "closed captions", **PICTURE_MESSAGES}
+        names = {CAPTIONS: "closed captions", **PICTURE_MESSAGES}
         messages = [message for kept in self._sample()[0] for message in kept.messages]
         return {names[start] for start in names if any(m.startswith(start) for m in messages)}
 
 
-def caption_triplets(messages: Iterable[bytes]) -> list[bytes]:
-    """An ATSC A/53 message has flags and a count, a spare byte, and then triplets."""
-    bodies = (message[len(_CAPTIONS) :] for message in messages if message.startswith(_CAPTIONS))
-    data = b"".join(
-        body[2 : 2 + 3 * min(body[0] & _MOST_TRIPLETS, len(body[2:]) // 3)]
-        for body in bodies
-        if body
-    )
-    return [data[start : start + 3] for start in range(0, len(data), 3)]
+class _PartsData:
+    """The data of each part in turn, timed as if the source's clock had run on through the cuts."""
 
+    def __init__(self, source: Source) -> None:
+        self._source, self._place, self._had_captions = source, 0, False
+        self._part = source.part(0)
+        self._file = _FileData(self._part)
+        self.sample = self._file.sample
 
-def _joined_captions(messages: list[bytes]) -> list[bytes]:
-    """A picture may have only one message."""
-    if len(messages) < 2:
-        return messages
-    triplets = caption_triplets(messages)
-    if len(triplets) > _MOST_TRIPLETS:
-        triplets = [triplet for triplet in triplets if triplet[0] & VALID_TRIPLET]
-    groups = (triplets[n : n + _MOST_TRIPLETS] for n in range(0, len(triplets), _MOST_TRIPLETS))
-    return [_CAPTIONS + bytes([0xC0 | len(g), 0xFF]) + b"".join(g) + b"\xff" for g in groups]
+    def close(self) -> None:
+        self._file.close()
+
+    def until(self, end: Fraction) -> Iterator[Timed]:
+        source = self._source
+        while True:
+            timeline, offsets = self._part.timeline, source.part_offsets[self._place :]
+            start = source.timeline.origin + offsets[0]
+            shift = start + source.part_shift(self._place) - timeline.origin
+            is_done = len(offsets) > 1 and source.timeline.origin + offsets[1] < end
+            own_end = end - shift
+            if timeline.length is not None and len(offsets) > 1:
+                own_end = min(own_end, timeline.origin + timeline.length)
+            for seconds, side_data in self._file.until(own_end):
+                self._had_captions |= any(m.startswith(CAPTIONS) for m in side_data.messages)
+                is_first = self._place and seconds <= timeline.origin + timeline.first_time
+                yield start if is_first else seconds + shift, side_data
+            if not is_done:
+                return
+            self._file.close()
+            self._place += 1
+            self._part = source.part(self._place)
+            self._file = _FileData(self._part)
+            if resumed := resumed_captions(self._part, self._had_captions):
+                yield source.timeline.origin + offsets[1], SideData(tuple(resumed))
 
 
 class _FileData:

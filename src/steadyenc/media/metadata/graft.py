@@ -17,15 +17,15 @@ import numpy as np
 from av.container import InputContainer
 from numpy.typing import NDArray
 
-from steadyenc.media.containers import Container
-from steadyenc.media.inputs.location import Location
-from steadyenc.media.metadata.boxes import (
+from steadyenc.media.boxes import (
     Box,
     chunk_offsets,
     chunk_sizes,
     places,
     set_chunk_offsets,
 )
+from steadyenc.media.containers import Container
+from steadyenc.media.inputs.location import Location
 
 XMP_TAG = "XMP"  # where Matroska keeps it
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")  # XMP Specification, part 3

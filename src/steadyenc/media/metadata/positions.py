@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from av.stream import Discard, Stream
+from av.subtitles.stream import SubtitleStream
 
-from steadyenc.media.inputs.feeds import demux
 from steadyenc.media.sources.source import Source
+from steadyenc.media.subtitles.stored import stored_tracks
 
 _STYLING = re.compile(r"\{\\[^}]*\}")  # of ASS, which places text by pairs of numbers
 _POSITION = re.compile(
@@ -24,19 +24,14 @@ def names_position(text: str) -> bool:
     return _POSITION.search(_STYLING.sub("", text)) is not None
 
 
-def streams_with_positions(source: Source, streams: Iterable[Stream]) -> set[int]:
+def streams_with_positions(source: Source, streams: Iterable[SubtitleStream]) -> set[int]:
     """The indices of those that log one. A pipe cannot be searched, so any of its streams may."""
-    unread, found = {stream.index for stream in streams}, set[int]()
-    if not (unread and source.is_repeatable):
-        return unread
-    with source.location.open() as opened:
-        for stream in opened.streams:
-            stream.discard = Discard.none if stream.index in unread else Discard.all
-        for packet in demux(opened):
-            # Without its zeros, UTF-16 reads as ASCII does.
-            text = bytes(packet).replace(b"\0", b"").decode(errors="replace")
-            if packet.stream_index in unread and names_position(text):
-                found.add(packet.stream_index)
-            if found == unread:
-                break
-    return found
+
+    def logs_position(stream: SubtitleStream) -> bool:
+        events = (event for part in stored_tracks(source, stream) for event in part.track.events)
+        # Without its zeros, UTF-16 reads as ASCII does.
+        return any(
+            names_position(e.data.replace(b"\0", b"").decode(errors="replace")) for e in events
+        )
+
+    return {stream.index for stream in streams if not source.is_repeatable or logs_position(stream)}

@@ -22,6 +22,7 @@ from steadyenc.media.options import Loss
 from steadyenc.media.output.inventory import Entry, Extent, Inventory
 from steadyenc.media.pyav import LENIENT_TAGS, fraction
 from steadyenc.media.sources.source import Source
+from steadyenc.media.track_headers.full_languages import read_full_languages
 from steadyenc.media.tracks.labels import plain_name, telling_tags
 from steadyenc.media.tracks.track import length_of
 from steadyenc.runtime.cancelling import raise_if_cancelled
@@ -42,6 +43,7 @@ _ASPECT_TOLERANCE = 0.01  # Matroska states a display size in whole pixels
 
 def open_output(path: Path, container: Container) -> InputContainer:
     output: InputContainer = av.open(f"file:{path}", "r", container.value, **LENIENT_TAGS)
+    read_full_languages(output, path)
     return output
 
 

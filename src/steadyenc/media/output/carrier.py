@@ -17,9 +17,10 @@ from steadyenc.media.notices import Notices
 from steadyenc.media.options import GraveLoss, Loss
 from steadyenc.media.output.header import Carried, Header
 from steadyenc.media.output.inventory import Entry
+from steadyenc.media.pyav import fraction
 from steadyenc.media.sound.tracks import WARM_UP_SECONDS
 from steadyenc.media.sources.source import Source
-from steadyenc.media.tracks.track import length_of
+from steadyenc.media.tracks.track import MadeTrack, Track, length_of
 
 _READ_PAST_END_SECONDS = 10  # streams are stored at most about this far apart
 _HOPELESS_SECONDS = 60  # of sound that gives nothing; better to stop than to encode for hours
@@ -55,13 +56,6 @@ class Carrier:
         self._arrivals: deque[_Arrival] = deque()
         self._held: _Arrival | None = None
         self._is_paced = any(track.paces_reading for track, _ in self._carried)
-        skipped = source.timeline.origin - source.timeline.zero
-        cues = (
-            _Arrival(time - skipped, carried, packet)
-            for carried, file in header.added
-            for time, packet in file.cues
-        )
-        self._cues = deque(sorted(cues, key=lambda cue: cue.time))
         if self._pipe:
             self._pipe.claim(set(self._by_stream))
         elif self._carried:
@@ -80,10 +74,10 @@ class Carrier:
             self._held = None
             yield from self._pass_on(held)
 
-    def added_until(self, limit: Fraction) -> Iterator[Packet]:
-        """From the files of subtitles."""
-        while self._cues and self._cues[0].time < limit:
-            yield from self._pass_on(self._cues.popleft())
+    def made_until(self, limit: Fraction) -> Iterator[Packet]:
+        """Of the tracks that do their own reading."""
+        for track, entry in self._header.made:
+            yield from _counted(_offered(track.until(limit), entry), entry)
 
     def _pass_on(self, arrival: _Arrival) -> Iterator[Packet]:
         time, (track, entry), packet = arrival
@@ -105,19 +99,18 @@ class Carrier:
                 yield from self.packets_until(None)
             yield from self.packets_until(None)
 
-    def last_packets(self, video_end: Fraction) -> Iterator[Packet]:
+    def last_packets(self, video_end: Fraction, is_whole: bool) -> Iterator[Packet]:
         """Those still inside the converters."""
-        yield from self.added_until(video_end)
-        for time, (track, _), _packet in self._cues:
-            if not self._window.is_past(time):
-                track.losses.add("cues after the end of the video")
-        for track, entry in self._all():
-            track.video_end = video_end
-            yield from _counted(track.finish(), entry)
+        for track, entry in self._carried:
+            yield from _counted(track.finish(video_end), entry)
+        for made, entry in self._header.made:
+            rest = made.finish(video_end) if is_whole else made.until(video_end)
+            yield from _counted(_offered(rest, entry), entry)
 
     def report(self) -> None:
         """Name what the tracks have left out. Sound that was there and gave nothing is an error."""
-        for track, entry in self._all():
+        tracks: list[tuple[Track | MadeTrack, Entry]] = [*self._carried, *self._header.made]
+        for track, entry in tracks:
             if not entry.written and entry.kind == "audio":
                 self._refuse_silence(entry, WARM_UP_SECONDS)
             if track.losses:
@@ -139,9 +132,6 @@ class Carrier:
                 "it; leave it out with --audio none, or choose others with --audio-tracks"
             )
 
-    def _all(self) -> list[Carried]:
-        return [*self._carried, *(carried for carried, _ in self._header.added)]
-
     def _is_sound_finished(self) -> bool:
         return all(track.is_finished for track, _ in self._carried if track.paces_reading)
 
@@ -151,13 +141,18 @@ class Carrier:
             if packet is None:
                 break
             for carried in self._by_stream.get(packet.stream_index, ()):
-                if not carried.track.is_cut_out(packet):
-                    time = carried.track.time_of(packet)
+                if (time := carried.track.clock.time_of(packet)) is not None:
                     if self._window.is_past(time - _READ_PAST_END_SECONDS):
                         carried.track.is_finished = True
                     else:
                         self._arrivals.append(_Arrival(time, carried, packet))
         return self._arrivals.popleft() if self._arrivals else None
+
+
+def _offered(packets: Iterable[Packet], entry: Entry) -> Iterator[Packet]:
+    for packet in packets:
+        entry.offered.add((packet.pts or 0) * fraction(packet.time_base), length_of(packet))
+        yield packet
 
 
 def _counted(packets: Iterable[Packet], entry: Entry) -> Iterator[Packet]:

@@ -11,6 +11,7 @@ import av
 from av.audio.stream import AudioStream
 from av.container import InputContainer
 from av.stream import AttachmentStream, Stream
+from av.subtitles.stream import SubtitleStream
 
 from steadyenc.media.containers import Container
 from steadyenc.media.inputs.location import is_cover
@@ -29,8 +30,9 @@ from steadyenc.media.sound.forms import (
 )
 from steadyenc.media.sound.tracks import can_copy, codec_name
 from steadyenc.media.sources.source import Source
-from steadyenc.media.subtitles.tracks import BITMAP_CODECS, subtitle_codec
-from steadyenc.media.tracks.selection import choose_streams, is_default
+from steadyenc.media.subtitles.events import BITMAP_CODECS
+from steadyenc.media.subtitles.tracks import subtitle_codec
+from steadyenc.media.tracks.selection import chosen_sounds, chosen_subtitles, is_default
 from steadyenc.media.tracks.templates import is_accepted
 from steadyenc.media.writer_options import WriterOptions
 
@@ -75,9 +77,8 @@ def plan_streams(
 ) -> list[Fate]:
     """One for each stream. Those that are kept come in the output's order."""
     streams = opened.streams
-    choice = () if options.audio == "none" else options.audio_tracks
-    sounds = choose_streams(streams.audio, choice, "--audio-tracks", notify)
-    texts = choose_streams(streams.subtitles, options.subtitle_tracks, "--subtitle-tracks", notify)
+    sounds = chosen_sounds(source, opened, options, notify)
+    texts = chosen_subtitles(source, opened, options, notify)
     logs = _position_logs(source, texts, options, notify)
     sound_fates = [sound_fate(stream, source, container, options) for stream in sounds]
     fates = [
@@ -85,8 +86,8 @@ def plan_streams(
         *_with_stand_ins(sound_fates, source, container, options),
         *(subtitle_fate(stream, container) for stream in texts if stream.index not in logs),
     ]
-    planned = {fate.stream.index for fate in fates}
-    others = (stream for stream in streams if stream.index not in planned)
+    planned = [fate.stream for fate in fates]
+    others = (stream for stream in streams if stream not in planned)
     fates += [_other_fate(stream, source, opened, container, options) for stream in others]
     return [
         _rescued(fate, source, container, options, graft) if fate.loses_track else fate
@@ -95,7 +96,7 @@ def plan_streams(
 
 
 def _position_logs(
-    source: Source, texts: Sequence[Stream], options: WriterOptions, notify: Notify
+    source: Source, texts: Sequence[SubtitleStream], options: WriterOptions, notify: Notify
 ) -> set[int]:
     """The subtitle tracks that would give away what stripping the tags is meant to hide."""
     if not options.strip_metadata or options.subtitle_tracks is not None:
@@ -151,6 +152,10 @@ def _rescued(
     return fate
 
 
+def remakes_sound(source: Source, options: WriterOptions) -> bool:
+    return source.options.edit.is_spliced or options.loudness_lufs is not None
+
+
 def sound_fate(
     stream: AudioStream,
     source: Source,
@@ -164,7 +169,8 @@ def sound_fate(
     if container.is_bare or not (context.sample_rate and context.channels):
         return Fate(stream, Action.LOSE, "audio")
     name, codec = codec_name(stream), sound_codec(container)
-    wants_copy = options.audio == "copy" and not must_convert
+    is_remade = remakes_sound(source, options)
+    wants_copy = options.audio == "copy" and not (must_convert or is_remade)
     is_copied = wants_copy and can_copy(stream, container)
     # Broadcast AAC states its form in each packet, but once for all in a file with a header.
     is_pinned = name == "aac" and not context.extradata and container.has_header
@@ -184,6 +190,8 @@ def sound_fate(
         remarks.append(
             f"{name} audio does not suit {container.label}; converting it to {codec.label}"
         )
+    elif is_remade and options.audio == "copy":
+        remarks.append(f"sound that is edited cannot be copied; converting it to {codec.label}")
     layout = codec.layout_for(form, options.stereo)
     if av.AudioLayout(layout).nb_channels != count and not options.stereo:
         remarks.append(

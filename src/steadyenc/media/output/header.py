@@ -17,6 +17,7 @@ from steadyenc.errors import SettingsError
 from steadyenc.media.containers import Container
 from steadyenc.media.inputs.feeds import Packet, demux
 from steadyenc.media.inputs.location import is_cover
+from steadyenc.media.languages import language_of, language_tag
 from steadyenc.media.metadata.attachments import carry_attachment, carry_cover
 from steadyenc.media.metadata.chapters import shown_chapters
 from steadyenc.media.metadata.graft import XMP_TAG, read_graft
@@ -26,21 +27,25 @@ from steadyenc.media.metadata.tags import carry_tags
 from steadyenc.media.metadata.timecode import first_timecode
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import GraveLoss, Loss
-from steadyenc.media.output.fates import Action, Fate, plan_streams
+from steadyenc.media.output.fates import Action, Fate, plan_streams, remakes_sound
 from steadyenc.media.output.inventory import Entry, Inventory
 from steadyenc.media.pyav import fraction
-from steadyenc.media.sound.forms import sound_codec
+from steadyenc.media.sound.forms import SoundForm, form_of, sound_codec
+from steadyenc.media.sound.remade import RemadeAudio
 from steadyenc.media.sound.tracks import WARM_UP_SECONDS, ConvertedAudio, CopiedAudio
 from steadyenc.media.sources.source import Source
-from steadyenc.media.subtitles.files import SubtitleFile, open_subtitle_file
-from steadyenc.media.subtitles.tracks import subtitle_track
+from steadyenc.media.subtitles.files import open_subtitle_file
+from steadyenc.media.subtitles.tracks import added_track, subtitle_track
+from steadyenc.media.track_headers.full_languages import make_room
 from steadyenc.media.tracks.labels import copy_labels, fit_labels, lasting_tags, plain_name
 from steadyenc.media.tracks.other_video import OtherVideo
+from steadyenc.media.tracks.reels import number_of
 from steadyenc.media.tracks.selection import is_default
-from steadyenc.media.tracks.track import Track, length_of, window_of
+from steadyenc.media.tracks.track import MadeTrack, Track, length_of, window_of
 from steadyenc.media.writer_options import WriterOptions
 
 _PACKETS_SEARCHED_FOR_SOUND = 1000
+_TITLE_TAGS = ("title", "service_name", "com.apple.quicktime.title")
 _MOST_TIMECODE_RATE = 255  # MP4 gives it one byte
 
 
@@ -70,7 +75,7 @@ class Header:
         self._lost: Counter[str] = Counter()
         self.window = window_of(source, opened)
         self.carried: dict[int, list[Carried]] = {}  # by the index of the input's stream
-        self.added: list[tuple[Carried, SubtitleFile]] = []
+        self.made: list[tuple[MadeTrack, Entry]] = []
         self.covers: list[Packet] = []  # that must be written as packets
         self.graft = read_graft(source.location, opened, opened.streams[source.stream_index].id)
         self.fates = plan_streams(source, opened, container, options, self.graft, notices.say)
@@ -86,6 +91,7 @@ class Header:
         self._add_covers(packets)
         if not self._options.strip_metadata:
             self._add_tags()
+        self._add_title()
         self._fit_graft()
         self._add_chapters()
         if self._lost:
@@ -107,9 +113,24 @@ class Header:
         return entry
 
     def _entry(self, name: str, stream: Stream) -> Entry:
-        if lost := fit_labels(stream, self._container, self._options.strip_metadata):
+        container, language = self._container, language_of(stream.metadata)
+        if lost := fit_labels(stream, container, self._options.strip_metadata):
             self._lost[f"track tags ({', '.join(lost)})"] += 1
-        return Entry(name, stream.type, dict(stream.metadata), stream.disposition)
+        entry = Entry(name, stream.type, dict(stream.metadata), stream.disposition)
+        if "-" in language and language_tag(language) and "language" in entry.tags:
+            if container.has_header and not self._options.live:
+                make_room(stream, language, container)
+                entry.tags["language"] = language
+            else:
+                self._lost["a language's region or script"] += 1
+        return entry
+
+    def _keep(self, track: Track | MadeTrack, entry: Entry, stream: Stream) -> None:
+        self.inventory.tracks.append(entry)
+        if isinstance(track, Track):
+            self.carried.setdefault(stream.index, []).append(Carried(track, entry))
+        else:
+            self.made.append((track, entry))
 
     def _add_stream(self, fate: Fate) -> None:
         stream = fate.stream
@@ -121,11 +142,12 @@ class Header:
             return
         elif isinstance(stream, AudioStream):
             for each in filter(None, (fate.stand_in, fate)):
-                sound = self._sound(stream, each)
-                self.carried.setdefault(stream.index, []).append(sound)
+                self._add_sound(stream, each)
         elif isinstance(stream, SubtitleStream):
-            name = f"subtitle track {self._input.streams.subtitles.index(stream)}"
-            self.carried[stream.index] = [self._subtitles(stream, name)]
+            text = subtitle_track(self._source, stream, self._output, self._container, self.window)
+            self._keep(
+                text, self._entry(f"subtitle track {number_of(stream)}", text.stream), stream
+            )
         elif stream.type == "video" and not is_cover(stream):
             track = OtherVideo(stream, self._output, self.window)
             entry = self._entry("the other video", track.stream)
@@ -134,32 +156,32 @@ class Header:
             carry_attachment(stream, self._output)
             self.inventory.attachments += 1
 
-    def _sound(self, stream: AudioStream, fate: Fate) -> Carried:
+    def _add_sound(self, stream: AudioStream, fate: Fate) -> None:
         container, options = self._container, self._options
-        track: Track
+        track: Track | MadeTrack
         if fate.action is Action.COPY:
             warm_up = self._warm_up_seconds(stream) if container is Container.MKV else None
             track = CopiedAudio(stream, self._output, container, self.window, warm_up, options.live)
         else:
-            track = ConvertedAudio(
-                stream,
-                self._output,
-                options.audio if isinstance(options.audio, int) else None,
-                self.window,
-                self._report_damage,
-                codec=sound_codec(container),
-                form=fate.form,
-                stereo=options.stereo,
-            )
-        if self._has_lost_default_sound() and not self.carried:
+            track = self._converted(stream, fate.form or form_of(stream.codec_context))
+        if self._has_lost_default_sound() and not self.inventory.tracks:
             track.stream.disposition |= Disposition.default
         if fate.stand_in:
             track.stream.disposition &= ~Disposition.default
-        entry = self._entry(f"sound track {self._input.streams.audio.index(stream)}", track.stream)
+        entry = self._entry(f"sound track {number_of(stream)}", track.stream)
         entry.channels = cast(AudioStream, track.stream).codec_context.channels
         entry.is_converted = fate.action is Action.CONVERT
-        self.inventory.tracks.append(entry)
-        return Carried(track, entry)
+        self._keep(track, entry, stream)
+
+    def _converted(self, stream: AudioStream, form: SoundForm) -> Track | MadeTrack:
+        source, options = self._source, self._options
+        bitrate_bps = options.audio if isinstance(options.audio, int) else None
+        spec = sound_codec(self._container).spec_for(form, bitrate_bps, options.stereo)
+        if remakes_sound(source, options):
+            return RemadeAudio(
+                source, stream, self._output, spec, options.loudness_lufs, self._notices
+            )
+        return ConvertedAudio(stream, self._output, spec, self.window, self._report_damage)
 
     def _has_lost_default_sound(self) -> bool:
         defaults = [f for f in self.fates if f.stream.type == "audio" and is_default(f.stream)]
@@ -185,12 +207,6 @@ class Header:
         elapsed = seconds + timeline.origin - timeline.zero
         self._notices.damage(f"the sound of {self._source.name}", elapsed)
 
-    def _subtitles(self, stream: SubtitleStream, name: str) -> Carried:
-        track = subtitle_track(stream, self._output, self._container, self.window)
-        entry = self._entry(name, track.stream)
-        self.inventory.tracks.append(entry)
-        return Carried(track, entry)
-
     def _add_subtitle_files(self) -> None:
         for path in self._options.added_subtitles:
             if not self._container.has_header:
@@ -198,8 +214,9 @@ class Header:
                     f"{self._container.label} has no place for --add-subtitles; "
                     "write MP4, MKV or WebM"
                 )
-            file = open_subtitle_file(path, self._source.name)
-            self.added.append((self._subtitles(file.stream, str(path)), file))
+            file = open_subtitle_file(path, self._source.options.edit.encodings, self._source.name)
+            track = added_track(file, self._source, self._output, self._container)
+            self._keep(track, self._entry(str(path), track.stream), track.stream)
 
     def _add_covers(self, packets: Iterable[Packet]) -> None:
         covers = {fate.stream.index: fate for fate in self.fates if is_cover(fate.stream)}
@@ -228,6 +245,17 @@ class Header:
             else:
                 self._lost["timecode"] += 1
 
+    def _add_title(self) -> None:
+        if (title := self._options.title) is None:
+            return
+        for tags in (self._output.metadata, self.inventory.tags):
+            for name in [name for name in tags if plain_name(name) in _TITLE_TAGS]:
+                del tags[name]
+        if title and self._container.is_bare:
+            self._lost["the title"] += 1
+        elif title:
+            self._output.metadata["title"] = title
+
     def _fit_graft(self) -> None:
         """Leaves in it what the finished file is to be given."""
         graft, container = self.graft, self._container
@@ -244,7 +272,7 @@ class Header:
             self._lost[f"camera data ({kinds})"], graft.notes = 1, []
 
     def _add_chapters(self) -> None:
-        chapters = shown_chapters(self._input, self.window)
+        chapters = shown_chapters(self._source.programme, self._input)
         for chapter in chapters if self._options.strip_metadata else ():
             if any(map(names_position, chapter["metadata"].values())):
                 chapter["metadata"] = {}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from av.packet import PktSideDataT
+from av.stream import Disposition
 
 
 @dataclass
@@ -51,3 +52,10 @@ class Inventory:
     grafted_tracks: int = 0  # the last of an MP4 or MOV, which the muxer never saw
     side_data: dict[PktSideDataT, bytes] = field(default_factory=dict)
     named_losses: set[str] = field(default_factory=set)  # of the picture's metadata
+
+    @property
+    def shows_subtitles(self) -> bool:
+        flags = (
+            Disposition(entry.disposition) for entry in self.tracks if entry.kind == "subtitle"
+        )
+        return any(Disposition.default in each for each in flags)

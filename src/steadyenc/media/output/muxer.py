@@ -178,8 +178,8 @@ class Muxer:
             packet.is_keyframe = sample.is_keyframe
             for other in self._carrier.packets_until(None if is_immediate else sample.dts * tick):
                 self._mux(other)
-            for cue in self._carrier.added_until(sample.dts * tick):
-                self._mux(cue)
+            for made in self._carrier.made_until(sample.dts * tick):
+                self._mux(made)
             self._mux(packet)
             if self._flush:
                 self._flush()
@@ -224,7 +224,7 @@ class Muxer:
         self._write_samples(self._decode_times.finish())
         for packet in self._carrier.remaining_packets() if is_whole else ():
             self._mux(packet)
-        for packet in self._carrier.last_packets(self._end):
+        for packet in self._carrier.last_packets(self._end, is_whole):
             self._mux(packet)
         self._carrier.note_new_streams()
         self.close()

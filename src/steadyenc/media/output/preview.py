@@ -19,12 +19,13 @@ from steadyenc.media.inputs.location import is_cover
 from steadyenc.media.languages import UNDETERMINED
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import Notify
-from steadyenc.media.output.fates import Action, Fate, subtitle_fate
+from steadyenc.media.output.fates import Action, Fate
 from steadyenc.media.output.muxer import Muxer
 from steadyenc.media.output.writer import muxer_errors
 from steadyenc.media.pyav import fraction
 from steadyenc.media.sources.source import Source
-from steadyenc.media.subtitles.files import open_subtitle_file
+from steadyenc.media.subtitles.files import SubtitleFile, open_subtitle_file
+from steadyenc.media.subtitles.tracks import subtitle_codec
 from steadyenc.media.tracks.labels import lasting_tags, plain_name, telling_tags
 from steadyenc.media.writer_options import WriterOptions
 from steadyenc.units import format_bitrate
@@ -68,9 +69,8 @@ def preview(
             tracks.append(_track(fate, kind, counts[kind], outcome))
             counts[kind] += 1
         for number, path in enumerate(options.added_subtitles):
-            file = open_subtitle_file(path, source.name)
-            fate = subtitle_fate(file.stream, container)
-            tracks.append(_track(fate, "added", number, _outcome(fate, source, container, options)))
+            file = open_subtitle_file(path, source.options.edit.encodings, source.name)
+            tracks.append(_added_track(file, number, container))
         return Preview(
             opened.format.long_name,
             opened.duration / av.time_base if opened.duration else None,
@@ -96,6 +96,15 @@ def _track(fate: Fate, kind: str, number: int, outcome: str) -> TrackPreview:
         fate.action.name.lower(),
         outcome,
     )
+
+
+def _added_track(file: SubtitleFile, number: int, container: Container) -> TrackPreview:
+    codec, language = file.track.codec, file.metadata.get("language")
+    flags, target = [str(flag.name) for flag in file.disposition], subtitle_codec(codec, container)
+    action, outcome = (
+        ("copy", "copied") if target == codec else ("convert", f"converted to {target}")
+    )
+    return TrackPreview("added", number, codec, language, None, flags, "", action, outcome)
 
 
 def _form(stream: Stream) -> str:

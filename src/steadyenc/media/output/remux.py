@@ -14,6 +14,7 @@ from av.container import InputContainer, OutputContainer
 
 from steadyenc.errors import OutputError
 from steadyenc.media.containers import Container
+from steadyenc.media.editing.opening import open_source
 from steadyenc.media.inputs.feeds import Packet, Stamp
 from steadyenc.media.inputs.location import clock_may_jump
 from steadyenc.media.notices import Notices
@@ -23,9 +24,10 @@ from steadyenc.media.output.header import Header
 from steadyenc.media.output.muxer import muxer_options
 from steadyenc.media.output.writer import copy_dates, muxer_errors
 from steadyenc.media.pyav import fraction
-from steadyenc.media.sources.source import Source, open_source
+from steadyenc.media.sources.source import Source
 from steadyenc.media.timing.clock import FORWARD_JUMP_SECONDS
 from steadyenc.media.timing.decode_times import DecodeTimes, Sample
+from steadyenc.media.track_headers.full_languages import finish_track_headers
 from steadyenc.media.tracks.templates import is_accepted
 from steadyenc.media.writer_options import WriterOptions
 from steadyenc.runtime.atomic import staged_output
@@ -78,6 +80,7 @@ def remux(
                 f"file:{file}", "w", container.value, container_options=settings
             ) as output:
                 header = _copy(source, opened, output, container, options, notices)
+            finish_track_headers(file, container, header.inventory.shows_subtitles)
             header.graft.apply(file, container)
         with open_source(file, source.options) as written:
             if (count := written.count_frames()) != source.count_frames():
@@ -109,8 +112,8 @@ def _copy(
         packet.stream, packet.time_base, packet.is_keyframe = video, tick, sample.is_keyframe
         packet.pts, packet.dts, packet.duration = sample.pts, sample.dts, sample.duration
         time, end = sample.dts * tick, max(end, (sample.pts + sample.duration) * tick)
-        output.mux([*carrier.packets_until(time), *carrier.added_until(time), packet])
-    for other in chain(carrier.remaining_packets(), carrier.last_packets(end)):
+        output.mux([*carrier.packets_until(time), *carrier.made_until(time), packet])
+    for other in chain(carrier.remaining_packets(), carrier.last_packets(end, True)):
         output.mux(other)
     carrier.note_new_streams()
     carrier.report()

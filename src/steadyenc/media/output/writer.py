@@ -21,6 +21,7 @@ from steadyenc.media.output.audit import audit
 from steadyenc.media.output.inventory import Inventory
 from steadyenc.media.output.muxer import Muxer
 from steadyenc.media.sources.source import Source
+from steadyenc.media.track_headers.full_languages import finish_track_headers
 from steadyenc.media.writer_options import WriterOptions
 from steadyenc.records import CodedFrame
 from steadyenc.runtime.atomic import check_output, output_errors, staged_output
@@ -103,7 +104,11 @@ def _destination(
     path = Path(output)
     if _is_named_pipe(path) and container_for(path) is Container.TS:
         return f"file:{path.absolute()}", None
-    check_output(path, options.overwrite, [source.location.path or "/dev/stdin"])
+    check_output(
+        path,
+        options.overwrite,
+        [reel.location.path or "/dev/stdin" for reel in source.programme.reels],
+    )
     opener = _growing_file if options.live else staged_output
     file = stack.enter_context(opener(path, options.overwrite))
     return f"file:{file.absolute()}", file
@@ -144,6 +149,9 @@ def open_writer(
         finally:
             with suppress(OSError):
                 writer.file_bytes = file.stat().st_size if file else None
+        if file and container.has_header and not options.live:
+            with output_errors(name):
+                finish_track_headers(file, container, muxer.inventory.shows_subtitles)
         if file and container.is_quicktime:
             with output_errors(name):
                 if container is Container.MP4:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from av.audio.stream import AudioStream
-from av.stream import Discard
 
-from steadyenc.media.inputs.feeds import Packet, demux
-from steadyenc.media.sound.conversion import LEAD_IN_SECONDS, Block, Samples, SoundDecoder
+from steadyenc.media.notices import Notices
+from steadyenc.media.sound.conversion import Samples
 from steadyenc.media.sound.forms import AAC, SoundSpec
+from steadyenc.media.sound.splicing import ProgrammeSound, UndecodableSound
 from steadyenc.media.sources.source import Source
-from steadyenc.media.tracks.track import Track, Window, window_of
 
 STEPS_PER_SECOND = 200
 # Every track is heard in one form, so that a downmix or another rate changes nothing.
@@ -26,42 +24,6 @@ _STEP_SAMPLES = _HEARD.rate // STEPS_PER_SECOND
 class TrackCounts:
     sound: int
     subtitles: int
-
-
-class _Listener(Track):
-    """Writes nothing, and keeps the power of the left and the right channel in each step."""
-
-    def __init__(self, stream: AudioStream, window: Window) -> None:
-        super().__init__(window)
-        self._decoder = SoundDecoder(stream.codec_context, _HEARD)
-        self._waiting: list[Block] = []
-        self.power: Samples = np.zeros((2, 0), np.float32)
-
-    def take(self, packet: Packet, time: Fraction) -> Iterator[Packet]:
-        if time >= -LEAD_IN_SECONDS and not self.window.is_past(time):
-            self._waiting += self._decoder.decode(packet, time)
-        if len(self._waiting) >= STEPS_PER_SECOND:  # one sum for many packets is far quicker
-            self._add_waiting()
-        return iter(())
-
-    def finish(self) -> Iterator[Packet]:
-        self._waiting += self._decoder.drain()
-        self._add_waiting()
-        return iter(())
-
-    def _add_waiting(self) -> None:
-        blocks, self._waiting = self._waiting, []
-        if not blocks or blocks[-1].end <= 0:
-            return
-        # The decoder's blocks follow one another without gaps.
-        block = Block(blocks[0].position, np.hstack([b.samples for b in blocks])).within(0)
-        first, skipped = divmod(block.position, _STEP_SAMPLES)
-        squares = np.pad(np.square(block.samples), [(0, 0), (skipped, -block.end % _STEP_SAMPLES)])
-        steps = squares.reshape(2, -1, _STEP_SAMPLES).mean(axis=2)
-        stop = first + steps.shape[1]
-        if stop > self.power.shape[1]:  # with room to spare, so that a film is copied seldom
-            self.power = np.pad(self.power, [(0, 0), (0, stop)])
-        self.power[:, first:stop] += steps
 
 
 def track_counts(source: Source) -> TrackCounts:
@@ -78,18 +40,16 @@ def sound_powers(source: Source) -> list[Samples]:
     Call it once the video has been read, as the sound follows that across jumps of the clock.
     """
     with source.location.open() as container:
-        for video in container.streams.video:
-            video.discard = Discard.all
-        window = window_of(source, container)
-        listeners = {
-            stream.index: _Listener(stream, window)
-            for stream in container.streams.audio
-            if stream.codec_context is not None
-        }
-        for packet in demux(container) if listeners else ():
-            listener = listeners.get(packet.stream_index)
-            if listener and not listener.is_cut_out(packet):
-                listener.take(packet, listener.time_of(packet))
-        for listener in listeners.values():
-            listener.finish()
-    return [listener.power for listener in listeners.values()]
+        streams = (source.holder_of("audio") or container).streams.audio
+        return [_power(source, stream) for stream in streams if stream.codec_context is not None]
+
+
+def _power(source: Source, stream: AudioStream) -> Samples:
+    steps, rest = [], np.zeros((2, 0), np.float32)
+    with suppress(UndecodableSound):
+        for block in ProgrammeSound(source.programme, stream, _HEARD, Notices()).blocks():
+            squares = np.hstack([rest, np.square(block.samples)])
+            count = squares.shape[1] // _STEP_SAMPLES
+            whole, rest = np.hsplit(squares, [count * _STEP_SAMPLES])
+            steps.append(whole.reshape(2, count, _STEP_SAMPLES).mean(axis=2))
+    return np.hstack([*steps, rest.sum(axis=1, keepdims=True) / _STEP_SAMPLES])

@@ -125,6 +125,8 @@ _surveys: WeakKeyDictionary[Source, dict[int, set[SoundForm]]] = WeakKeyDictiona
 
 def forms_taken(source: Source, stream: AudioStream) -> set[SoundForm]:
     """Reads the file's sound once, however often the source is written."""
+    if source.holder_of("audio"):
+        return {form_of(stream.codec_context)}
     if source not in _surveys:
         _surveys[source] = _survey(source)
     return _surveys[source].get(stream.index) or {form_of(stream.codec_context)}
@@ -143,7 +145,8 @@ def _survey(source: Source) -> dict[int, set[SoundForm]]:
             packets[index] += 1
             if packets[index] % _SURVEY_STEP != 1 and not packet.has_sidedata("new_extradata"):
                 continue
-            if packet.pts and source.timeline.is_past(packet.pts * fraction(packet.time_base)):
+            seconds = (packet.pts or 0) * fraction(packet.time_base) - source.timeline.zero
+            if packet.pts and source.programme.end is not None and seconds >= source.programme.end:
                 break
             with suppress(av.FFmpegError):
                 seen.update((index, form_of(frame)) for frame in stream.decode(packet)[:1])

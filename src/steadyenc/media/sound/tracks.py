@@ -21,9 +21,8 @@ from steadyenc.media.sound.conversion import (
     Block,
     SoundDecoder,
     SoundEncoder,
-    silence,
 )
-from steadyenc.media.sound.forms import AAC, SoundCodec, SoundForm, form_of
+from steadyenc.media.sound.forms import SoundSpec
 from steadyenc.media.tracks.labels import copy_labels
 from steadyenc.media.tracks.templates import AUDIO_IDS, add_delayed_audio
 from steadyenc.media.tracks.track import Track, Window, length_of, place
@@ -138,30 +137,19 @@ class CopiedAudio(Track):
 
 
 class ConvertedAudio(Track):
-    """With `least_seconds`, silence fills the track from zero up to that length."""
-
-    stream: AudioStream
-
     def __init__(
         self,
         source: AudioStream,
         output: OutputContainer,
-        bitrate_bps: int | None,
+        spec: SoundSpec,
         window: Window,
         on_damage: Callable[[Fraction], None],
-        *,
-        codec: SoundCodec = AAC,
-        form: SoundForm | None = None,  # the richest that the source takes; else its first
-        stereo: bool = False,
-        least_seconds: Fraction | None = None,
     ) -> None:
         super().__init__(window)
-        spec = codec.spec_for(form or form_of(source.codec_context), bitrate_bps, stereo)
         self._decoder = SoundDecoder(source.codec_context, spec, on_damage)
         self._encoder = SoundEncoder(output, spec)
         self.stream, self.losses = self._encoder.stream, self._decoder.losses
         copy_labels(source, self.stream)
-        self._spec, self._least_seconds, self._position = spec, least_seconds, 0
         self._end = None if window.length is None else round(window.length * spec.rate)
 
     def take(self, packet: Packet, time: Fraction) -> Iterator[Packet]:
@@ -170,17 +158,10 @@ class ConvertedAudio(Track):
         if not self.is_finished and time >= -LEAD_IN_SECONDS:
             yield from self._encode(self._decoder.decode(packet, time))
 
-    def finish(self) -> Iterator[Packet]:
+    def finish(self, video_end: Fraction) -> Iterator[Packet]:
         yield from self._encode(self._decoder.drain())
-        yield from self._fill(round((self._least_seconds or 0) * self._spec.rate))
         yield from self._encoder.finish()
-
-    def _fill(self, end: int) -> Iterator[Packet]:
-        for block in silence(self._spec, self._position, end) if self._least_seconds else ():
-            yield from self._encoder.encode(block)
 
     def _encode(self, blocks: Iterator[Block]) -> Iterator[Packet]:
         for block in blocks:
-            yield from self._fill(block.position)
-            self._position = max(block.end, 0)
             yield from self._encoder.encode(block.within(0, self._end))

@@ -70,7 +70,8 @@ class Probe:
             self.zero = _first_moment(feed, first.span.start)
             self._goal = self.zero + Fraction(location.options.start_seconds)
             is_far = self._goal - first.span.start > _NEAR_START_SECONDS
-            if is_far and self.timing.is_timed and not location.is_pipe:
+            may_seek = self.timing.is_timed and location.options.may_seek
+            if is_far and may_seek and not location.is_pipe:
                 self._enter_near_goal()
                 feed = self.entry.feed
             self._held: deque[Shown] = deque()
@@ -122,7 +123,7 @@ class Probe:
 
     def _snap(self, frame_rate: Fraction) -> Fraction:
         is_cut = self._goal > self.zero
-        return min(1 / frame_rate / 2, _LONGEST_SNAP_SECONDS) if is_cut else Fraction(0)
+        return snap_seconds(frame_rate) if is_cut else Fraction(0)
 
     def _part(self) -> survey.Part | None:
         feed, duration = self.entry.feed, self._location.options.duration_seconds
@@ -200,6 +201,11 @@ class Probe:
         return Timeline(
             self.zero, origin, length, first.number, first_time, rate, is_resampled, beat
         )
+
+
+def snap_seconds(frame_rate: Fraction) -> Fraction:
+    """How far a cut may move to reach the start of a frame."""
+    return min(1 / frame_rate / 2, _LONGEST_SNAP_SECONDS)
 
 
 def _explain_no_frame(location: Location) -> str:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import hashlib
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Self
+
+from av.container import InputContainer
 
 from steadyenc.errors import InputError
 from steadyenc.media import frame_metadata
@@ -21,21 +23,21 @@ from steadyenc.media.filters.interface import Cadence, Form
 from steadyenc.media.filters.rotate import Rotate
 from steadyenc.media.frames.decoder import Restart
 from steadyenc.media.frames.losses import extent_of
-from steadyenc.media.frames.pieces import Piece
+from steadyenc.media.frames.pieces import Piece, TravellingFrames
 from steadyenc.media.frames.reader import READ_AHEAD_FRAMES, Reader
 from steadyenc.media.inputs.feeds import FileFeed
 from steadyenc.media.inputs.images import Images
-from steadyenc.media.inputs.kinds import locate_input, open_file_feed
+from steadyenc.media.inputs.kinds import open_file_feed
 from steadyenc.media.inputs.location import FIXED_RATE_FORMATS, Location, check_size, unreadable
-from steadyenc.media.inputs.options import Input, SourceOptions
 from steadyenc.media.inputs.pipes import PipeFeed
 from steadyenc.media.native import chroma_location, side_data
 from steadyenc.media.notices import Notices
-from steadyenc.media.options import Notify, silent
 from steadyenc.media.pyav import fraction
 from steadyenc.media.sources.filter_choice import choose_filters
 from steadyenc.media.sources.picture_format import plan_conversion
 from steadyenc.media.sources.probe import Probe
+from steadyenc.media.sources.programme import Passage, Programme, Reel
+from steadyenc.video import Frame
 
 _FINGERPRINT_SAMPLES = 64
 _FINGERPRINT_SAMPLE_BYTES = 64 * 1024
@@ -43,6 +45,9 @@ _FINGERPRINT_SAMPLE_BYTES = 64 * 1024
 
 class Source(Reader):
     """`options` are those given, with the crop and the scan that were found."""
+
+    part_offsets: Sequence[Fraction] = (Fraction(0),)  # on the output's timeline; see `part`
+    burned_track: int | None = None  # the subtitles that are drawn into the picture
 
     def __init__(self, location: Location, probe: Probe, notices: Notices) -> None:
         name, entry, pictures = location.name, probe.entry, location.pictures
@@ -62,6 +67,11 @@ class Source(Reader):
             notices,
         )
         self.location = location
+        start = timeline.origin - timeline.zero
+        passage = Passage(start, None if timeline.length is None else start + timeline.length)
+        self.programme = Programme(
+            (Reel(location, timeline.zero, entry.index.clock.shifts),), (passage,)
+        )
         self.stream_index = stream.index
         self.first_side_data = side_data(first)
         self.has_fixed_rate = (
@@ -87,6 +97,24 @@ class Source(Reader):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def part(self, place: int) -> Source:
+        """An edited source is a row of plain ones, each with its own decoders and index."""
+        return self
+
+    def parts(self) -> Iterator[Source]:
+        return map(self.part, range(len(self.part_offsets)))
+
+    def part_shift(self, place: int) -> Fraction:
+        """What is added to the times of a part's frames, beside its offset."""
+        return Fraction(0)
+
+    def holder_of(self, kind: str) -> InputContainer | None:
+        """The joined input that names the tracks of this kind, unless that is the first."""
+        return None
+
+    def frames_without_subtitles(self, start: int, stop: int | None) -> Iterator[Frame]:
+        return self.frames(start, stop)
 
     def _stated_length(self, probe: Probe) -> tuple[Fraction | None, int | None]:
         feed, pictures, timeline = probe.entry.feed, self.location.pictures, self.timeline
@@ -153,7 +181,7 @@ class Source(Reader):
             raise self._pipe_error()
         return self._open_file()
 
-    def piece(self, start: int, stop: int) -> Piece:
+    def piece(self, start: int, stop: int) -> TravellingFrames:
         """These frames alone, fit to be pickled and sent to another machine."""
         with closing(self.open_file()) as feed:
             needed = self.last_decoded_for(stop - 1) + READ_AHEAD_FRAMES
@@ -196,12 +224,8 @@ def _sample_file(path: Path) -> bytes:
     return b"".join(parts)
 
 
-def open_source(
-    name: Input, options: SourceOptions | None = None, notify: Notify = silent
-) -> Source:
-    """Open any kind of input, and decode its first frames. The string "-" is standard input."""
-    notices = Notices(notify)
-    location = locate_input(name, options or SourceOptions(), notices)
+def open_located(location: Location, notices: Notices) -> Source:
+    """A plain source, which has decoded its first frames."""
     try:
         return _open(location, notices, is_damaged=False)
     except Restart:

@@ -1,88 +1,107 @@
-"""The text of subtitles. Every decoder of text gives events in the markup of ASS."""
+"""The one model of a text subtitle, which every format is read into and written from."""
 
 from __future__ import annotations
 
-import html
-import re
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
-import av
-from av.subtitles.codeccontext import SubtitleCodecContext
-from av.subtitles.subtitle import AssSubtitle
+COLOUR = "font"  # the tag whose note is a colour, as #ffff00
 
-from steadyenc.media.inputs.feeds import Packet
 
-_FIELDS_BEFORE_TEXT = 8
-_OVERRIDES = re.compile(rb"(?<!\\)(\{[^{}]*\\[^{}]*\})")
-_COMMENT = re.compile(rb"(?<!\\)\{[^{}\\]*\}")
-_DRAWING_SCALE = re.compile(rb"\\p(\d+)")  # above 0, what follows is a path and not text
-_STYLE = re.compile(rb"\\([ibu])(\d*)(?=[\\}\s])|\\r")
-_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}".encode()
+class Tag(NamedTuple):
+    name: str  # i, b, u, s or COLOUR; or WebVTT's c, v, lang, ruby or rt
+    note: str = ""
+
+
+class Run(NamedTuple):
+    text: str  # as a viewer reads it, with no markup or escapes
+    tags: tuple[Tag, ...] = ()  # the outermost first
+
+    def has(self, name: str) -> bool:
+        return any(tag.name == name for tag in self.tags)
+
+    @property
+    def colour(self) -> str | None:
+        return next((tag.note for tag in reversed(self.tags) if tag.name == COLOUR), None)
 
 
 class Words(NamedTuple):
-    event: bytes  # empty if it has nothing to read
-    had_drawing: bool
+    runs: tuple[Run, ...]
+    is_top: bool = False
+    settings: str = ""  # WebVTT's own words for its place, where it came as that
+
+    @property
+    def text(self) -> str:
+        return "".join(run.text for run in self.runs)
 
 
-def decode_events(decoder: SubtitleCodecContext, packet: Packet) -> list[bytes] | None:
-    """None if the packet cannot be decoded."""
-    for attempt in (packet, _as_utf8(packet)):
-        with suppress(av.FFmpegError):
-            return [part.ass for part in decoder.decode(attempt) if isinstance(part, AssSubtitle)]
-    return None
+class Cue(NamedTuple):
+    start: Fraction
+    end: Fraction
+    words: Words
 
 
-def _as_utf8(packet: Packet) -> Packet:
-    """Decoders refuse other encodings, of which Windows' Western one is the commonest."""
-    text = bytes(packet).decode("cp1252", "replace").encode()
-    recoded: Packet = av.Packet(len(text))
-    recoded.update(text)
-    return recoded
+class Screen(NamedTuple):
+    """A stretch of time in which the same cues are shown."""
+
+    start: Fraction
+    end: Fraction
+    shown: list[Words]
 
 
-def event_text(event: bytes) -> bytes:
-    return event.split(b",", _FIELDS_BEFORE_TEXT)[-1]
+def tidy(runs: Iterable[Run]) -> tuple[Run, ...]:
+    """Without blank lines, which would end a cue, and with like neighbours joined."""
+    kept: list[Run] = []
+    line: list[Run] = []
+    for run in (*runs, Run("\n")):
+        for place, text in enumerate(run.text.split("\n")):
+            if place:
+                if any(part.text.strip() for part in line):
+                    kept += [Run("\n", _shared(kept[-1], line[0])), *line] if kept else line
+                line = []
+            line += [Run(text, run.tags)] if text else []
+    joined: list[Run] = []
+    for run in kept:
+        is_like = joined and joined[-1].tags == run.tags
+        joined.append(Run(joined.pop().text + run.text, run.tags) if is_like else run)
+    return tuple(joined)
 
 
-def words_only(event: bytes, codec: str = "ass") -> Words:
-    """Without what other formats would show as words: drawings, comments and hard spaces."""
-    text = event_text(event)
-    fields = event[: len(event) - len(text)]
-    text = _COMMENT.sub(b"", text) if codec == "ass" else text
-    kept, words, is_drawing, had_drawing = [], b"", False, False
-    for place, part in enumerate(_OVERRIDES.split(text)):
-        if place % 2:
-            scales = _DRAWING_SCALE.findall(part)
-            is_drawing = bool(int(scales[-1])) if scales else is_drawing
-            # FFmpeg takes a block for text unless it opens with a tag.
-            kept.append(b"{" + part[part.index(b"\\") :])
-        elif is_drawing:
-            had_drawing |= bool(part.strip())
-        else:
-            kept.append(part.replace(rb"\h", _NO_BREAK_SPACE))
-            words += re.sub(rb"\\[Nnh]|\s", b"", part)
-    return Words(fields + b"".join(kept) if words else b"", had_drawing)
+def _shared(before: Run, after: Run) -> tuple[Tag, ...]:
+    return tuple(tag for tag in before.tags if tag in after.tags)
 
 
-def webvtt_text(event: bytes) -> str:
-    """The payload of a WebVTT cue, from an event that has been through `words_only`."""
-    styles: list[str] = []
-    parts = []
-    for place, part in enumerate(_OVERRIDES.split(event_text(event))):
-        if place % 2:
-            for name, value in _STYLE.findall(part):
-                styles = [style for style in styles if name and style != name.decode()]
-                styles += [name.decode()] if int(value or 0) else []
-        elif part:
-            opening = "".join(f"<{style}>" for style in styles)
-            closing = "".join(f"</{style}>" for style in reversed(styles))
-            parts.append(opening + html.escape(_unescaped(part), quote=False) + closing)
-    # A blank line would end the cue.
-    return "\n".join(line for line in "".join(parts).splitlines() if line.strip())
+def without_ruby(runs: Iterable[Run]) -> list[Run]:
+    """For formats with no place above a word: its reading follows it in brackets."""
+    return [run._replace(text=f"({run.text})") if run.has("rt") else run for run in runs]
 
 
-def _unescaped(text: bytes) -> str:
-    meanings = {b"N": b"\n", b"n": b" ", b"{": b"{", b"}": b"}"}
-    return re.sub(rb"\\([Nn{}])", lambda found: meanings[found[1]], text).decode(errors="replace")
+def screens(cues: Iterable[Cue]) -> Iterator[Screen]:
+    """The cues must come in order."""
+    stack = CueStack()
+    for cue in cues:
+        yield from stack.add(cue)
+    yield from stack.until(None)
+
+
+class CueStack:
+    """Cuts up cues that overlap, for formats that show one at a time."""
+
+    def __init__(self) -> None:
+        self._showing: list[Cue] = []
+        self._done = Fraction(0)
+
+    def add(self, cue: Cue) -> Iterator[Screen]:
+        yield from self.until(cue.start)
+        self._done = max(self._done, cue.start)
+        self._showing.append(cue)
+
+    def until(self, limit: Fraction | None) -> Iterator[Screen]:
+        while showing := [cue for cue in self._showing if cue.end > self._done]:
+            if limit is not None and self._done >= limit:
+                break
+            start, end = self._done, min(cue.end for cue in showing)
+            self._done = end if limit is None else min(end, limit)
+            yield Screen(start, self._done, [cue.words for cue in showing])
+        self._showing = showing

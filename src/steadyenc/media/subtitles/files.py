@@ -1,4 +1,4 @@
-"""Files of subtitles that are added to the output."""
+"""Files of subtitles, which are added to the output or drawn into it."""
 
 from __future__ import annotations
 
@@ -9,19 +9,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 import av
-from av.container import InputContainer
 from av.stream import Disposition
 from av.subtitles.stream import SubtitleStream
 
 from steadyenc.errors import InputError
-from steadyenc.media.inputs.feeds import Packet, demux
+from steadyenc.media.inputs.edits import TextEncodings
+from steadyenc.media.inputs.feeds import demux
 from steadyenc.media.inputs.location import unreadable
-from steadyenc.media.languages import language_code
-from steadyenc.media.pyav import LENIENT_TAGS, fraction
+from steadyenc.media.languages import language_code, language_tag
+from steadyenc.media.pyav import fraction
+from steadyenc.media.subtitles.cue_lists import is_webvtt, read_cue_list
+from steadyenc.media.subtitles.events import Event, StoredTrack
 
 MOST_BYTES = 256 * 2**20  # heavily typeset ASS reaches tens of megabytes
-_FORMATS = "srt,webvtt,ass"
-_LANGUAGE = r"[A-Za-z]+([-_]([A-Za-z]{2}|Han[st]|\d{3}))?"  # with a region or a script
+# With a script, a region or both.
+_LANGUAGE = r"[A-Za-z]+([-_]([Hh]an[st]|Latn|Cyrl|Arab))?([-_]([A-Za-z]{2}|\d{3}))?"
 _FLAGS = {
     "forced": Disposition.forced,
     "default": Disposition.default,
@@ -31,58 +33,66 @@ _FLAGS = {
 
 
 class SubtitleFile(NamedTuple):
-    container: InputContainer  # in memory; the stream lives as long as it does
-    stream: SubtitleStream  # labelled from the file's name
-    cues: list[tuple[Fraction, Packet]]  # by their time in a player
+    track: StoredTrack  # in UTF-8, at the times of a player
+    # From the file's name, under the names that a stream gives them.
+    metadata: dict[str, str]
+    disposition: Disposition
+    template: SubtitleStream | None  # of ASS, which holds its styles
 
 
-def open_subtitle_file(path: Path, video_name: str = "") -> SubtitleFile:
-    container = _open(path)
-    stream = container.streams.subtitles[0]
-    cues = [((p.pts or 0) * fraction(p.time_base), p) for p in demux(container)]
-    if not cues:
-        raise InputError(f"{path} holds no subtitles; check the file")
-    try:
-        for _, packet in cues:
-            bytes(packet).decode()
-    except UnicodeDecodeError:
+def open_subtitle_file(path: Path, encodings: TextEncodings, video_name: str = "") -> SubtitleFile:
+    text = StoredTrack(str(path), path.name, "", b"", encodings.of(path)).decode_text(_read(path))
+    template, header = None, b""
+    if re.search(r"^\s*\[Script Info\]", text, re.IGNORECASE | re.MULTILINE):
+        template, events = _read_ass(text, path)
+        codec, header = "ass", template.codec_context.extradata or b""
+    else:
+        codec = "webvtt" if is_webvtt(text) or path.suffix.lower() == ".vtt" else "subrip"
+        events = read_cue_list(text, str(path), codec == "webvtt")
+    if not events:
         raise InputError(
-            f"{path} is not UTF-8, so its letters would be a guess; save it as UTF-8"
-        ) from None
-    _label(stream, path, Path(video_name).stem)
-    return SubtitleFile(container, stream, cues)
+            f"{path} holds no SubRip, WebVTT or ASS subtitles; convert it to one of them"
+        )
+    track = StoredTrack(str(path), path.name, codec, header, "utf-8", events)
+    return SubtitleFile(track, *_labels(path, Path(video_name).stem), template)
 
 
-def _open(path: Path) -> InputContainer:
+def _read(path: Path) -> bytes:
     try:
-        data = path.read_bytes() if path.stat().st_size <= MOST_BYTES else b""
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(f"{path} is over {MOST_BYTES >> 20} MiB, too large for subtitles")
+        return path.read_bytes()
     except OSError as error:
         raise InputError(unreadable(path, error)) from error
-    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
-    try:
-        container: InputContainer = av.open(
-            io.BytesIO(data), "r", container_options=options, **LENIENT_TAGS
-        )
-    except (av.FFmpegError, OSError) as error:
-        raise InputError(
-            f"{path} is not a file of SubRip, WebVTT or ASS subtitles; convert it to one of them"
-        ) from error
-    return container
 
 
-def _label(stream: SubtitleStream, path: Path, video_stem: str) -> None:
+def _read_ass(text: str, path: Path) -> tuple[SubtitleStream, list[Event]]:
+    lines = [line.strip() for line in re.split(r"\r*\n|\r", text)]
+    container = av.open(io.BytesIO("\n".join(lines).encode()), "r", "ass")
+    stream = container.streams.subtitles[0]
+    # The demuxer keeps a line that it cannot read with the header.
+    for line in (stream.codec_context.extradata or b"").decode().split("\n"):
+        if line.startswith("Dialogue:") and not re.match(r"[^,]*,([^,]*),\1,", line):
+            raise InputError(
+                f"cannot read line {lines.index(line) + 1} of {path}, {line[:60]!r}: "
+                "write its times as 0:01:02.50,0:01:04.00, the earlier first"
+            )
+    tick = fraction(stream.time_base)
+    return stream, [Event.of(p, Fraction(p.pts or 0) * tick) for p in demux(container)]
+
+
+def _labels(path: Path, video_stem: str) -> tuple[dict[str, str], Disposition]:
     """As players do, from a name such as film.en.srt, film.de.forced.srt or 2_English.srt."""
     words = path.stem.split(".")
     flags = Disposition(0)
     while len(words) > 1 and (flag := _flag(words)):
         flags |= flag
         words.pop()
-    stream.disposition = flags
     # The last word of a title, as in cat.srt or Catch.The.Man.srt, is often a code by chance.
     last = re.sub(r"^\d+_", "", words[-1])
     is_title = ".".join(words) == video_stem or (last.istitle() and len(last) <= 3)
-    if not is_title and re.fullmatch(_LANGUAGE, last) and (code := language_code(last)):
-        stream.metadata["language"] = code
+    tag = language_tag(last) if not is_title and re.fullmatch(_LANGUAGE, last) else None
+    return {"language": tag} if tag else {}, flags
 
 
 def _flag(words: list[str]) -> Disposition | None:

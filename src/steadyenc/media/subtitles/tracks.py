@@ -1,25 +1,37 @@
-"""Subtitles: copied, or converted between kinds of text."""
+"""The output's subtitle tracks: copied, or written anew from their cues."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import NamedTuple, cast
+from typing import Generic, TypeVar, cast
 
-import av
 from av.container import OutputContainer
+from av.stream import Stream
 from av.subtitles.stream import SubtitleStream
-from av.subtitles.subtitle import SubtitleSet
 
+from steadyenc.errors import InputError
 from steadyenc.media.containers import Container
 from steadyenc.media.inputs.feeds import Packet
-from steadyenc.media.subtitles.cues import decode_events, event_text, webvtt_text, words_only
+from steadyenc.media.sources.source import Source
+from steadyenc.media.subtitles.cues import Cue, CueStack, Screen
+from steadyenc.media.subtitles.events import BITMAP_CODECS, CAPTIONS, CueReader, Event, StoredTrack
+from steadyenc.media.subtitles.files import SubtitleFile
+from steadyenc.media.subtitles.markup import subrip_text, webvtt_settings, webvtt_text
+from steadyenc.media.subtitles.stored import (
+    MILLISECOND,
+    ReelTrack,
+    in_utf8,
+    placed_cues,
+    placed_events,
+    stored_tracks,
+)
+from steadyenc.media.subtitles.timed_text import timed_text_sample
 from steadyenc.media.tracks.labels import copy_labels
-from steadyenc.media.tracks.track import Track, Window, length_of, place
+from steadyenc.media.tracks.reels import number_of
+from steadyenc.media.tracks.track import MadeTrack, Track, Window, length_of, place
 
-MILLISECOND = Fraction(1, 1000)
-BITMAP_CODECS = {"dvb_subtitle", "dvd_subtitle", "hdmv_pgs_subtitle", "xsub"}
-CAPTIONS = "eia_608"
 _COPYABLE = {
     Container.MKV: {"ass", "subrip", "webvtt", *(BITMAP_CODECS - {"xsub"})},
     Container.WEBM: {"webvtt"},
@@ -31,7 +43,12 @@ _TEXT_CODECS = {
     Container.MKV: "subrip",
     Container.WEBM: "webvtt",
 }
-_UNTIMED_CUE_SECONDS = Fraction(4)  # a guess, for a cue that states no length
+# FFmpeg's encoders write only the track's description, and take its look from a header of ASS.
+_PLAIN_STYLE = (
+    b"[Script Info]\nScriptType: v4.00+\n[V4+ Styles]\n"
+    b"Format: Name, Fontname, Fontsize, PrimaryColour, BackColour\n"
+    b"Style: Default,Arial,16,&Hffffff,&H0\n"
+)
 
 
 def subtitle_codec(name: str, container: Container) -> str | None:
@@ -42,20 +59,155 @@ def subtitle_codec(name: str, container: Container) -> str | None:
 
 
 def subtitle_track(
-    source: SubtitleStream, output: OutputContainer, container: Container, window: Window
-) -> Track:
-    name = source.codec_context.codec.canonical_name
-    if name in _COPYABLE.get(container, ()):
-        return CopiedSubtitles(source, output, window)
-    kind = ConvertedCaptions if name == CAPTIONS else ConvertedSubtitles
-    return kind(source, output, container, window)
+    source: Source,
+    stream: SubtitleStream,
+    output: OutputContainer,
+    container: Container,
+    window: Window,
+) -> Track | MadeTrack:
+    """A file's text is read beforehand, so that what is wrong with it stops no long encode."""
+    number, name = number_of(stream), stream.codec_context.codec.canonical_name
+    own = StoredTrack.of(stream, number, source.name, source.options.edit.encodings.of(number))
+    codec, is_spliced = subtitle_codec(name, container) or name, source.options.edit.is_spliced
+    is_streamed = not source.is_repeatable or source.options.live
+    track: Track | MadeTrack
+    if codec == name != "mov_text" and not (is_spliced or own.encoding):
+        track = CopiedSubtitles(stream, output, window)
+    elif is_streamed and not is_spliced:
+        track = ConvertedSubtitles(own, CueWriter(output, codec, container), window)
+    else:
+        track = _from_parts(stored_tracks(source, stream), source, stream, output, container)
+    copy_labels(stream, track.stream)
+    return track
 
 
-class _Subtitles(Track):
+def _from_parts(
+    parts: list[ReelTrack],
+    source: Source,
+    stream: SubtitleStream,
+    output: OutputContainer,
+    container: Container,
+) -> MadeTrack:
+    name, header = stream.codec_context.codec.canonical_name, stream.codec_context.extradata or b""
+    alike = [part for part in parts if part.track.codec == name]
+    has_one_look = len(alike) == len(parts) and all(p.track.header == header for p in parts)
+    if name in _COPYABLE.get(container, ()) and (has_one_look or name in BITMAP_CODECS):
+        events = placed_events([in_utf8(part) for part in alike], source.programme)
+        copy = StoredEvents(output.add_stream_from_template(stream), events)
+        copy.losses |= {f"{p.track.name}, of another kind" for p in parts if p not in alike}
+        return copy
+    writer = CueWriter(output, name, container)
+    if name == "ass" and container is Container.MKV:
+        writer.losses.add("fonts and placing, as the inputs' styles differ")
+    cues = placed_cues(parts, source.programme, writer.losses)
+    if name == CAPTIONS and cues and (seconds := source.estimated_duration_seconds):
+        video_end = source.timeline.first_time + Fraction(seconds)
+        cues[-1] = cues[-1]._replace(end=min(cues[-1].end, video_end))  # if it is never cleared
+    return StoredCues(writer, cues)
+
+
+def added_track(
+    file: SubtitleFile, source: Source, output: OutputContainer, container: Container
+) -> MadeTrack:
+    parts, programme = [ReelTrack(file.track)], source.programme
+    track: StoredEvents | StoredCues
+    if file.template and container is Container.MKV:
+        stream = output.add_stream_from_template(file.template)
+        track = StoredEvents(stream, placed_events(parts, programme))
+    else:
+        writer = CueWriter(output, file.track.codec, container)
+        track = StoredCues(writer, placed_cues(parts, programme, writer.losses))
+    track.stream.metadata.update(file.metadata)
+    track.stream.disposition, track.ends_with_video = file.disposition, True
+    return track
+
+
+class CueWriter:
+    """Adds a stream of text to the output. Cues must come in order."""
+
+    def __init__(self, output: OutputContainer, codec: str, container: Container) -> None:
+        is_kept = codec == "webvtt" and container.is_matroska
+        self._codec = codec if is_kept else _TEXT_CODECS[container]
+        self.stream = cast(SubtitleStream, output.add_stream(self._codec))
+        self.stream.time_base = self.stream.codec_context.time_base = MILLISECOND
+        self.stream.codec_context.subtitle_header = _PLAIN_STYLE
+        self.losses: set[str] = set()
+        self._stack, self._latest = CueStack(), Fraction(0)
+
+    def write(self, cue: Cue) -> Iterator[Packet]:
+        words = cue.words
+        if self._codec == "mov_text":
+            if words.is_top:
+                self.losses.add("the place of cues at the top, which MP4's players do not show")
+            yield from map(self._sample, self._stack.add(cue))
+            return
+        text, settings = subrip_text(words), ""
+        if self._codec == "webvtt":
+            text, settings = webvtt_text(words), webvtt_settings(words)
+        self._latest = start = max(cue.start, self._latest)
+        length = max(cue.end - start, MILLISECOND)
+        yield _placed(Event(start, length, text.encode(), settings.encode()), self.stream)
+
+    def finish(self) -> Iterator[Packet]:
+        return map(self._sample, self._stack.until(None))
+
+    def _sample(self, screen: Screen) -> Packet:
+        data = timed_text_sample(screen.shown)
+        return _placed(Event(screen.start, screen.end - screen.start, data), self.stream)
+
+
+def _placed(event: Event, stream: Stream) -> Packet:
+    return place(event.packet(), stream, MILLISECOND, event.start, event.length)
+
+
+Item = TypeVar("Item", Cue, Event)
+
+
+class _Stored(Generic[Item]):
+    def __init__(self, stream: Stream, items: Sequence[Item], losses: set[str]) -> None:
+        self.stream, self.losses = stream, losses
+        self.ends_with_video = False  # a file of subtitles may be that of a longer version
+        self._items: deque[Item] = deque(items)
+
+    def _write(self, item: Item) -> Iterator[Packet]:
+        raise NotImplementedError
+
+    def until(self, limit: Fraction) -> Iterator[Packet]:
+        while self._items and self._items[0].start < limit:
+            yield from self._write(self._items.popleft())
+
+    def finish(self, video_end: Fraction) -> Iterator[Packet]:
+        yield from self.until(video_end)
+        if self._items and self.ends_with_video:
+            self.losses.add("cues after the end of the video")
+            return
+        for item in self._items:
+            yield from self._write(item)
+
+
+class StoredEvents(_Stored[Event]):
+    def __init__(self, stream: Stream, events: Sequence[Event]) -> None:
+        super().__init__(stream, events, set())
+
+    def _write(self, item: Event) -> Iterator[Packet]:
+        yield _placed(item, self.stream)
+
+
+class StoredCues(_Stored[Cue]):
+    def __init__(self, writer: CueWriter, cues: Sequence[Cue]) -> None:
+        super().__init__(writer.stream, cues, writer.losses)
+        self._writer = writer
+
+    def _write(self, item: Cue) -> Iterator[Packet]:
+        return self._writer.write(item)
+
+    def finish(self, video_end: Fraction) -> Iterator[Packet]:
+        yield from super().finish(video_end)
+        yield from self._writer.finish()
+
+
+class _Streamed(Track):
     paces_reading = False
-
-    def _is_jump(self, step: Fraction) -> bool:
-        return self.window.may_jump and step < 0  # long silences are usual here
 
     def _clip(self, start: Fraction, end: Fraction) -> tuple[Fraction, Fraction] | None:
         if self.window.is_past(start):
@@ -65,11 +217,10 @@ class _Subtitles(Track):
         return max(start, Fraction(0)), min(end, self.window.length or end)
 
 
-class CopiedSubtitles(_Subtitles):
+class CopiedSubtitles(_Streamed):
     def __init__(self, source: SubtitleStream, output: OutputContainer, window: Window) -> None:
         super().__init__(window)
         self.stream = output.add_stream_from_template(source)
-        copy_labels(source, self.stream)
         self._latest = Fraction(0)
 
     def take(self, packet: Packet, time: Fraction) -> Iterator[Packet]:
@@ -79,103 +230,26 @@ class CopiedSubtitles(_Subtitles):
             yield place(packet, self.stream, MILLISECOND, self._latest, length)
 
 
-class _Cue(NamedTuple):
-    end: Fraction
-    event: bytes  # a line of ASS, which is what every text decoder gives
+class ConvertedSubtitles(_Streamed):
+    """Of a pipe or a live encode, which must not stop for one cue."""
 
-
-class ConvertedSubtitles(_Subtitles):
-    """MP4 shows one cue at a time, so cues that overlap are cut up and joined."""
-
-    stream: SubtitleStream
-
-    def __init__(
-        self, source: SubtitleStream, output: OutputContainer, container: Container, window: Window
-    ) -> None:
+    def __init__(self, track: StoredTrack, writer: CueWriter, window: Window) -> None:
         super().__init__(window)
-        self._decoder = source.codec_context
-        self._decoder.open(strict=False)
-        self._codec = _TEXT_CODECS[container]
-        self.stream = cast(SubtitleStream, output.add_stream(self._codec))
-        self.stream.time_base = self.stream.codec_context.time_base = MILLISECOND
-        self.stream.codec_context.subtitle_header = self._decoder.subtitle_header
-        copy_labels(source, self.stream)
-        self._joins = container.is_quicktime
-        self._showing: list[_Cue] = []
-        self._written_until = Fraction(0)
+        self.stream, self.losses = writer.stream, writer.losses
+        self._reader, self._writer = CueReader(track, self.losses), writer
 
     def take(self, packet: Packet, time: Fraction) -> Iterator[Packet]:
-        end = time + (length_of(packet) or _UNTIMED_CUE_SECONDS)
-        return self._show(self._events(packet), time, end)
+        try:
+            yield from self._write(self._reader.read(Event.of(packet, time)))
+        except InputError:
+            self.losses.add("cues in another encoding, which --subtitle-encoding can name")
 
-    def _events(self, packet: Packet) -> list[bytes]:
-        events = decode_events(self._decoder, packet)
-        if events is None:
-            self.losses.add("cues that cannot be read")
-        return events or []
+    def finish(self, video_end: Fraction) -> Iterator[Packet]:
+        yield from self._write(c._replace(end=min(c.end, video_end)) for c in self._reader.finish())
+        yield from self._writer.finish()
 
-    def _show(self, events: list[bytes], start: Fraction, end: Fraction) -> Iterator[Packet]:
-        span = self._clip(start, end)
-        if span is None:
-            return
-        cleaned = [words_only(event, self._decoder.codec.canonical_name) for event in events]
-        if any(words.had_drawing for words in cleaned):
-            self.losses.add("drawings, which only MKV can hold")
-        events = [words.event for words in cleaned if words.event]
-        if not events:
-            return
-        start, end = (round(edge / MILLISECOND) * MILLISECOND for edge in span)
-        yield from self._write_until(start)
-        self._showing += [_Cue(end, event) for event in events]
-        if not self._joins:
-            yield from self._write_all()
-            self._written_until = start
-
-    def finish(self) -> Iterator[Packet]:
-        return self._write_all()
-
-    def _write_all(self) -> Iterator[Packet]:
-        return self._write_until(max((cue.end for cue in self._showing), default=Fraction(0)))
-
-    def _write_until(self, limit: Fraction) -> Iterator[Packet]:
-        while True:
-            start = self._written_until
-            self._showing = [cue for cue in self._showing if cue.end > start]
-            if start >= limit:
-                return
-            self._written_until = end = min([limit, *(cue.end for cue in self._showing)])
-            if self._showing:
-                first, *others = (cue.event for cue in self._showing)
-                packet = self._encode(b"\\N".join([first, *map(event_text, others)]), end - start)
-                yield place(packet, self.stream, MILLISECOND, start, end - start)
-
-    def _encode(self, event: bytes, seconds: Fraction) -> Packet:
-        if self._codec == "webvtt":  # FFmpeg's encoder leaves & and < as they are
-            return av.Packet(webvtt_text(event).encode())
-        cues = SubtitleSet.create(event, 0, round(seconds / MILLISECOND))
-        return self.stream.codec_context.encode_subtitle(cues)
-
-
-class ConvertedCaptions(ConvertedSubtitles):
-    """Line 21 captions are commands to a screen. Each state of that screen becomes a cue."""
-
-    def __init__(
-        self, source: SubtitleStream, output: OutputContainer, container: Container, window: Window
-    ) -> None:
-        source.codec_context.options = {"real_time": "1"}  # give each state as it begins
-        super().__init__(source, output, container, window)
-        self._screen: list[bytes] = []
-        self._since = self._track_end = Fraction(0)
-
-    def take(self, packet: Packet, time: Fraction) -> Iterator[Packet]:
-        self._track_end = time + length_of(packet)
-        if (screen := self._events(packet)[-1:]) and screen != self._screen:
-            yield from self._show(self._screen, self._since, time)
-            self._screen, self._since = screen, time
-
-    def finish(self) -> Iterator[Packet]:
-        """A screen that is never cleared stays long enough to be read."""
-        end = max(self._track_end, self._since + _UNTIMED_CUE_SECONDS)
-        end = min(end, self.video_end or end)
-        yield from self._show(self._screen, self._since, end)
-        yield from super().finish()
+    def _write(self, cues: Iterator[Cue]) -> Iterator[Packet]:
+        for cue in cues:
+            if span := self._clip(cue.start, cue.end):
+                start, end = (round(edge / MILLISECOND) * MILLISECOND for edge in span)
+                yield from self._writer.write(Cue(start, end, cue.words))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from av.stream import Stream
 
 from steadyenc.media.containers import Container
-from steadyenc.media.languages import UNDETERMINED, language_tag
+from steadyenc.media.languages import UNDETERMINED, stored_code
 
 # These describe the old file or its encoding, and would be false of the new one.
 _STALE_TAGS = {
@@ -57,5 +57,5 @@ def fit_labels(stream: Stream, container: Container, strips: bool) -> list[str]:
         tags.clear()
     # MPEG-TS has no field for the language of video.
     if language and (container.has_header or stream.type != "video"):
-        tags["language"] = language_tag(language, container)
+        tags["language"] = stored_code(language, container)
     return lost

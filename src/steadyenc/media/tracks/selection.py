@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
+from av.audio.stream import AudioStream
 from av.container import InputContainer
 from av.stream import Disposition, Stream
+from av.subtitles.stream import SubtitleStream
 
 from steadyenc.errors import InputError
-from steadyenc.media.languages import language_of
+from steadyenc.media.languages import closest_languages, language_of
 from steadyenc.media.options import Notify, silent
 from steadyenc.media.sources.source import Source
-from steadyenc.media.writer_options import DEFAULT_TRACK, TrackChoice
+from steadyenc.media.writer_options import DEFAULT_TRACK, TrackChoice, WriterOptions
 
 AnyStream = TypeVar("AnyStream", bound=Stream)
 
@@ -57,12 +59,31 @@ def choose_streams(
     return list(chosen.values())
 
 
+def chosen_sounds(
+    source: Source, opened: InputContainer, options: WriterOptions, notify: Notify
+) -> list[AudioStream]:
+    streams = (source.holder_of("audio") or opened).streams.audio
+    choice = () if options.audio == "none" else options.audio_tracks
+    return choose_streams(streams, choice, "--audio-tracks", notify)
+
+
+def chosen_subtitles(
+    source: Source, opened: InputContainer, options: WriterOptions, notify: Notify
+) -> list[SubtitleStream]:
+    """A track that is burnt in is left out, unless it is asked for."""
+    streams = (source.holder_of("subtitle") or opened).streams.subtitles
+    if options.subtitle_tracks is None:
+        return [stream for number, stream in enumerate(streams) if number != source.burned_track]
+    return choose_streams(streams, options.subtitle_tracks, "--subtitle-tracks", notify)
+
+
 def _matches(streams: Sequence[AnyStream], wanted: int | str) -> Sequence[AnyStream]:
     if isinstance(wanted, int):
         return streams[wanted : wanted + 1]
     if wanted == DEFAULT_TRACK:
         return sorted(streams, key=lambda s: (s.codec_context is None, not is_default(s)))[:1]
-    return [stream for stream in streams if language_of(stream.metadata) == wanted]
+    offered = [language_of(stream.metadata) for stream in streams]
+    return [streams[place] for place in closest_languages(wanted, offered)]
 
 
 def _offer(streams: Sequence[Stream]) -> str:
@@ -82,7 +103,7 @@ def opened_input(source: Source) -> Iterator[InputContainer]:
 
 def sound_tracks(source: Source, choice: TrackChoice = None) -> list[SoundTrack]:
     with opened_input(source) as container:
-        streams = list(container.streams.audio)
+        streams = list((source.holder_of("audio") or container).streams.audio)
         return [
             SoundTrack(
                 streams.index(stream),

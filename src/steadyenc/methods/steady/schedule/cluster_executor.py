@@ -14,7 +14,7 @@ from steadyenc.analysis.layout import Analysis
 from steadyenc.analysis.scan import scan
 from steadyenc.errors import InputError
 from steadyenc.media import Source
-from steadyenc.media.frames.pieces import Piece
+from steadyenc.media.frames.pieces import TravellingFrames
 from steadyenc.media.sources.index_parts import learn_segment, segments, sight_segment
 from steadyenc.methods.steady.coding.workplace import Task, Workplace
 from steadyenc.methods.steady.schedule.executor import MOST_THREADS, OnFrame
@@ -37,13 +37,15 @@ class ClusterExecutor:
 
     def index(self, on_frame: OnFrame) -> int:
         """Number and time the source's frames, which takes a decoding, and return their count."""
-        source = self._source
-        if source.frame_count is None:
-            for sightings in self._in_order(sight_segment, segments(source)):
-                if not learn_segment(source, sightings):
+        count = 0
+        for part in self._source.parts():
+            unread = segments(part) if part.frame_count is None else ()
+            for sightings in self._in_order(sight_segment, unread):
+                if not learn_segment(part, sightings):
                     break
-                on_frame(source.index.end)
-        return source.count_frames()
+                on_frame(count + part.index.end)
+            count += part.count_frames()
+        return count
 
     def scan(self, on_frame: OnFrame) -> Analysis:
         # Each frame is decoded twice, so each time counts for half.
@@ -89,7 +91,7 @@ class ClusterExecutor:
             yield running.popleft().result()
 
 
-def scan_piece(piece: Piece) -> Analysis:
+def scan_piece(piece: TravellingFrames) -> Analysis:
     with closing(piece):
         analysis = scan(piece.frames(), piece.format, lambda count: None)
     if len(analysis) != piece.estimated_frame_count:
@@ -97,6 +99,6 @@ def scan_piece(piece: Piece) -> Analysis:
     return analysis
 
 
-def run_on_piece(task: Task[Result], piece: Piece, threads: int) -> Result:
+def run_on_piece(task: Task[Result], piece: TravellingFrames, threads: int) -> Result:
     with closing(piece):
         return task.run(Workplace(piece, lambda index: None, lambda: nullcontext(threads)))

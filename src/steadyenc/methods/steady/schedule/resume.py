@@ -21,7 +21,9 @@ SCAN_NAME = "scan"
 @dataclass(frozen=True)
 class _StoredScan:
     analysis: Analysis
-    index: index_parts.Snapshot  # with it, the reader can seek without decoding everything again
+    indexes: list[
+        index_parts.Snapshot
+    ]  # with them, the reader can seek without decoding everything again
 
 
 def checkpoints_for(job: Job) -> Checkpoints | None:
@@ -47,7 +49,8 @@ def chunk_label(job: Job, chunks: Sequence[Sequence[Gop]]) -> str:
 
 def save_scan(job: Job, checkpoints: Checkpoints, analysis: Analysis) -> None:
     assert isinstance(job.source, Source)
-    checkpoints.save(SCAN_NAME, pack(_StoredScan(analysis, index_parts.snapshot(job.source.index))))
+    indexes = [index_parts.snapshot(part.index) for part in job.source.parts()]
+    checkpoints.save(SCAN_NAME, pack(_StoredScan(analysis, indexes)))
 
 
 def load_scan(job: Job, checkpoints: Checkpoints | None) -> Analysis | None:
@@ -55,9 +58,10 @@ def load_scan(job: Job, checkpoints: Checkpoints | None) -> Analysis | None:
         return None
     assert isinstance(job.source, Source)
     stored = unpack(_StoredScan, data)
-    if job.source.frame_count is None:
-        index_parts.restore(job.source.index, stored.index)
-        job.source.count_frames()  # decodes only the last GOP
+    for part, index in zip(job.source.parts(), stored.indexes, strict=True):
+        if part.frame_count is None:
+            index_parts.restore(part.index, index)
+            part.count_frames()  # decodes only the last GOP
     return stored.analysis
 
 

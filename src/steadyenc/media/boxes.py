@@ -23,9 +23,9 @@ class Place(NamedTuple):
     end: int
 
 
-def places(file: BinaryIO) -> Iterator[Place]:
-    """Of the outermost boxes, as far as they are whole."""
-    start, length = 0, file.seek(0, io.SEEK_END)
+def places(file: BinaryIO, parent: Place | None = None) -> Iterator[Place]:
+    """Of the outermost boxes or those in a parent, as far as they are whole."""
+    start, length = (parent.body, parent.end) if parent else (0, file.seek(0, io.SEEK_END))
     while start + _HEADER.size <= length:
         file.seek(start)
         size, kind = _HEADER.unpack(file.read(_HEADER.size))

@@ -1,0 +1,1 @@
+"""Cuts, joins and burnt-in subtitles: one source that is made of several plain ones."""
