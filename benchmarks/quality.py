@@ -69,8 +69,7 @@ def bits_percent(own, curve, pool, judge):
     if judge not in own.worst:
         return None
     ours, finer, raced, coarser = (
-        -math.log(JUDGES[judge].loss(getattr(point, pool)[judge]) + 1e-9)
-        for point in (own, *curve)
+        -math.log(JUDGES[judge].loss(getattr(point, pool)[judge]) + 1e-9) for point in (own, *curve)
     )
     score, point = (finer, curve[0]) if ours > raced else (coarser, curve[2])
     run = math.log(point.bitrate_bps / curve[1].bitrate_bps)
