@@ -44,7 +44,7 @@ def read_cue_list(text: str, name: str, as_webvtt: bool) -> list[Event]:
         times.items(), pairwise([*starts, len(lines)]), strict=True
     ):
         start, end = _seconds(*found.groups()[:4]), _seconds(*found.groups()[4:8])
-        words = "\n".join(line for line in lines[place + 1 : stop] if line.strip())
+        words = "\n".join(line.rstrip() for line in lines[place + 1 : stop] if line.strip())
         if words and end <= start:
             raise _fault(name, place, lines[place], "it must end after it starts")
         settings = (found[9] or "") if as_webvtt else ""
