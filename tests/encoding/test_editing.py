@@ -10,7 +10,8 @@ import pytest
 from media import files
 
 import steadyenc
-from steadyenc.encoding.editing import output_zones
+from steadyenc.encoding.editing import excerpt_zones, output_zones
+from steadyenc.encoding.excerpts import open_excerpts
 from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.parsing import parse_settings
 from steadyenc.media import open_source
@@ -102,6 +103,16 @@ def test_zones_move_with_the_cuts(parts):
         found = output_zones(settings, source, notes.append)
     frames = [(zone.frames(np.full(15, 0.04)), zone.quality) for zone in found]
     assert frames == [(range(2, 5), 80), (range(10, 15), 70)] and len(notes) == 1
+
+
+def test_excerpts_keep_the_zones_that_they_show(parts):
+    settings = settings_for(source=parts, join=True, zone="1.48-end=70")
+    with (
+        open_source(settings.source, settings.reading) as source,
+        open_excerpts(settings.source, source, lambda seconds: 2, Fraction(1, 5)) as excerpts,
+    ):
+        (zone,) = excerpt_zones(settings, excerpts.parts)
+    assert zone == pytest.approx((0.28, 0.4, 70))
 
 
 @pytest.mark.parametrize(

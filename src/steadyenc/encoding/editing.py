@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
 
-from steadyenc.encoding.edit_options import Editing
+from steadyenc.encoding.edit_options import Editing, GivenZone
 from steadyenc.encoding.settings import Settings
 from steadyenc.errors import SettingsError
 from steadyenc.media import Source, atomic_output
 from steadyenc.media.notices import clock_text
+from steadyenc.media.options import silent
 from steadyenc.methods.zones import Zone
 from steadyenc.runtime.atomic import output_errors
+from steadyenc.video import FrameSource
 
 
 def check_against_source(settings: Settings, source: Source) -> None:
@@ -43,21 +45,38 @@ def _is_after_video(source: Source, seconds: Fraction) -> bool:
 
 
 def output_zones(
-    settings: Settings, source: Source, notify: Callable[[str], None]
+    settings: Settings, source: FrameSource, notify: Callable[[str], None]
 ) -> tuple[Zone, ...]:
-    zones, programme, first = [], source.programme, source.timeline.first_time
-    for start, end, quality in settings.editing.zones:
-        end = programme.end if end is None else end
-        zone = Zone(
-            float(programme.place(start) - first),
-            math.inf if end is None else float(programme.place(end) - first),
-            quality,
-        )
-        if zone.start_seconds < zone.end_seconds and not _is_after_video(source, start):
+    """Frames that were taken out of their video, as for a trial, have none."""
+    if not isinstance(source, Source):
+        return ()
+    zones = []
+    for given in settings.editing.zones:
+        if zone := _placed(given, source):
             zones.append(zone)
         else:
-            notify(f"the --zone from {clock_text(start)} is not in the part that is encoded")
+            notify(f"the --zone from {clock_text(given.start)} is not in the part that is encoded")
     return tuple(zones)
+
+
+def excerpt_zones(settings: Settings, parts: Sequence[Source]) -> tuple[Zone, ...]:
+    """For excerpts that are played one after another."""
+    zones, offset = [], 0.0
+    for part in parts if settings.editing.zones else ():
+        length = float(sum(duration for _, duration in part.frame_times()))
+        for start, end, quality in output_zones(settings, part, silent):
+            zones.append(Zone(offset + start, offset + min(end, length), quality))
+        offset += length
+    return tuple(zones)
+
+
+def _placed(given: GivenZone, source: Source) -> Zone | None:
+    programme, first = source.programme, source.timeline.first_time
+    end = programme.end if given.end is None else given.end
+    start_seconds = float(max(programme.place(given.start) - first, 0))
+    end_seconds = math.inf if end is None else float(programme.place(end) - first)
+    is_shown = start_seconds < end_seconds and not _is_after_video(source, given.start)
+    return Zone(start_seconds, end_seconds, given.quality) if is_shown else None
 
 
 def poster_of(editing: Editing, source: Source, poster: Path) -> bytes:

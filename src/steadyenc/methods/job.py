@@ -10,6 +10,7 @@ from typing import Any
 from steadyenc.analysis.layout import Analysis, KeyframeRule
 from steadyenc.choices import Effort, Metric
 from steadyenc.codecs.interface import EncoderConfig
+from steadyenc.methods.zones import Zone
 from steadyenc.records import CodedFrame
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import FrameSource
@@ -38,6 +39,7 @@ class Job:
     keyint_seconds: float | None = None  # a second bound, which matters at variable rates
     fixed_gop: bool = False
     buffer: BufferLimit | None = None
+    zones: tuple[Zone, ...] = ()  # passages with a floor of their own, in the output's time
     deflicker: float = 1.0  # 0 is off, 1 the method's usual strength
     effort: Effort = Effort.NORMAL
     model_path: Path | None = None  # lirc-qc
