@@ -7,6 +7,7 @@ import functools
 import importlib
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -72,7 +73,7 @@ def plane_at(address: int, stride_bytes: int, shape: tuple[int, int], sample: ty
 @contextmanager
 def scheduling_kept() -> Iterator[None]:
     """Run as root, SVT-AV1 gives the calling thread real-time priority, which children inherit."""
-    if not hasattr(os, "sched_getscheduler"):
+    if sys.platform != "linux":
         yield
         return
     policy, parameters = os.sched_getscheduler(0), os.sched_getparam(0)

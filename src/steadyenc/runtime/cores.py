@@ -18,7 +18,7 @@ def core_count() -> int:
         import psutil
 
         return len(psutil.Process().cpu_affinity())
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
     with suppress(OSError, ValueError):  # no control group, or "max"
         quota, period = map(int, (CONTROL_GROUP / "cpu.max").read_text().split())
         return min(cores or 1, math.ceil(quota / period))
@@ -31,10 +31,10 @@ def confined(count: int) -> Iterator[int]:
 
     They are the one that it is on and the next ones, so that several processes spread out.
     """
-    allowed = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_setaffinity") else []
-    if count >= len(allowed):
+    if sys.platform != "linux" or count >= len(os.sched_getaffinity(0)):
         yield count
         return
+    allowed = sorted(os.sched_getaffinity(0))
     current = ctypes.CDLL(None).sched_getcpu()
     os.sched_setaffinity(0, sorted(allowed, key=lambda core: core < current)[:count])
     try:
