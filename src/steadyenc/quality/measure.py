@@ -71,7 +71,8 @@ class Scale(NamedTuple):
 
     per_qp: float  # growth of the log loss
     unseen: float  # a loss too small to see, added before the logarithm
-    matching: float  # the loss that goes with a VMAF of 93 in hard video; 0 if no one loss does
+    matching: float  # the loss that goes with a VMAF of 93 in hard video
+    is_typical: bool = True  # whether that loss suits any source, and may bind another's target
 
     def steps_above_matching(self, loss: float) -> float:
         return math.log((self.matching + self.unseen) / (max(loss, 0) + self.unseen)) / self.per_qp
@@ -102,7 +103,7 @@ class Measure(ABC):
     good: ClassVar[float] = 90.0  # from this score on, faults are hard to find
     visible_step: ClassVar[float]  # a difference that a sharp eye notices; most notice twice it
     needs_motion: ClassVar[bool] = False  # the changes in `Neighbours`
-    earlier_frames: ClassVar[int] = 0  # how many of `Neighbours.earlier` it may use
+    earlier_frames = 0  # how many of `Neighbours.earlier` it uses
     is_extra: ClassVar[bool] = False  # needs a further package, and runs only where it is named
 
     # What an encode needs in order to steer by it.

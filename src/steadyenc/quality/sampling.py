@@ -36,7 +36,8 @@ class Judges:
     ) -> None:
         self.strides, options = strides, MeasureOptions(is_rough=is_rough, exact_under=exact_under)
         self.bit_depth = video.bit_depth
-        self.measures = Scorer(video, strides.keys() - {"psnr"}, options).measures
+        scorer = Scorer(video, strides.keys() - {"psnr"}, options)
+        self.measures, self.earlier_frames = scorer.measures, scorer.earlier_frames
         self._with_terms = {
             name: (measure, *(term(video, options) for term in measure.terms))
             for name, measure in self.measures.items()

@@ -64,7 +64,7 @@ class VmafV1Measure(Measure):
     needs_motion = True
     limit, visible_step = 70.0, 3.0  # as for VMAF
     landmarks = Landmarks(1.5, 100, 70, 93, 98)
-    scale = Scale(0.1, 0.5, 0.0)  # no loss matches, as it counts the source's own banding
+    scale = Scale(0.1, 0.5, 7.0, is_typical=False)  # it counts the source's own banding
     strides: ClassVar = {Effort.NORMAL: 13, Effort.THOROUGH: 3}
 
     def __init__(self, video: VideoFormat, options: MeasureOptions) -> None:

@@ -31,7 +31,6 @@ TEMPORAL_GAIN = 2  # the paper's γ
 
 class XpsnrMeasure(DecibelMeasure):
     name, label, damage = "xpsnr", "XPSNR", "visible error"
-    earlier_frames = 2
     limit, good = 25.0, 35.0  # guesses: it reads about 5 dB under PSNR
     landmarks = Landmarks(10, 70, 25, 35, 45)
     scale, is_cheap = Scale(0.145, 0.05, 29.0), True
@@ -43,7 +42,7 @@ class XpsnrMeasure(DecibelMeasure):
         self._side = 4 * int(32 * size_ratio + 0.5)
         self._usual_activity = math.sqrt(2 ** (2 * video.bit_depth - 5) / size_ratio)
         self._step = 2 if video.luma_samples > MOST_FULL_SIZE_SAMPLES else 1
-        self._order = 2 if video.frame_rate >= LEAST_SECOND_ORDER_RATE else 1
+        self.earlier_frames = 2 if video.frame_rate >= LEAST_SECOND_ORDER_RATE else 1
         rows = max(STRIPE_SAMPLES // (video.width * self._side), 1) * self._side
         self._stripes = [slice(top, top + rows) for top in range(0, video.height, rows)]
         whole = np.ones((video.height, video.width), np.uint8)
@@ -87,7 +86,8 @@ class XpsnrMeasure(DecibelMeasure):
         detail = _high_pass(samples) if step == 1 else _halving_high_pass(samples)
         count = len(luma[rows])
         detail, change = detail[above // step :][: count // step], samples[above:][:count]
-        for gain, before in zip((1,) if self._order == 1 else (2, -1), earlier, strict=False):
+        gains = (1,) if self.earlier_frames == 1 else (2, -1)
+        for gain, before in zip(gains, earlier, strict=False):
             plane = before[rows].astype(np.int16)
             change -= plane if gain == 1 else gain * plane
         if step == 2:

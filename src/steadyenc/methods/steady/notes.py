@@ -15,7 +15,6 @@ from steadyenc.methods.steady.model.stats import GopStats
 from steadyenc.methods.steady.schedule.targets import least_floors
 from steadyenc.quality.judges import JUDGES
 
-SCORE_FIELDS = {Metric.VMAF: "vmaf", Metric.PSNR: "psnr_y", Metric.SSIM: "ssim"}
 LEAST_TOLD_POOR_FRAMES = 5  # fewer are a flash or a cut, and no passage
 LEAST_TOLD_QP = 0.5  # a sampled judge's shortfall under this may be chance
 
@@ -44,7 +43,8 @@ class Notes:
         quality, metric = self._job.target.quality, self._job.metric
         if quality is None:
             return
-        scores = np.array([getattr(record, SCORE_FIELDS[metric]) for record in records], float)
+        field = JUDGES[metric].record_field()
+        scores = np.array([getattr(record, field) for record in records], float)
         ceilings = np.full(len(scores), np.inf)
         if metric is Metric.VMAF:
             ceilings = 100 - np.concatenate([stats.vmaf_deficits for stats in chunk.stats])

@@ -32,9 +32,11 @@ class GopScorer:
         """Holds each frame until it comes out of the encoder."""
         earlier: tuple[Plane, ...] = ()
         for frame in frames:
-            earlier = earlier or (frame.picture.y,) * 2  # a keyframe is judged as if it were still
-            self._inside[frame.index] = frame, earlier
-            earlier = frame.picture.y, earlier[0]
+            # A frame whose past is in another GOP is judged as still, which errs on the low side.
+            luma = frame.picture.y
+            is_known = len(earlier) >= self._judges.earlier_frames
+            self._inside[frame.index] = frame, earlier if is_known else (luma, luma)
+            earlier = (luma, *earlier[:1])
             yield frame
 
     def came_out(self, coded: EncodedFrame, due: Collection[str] | None = None) -> Frame:

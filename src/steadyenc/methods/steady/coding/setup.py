@@ -9,16 +9,10 @@ from steadyenc.choices import Effort, Metric
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.registry import spec_of
 from steadyenc.codecs.tuning import SteadyTuning
+from steadyenc.quality.judges import SCALES, usual_strides
 from steadyenc.vbv import BufferLimit
 
-# Each judge scores one frame in so many, and PSNR carries its score to those between. Primes, so
-# that every kind of frame gets its turn.
-Strides = dict[str, int]
-ALL_JUDGES: dict[Effort, Strides] = {
-    Effort.FAST: {"vmaf": 29, "xpsnr": 17, "ssim": 11, "texture": 17},
-    Effort.NORMAL: {"vmaf": 7, "vmaf_v1": 13, "xpsnr": 5, "ssim": 5, "texture": 7},
-    Effort.THOROUGH: {"vmaf": 1, "vmaf_v1": 3, "xpsnr": 1, "ssim": 1, "texture": 1},
-}
+Strides = dict[str, int]  # a judge scores one frame in so many
 ONE_METRIC_STRIDES = {Effort.FAST: 13, Effort.NORMAL: 3, Effort.THOROUGH: 1}
 CLOSING_LINE_STRIDES = {Effort.FAST: 37, Effort.NORMAL: 17, Effort.THOROUGH: 1}
 
@@ -43,12 +37,10 @@ class Setup:
     def first_pass_strides(self) -> Strides:
         if not self.all_judges:
             return {self.metric.value: ONE_METRIC_STRIDES[self.effort]}
-        strides = dict(ALL_JUDGES[self.effort])
-        if self.metric is not Metric.VMAF or self.quality is not None:
-            strides.pop("vmaf_v1", None)  # it has no floor that goes with a quality
-        if self.metric is not Metric.VMAF:  # HDR, for which VMAF is not made
-            strides[self.metric.value] = strides.pop("vmaf")
-        return strides
+        strides = usual_strides(self.effort)
+        if self.quality is None:
+            return strides
+        return {name: n for name, n in strides.items() if SCALES[name].is_typical}
 
     @property
     def checks_levels(self) -> bool:

@@ -68,7 +68,7 @@ def floors_matching(metric: Metric, score: float, judges: Sequence[str]) -> Floo
     own = SCALES[metric]
     loss = max(loss_of(metric, score), own.unseen / 100)
     steps = math.log(loss / own.matching) / own.per_qp
-    scales = {judge: SCALES[judge] for judge in judges if SCALES[judge].matching}
+    scales = {judge: SCALES[judge] for judge in judges if SCALES[judge].is_typical}
     floors = {j: Floor(each.matching * math.exp(each.per_qp * steps)) for j, each in scales.items()}
     return floors | {metric.value: Floor(loss)}
 
