@@ -29,10 +29,15 @@ class Metric(StrEnum):
     VMAF = "vmaf"
     PSNR = "psnr"
     SSIM = "ssim"
+    XPSNR = "xpsnr"
+    VMAF_V1 = "vmaf_v1"
+    TEXTURE = "texture"
+    SSIMULACRA2 = "ssimulacra2"
 
 
 # How far under --quality a frame may score.
-QUALITY_TOLERANCES = {Metric.VMAF: 1.0, Metric.PSNR: 0.2, Metric.SSIM: 0.002}
+QUALITY_TOLERANCES = dict.fromkeys(Metric, 1.0)
+QUALITY_TOLERANCES |= {Metric.PSNR: 0.2, Metric.XPSNR: 0.2, Metric.SSIM: 0.002}
 LEARNED_METRICS = (Metric.PSNR, Metric.SSIM)  # those that Gao et al.'s models are trained for
 
 

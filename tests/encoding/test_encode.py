@@ -137,7 +137,7 @@ def test_ten_bits_default_to_hevc(folder):
     assert sum("10-bit H.264" in note for note in notes) == 1
 
 
-def test_hdr_is_steered_by_psnr_unless_a_metric_is_named(folder):
+def test_hdr_is_steered_by_vmaf_as_measure_finds_it(folder):
     with av.open("hdr.mkv", "w") as container:
         stream = container.add_stream("ffv1", 25, width=96, height=64, pix_fmt="yuv420p10le")
         context = stream.codec_context
@@ -146,14 +146,11 @@ def test_hdr_is_steered_by_psnr_unless_a_metric_is_named(folder):
             container.mux(stream.encode(clips.to_av_frame(picture)))
         container.mux(stream.encode())
     result = steadyenc.encode("hdr.mkv", "a.mp4", bitrate="200k")
-    assert (result.codec, result.metric) == ("hevc", "psnr")
-    assert any("steered by PSNR" in note for note in result.notes)
-    assert steadyenc.encode("hdr.mkv", "b.mp4", bitrate="200k", metric="vmaf").metric == "vmaf"
-    for name, quality, metric in (("c.mp4", 93, "vmaf"), ("d.mp4", 40, "psnr")):
-        result = steadyenc.encode("hdr.mkv", name, quality=quality, preset="ultrafast")
-        assert result.metric == metric and result.worst >= quality - 1
-    with pytest.raises(steadyenc.SettingsError, match="PSNR, which steers HDR"):
-        steadyenc.encode("hdr.mkv", "e.mp4", quality=5)
+    assert (result.codec, result.metric) == ("hevc", "vmaf")
+    result = steadyenc.encode("hdr.mkv", "b.mp4", quality=93, preset="ultrafast")
+    assert 92 <= result.worst == steadyenc.measure("hdr.mkv", "b.mp4").summary.vmaf.worst
+    with pytest.raises(steadyenc.SettingsError, match="psnr if it is in decibels"):
+        steadyenc.encode("hdr.mkv", "c.mp4", quality=42)
 
 
 def test_picture_and_sound_options_reach_the_file(folder, run_cli):

@@ -88,7 +88,12 @@ SECTIONS: dict[str, list[click.Option]] = {
     ],
     "Method": [
         value("--method", "NAME", f"{METHODS}. Default: steady."),
-        value("--metric", "vmaf|psnr|ssim", "Go by this judge alone. Default: every judge."),
+        value(
+            "--metric",
+            "JUDGE",
+            "Go by one judge alone: vmaf, vmaf_v1, ssimulacra2, texture, xpsnr, psnr"
+            " or ssim. Default: several together.",
+        ),
         value("--deflicker", "WEIGHT", "Flicker removal; 0 is off. Default: 1."),
         value("--structure", "NAME", "One-pass methods: low-delay (default) or random-access."),
         value("--model", "FILE", "lirc-qc: a model made by `steadyenc train`."),

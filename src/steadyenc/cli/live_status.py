@@ -5,7 +5,7 @@ from __future__ import annotations
 from steadyenc.choices import Metric
 from steadyenc.methods.live.status import LiveStatus
 
-_QUALITY_FORMS = {Metric.PSNR: "{:.1f} dB", Metric.SSIM: "{:.3f}"}
+_QUALITY_FORMS = {Metric.PSNR: "{:.1f} dB", Metric.XPSNR: "{:.1f} dB", Metric.SSIM: "{:.3f}"}
 _LEAST_SHOWN_LAG_SECONDS = 0.5
 
 

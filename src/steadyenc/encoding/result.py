@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from steadyenc.choices import QUALITY_TOLERANCES, Codec, Metric
 from steadyenc.encoding.documents import document
 from steadyenc.media.options import Loss
+from steadyenc.quality.judges import JUDGES
 from steadyenc.records import FrameRecord
 from steadyenc.report.summary import QualitySummary, Summary
 from steadyenc.units import format_bitrate, format_size
@@ -26,7 +27,6 @@ KEPT_METHOD = "copy"  # where the input's video was kept as it is
 BITRATE_TOLERANCE = 0.03
 LEAST_SIZE_SHARE = 0.98
 STILL_VMAF_CEILING = 97.43  # what a perfect frame without motion scores
-DECIMALS = {Metric.VMAF: 2, Metric.PSNR: 2, Metric.SSIM: 4}
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def reduced_picture(source: Source) -> str | None:
 
 
 def format_score(score: float, metric: Metric) -> str:
-    return f"{score:.{DECIMALS[metric]}f}{' dB' if metric is Metric.PSNR else ''}"
+    return f"{score:.{JUDGES[metric].decimals}f} {JUDGES[metric].unit}".rstrip()
 
 
 def missed_target(target: Target, metric: Metric, summary: Summary) -> str | None:
