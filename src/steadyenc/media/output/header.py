@@ -170,7 +170,6 @@ class Header:
             track.stream.disposition &= ~Disposition.default
         entry = self._entry(f"sound track {number_of(stream)}", track.stream)
         entry.channels = cast(AudioStream, track.stream).codec_context.channels
-        entry.is_converted = fate.action is Action.CONVERT
         self._keep(track, entry, stream)
 
     def _converted(self, stream: AudioStream, form: SoundForm) -> Track | MadeTrack:

@@ -35,7 +35,6 @@ class Entry:
     tags: dict[str, str]
     disposition: int
     channels: int = 0
-    is_converted: bool = False
     offered: Extent = field(default_factory=Extent)  # the input's packets within the part shown
     written: int = 0  # packets
 
