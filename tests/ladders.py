@@ -1,6 +1,8 @@
 """A source for ladders, and their manifests as independent parsers read them."""
 
+import contextlib
 import math
+import threading
 from fractions import Fraction
 from pathlib import Path
 
@@ -11,7 +13,11 @@ import numpy as np
 from media import files
 from mpegdash.parser import MPEGDASHParser
 
+from steadyenc.packaging.serving.server import open_server
+from steadyenc.vbv import BufferLimit
+
 QUICK = {"preset": "veryfast", "effort": "fast", "workers": 1}  # the first preset with B frames
+PATIENCE_MILLISECONDS = 180_000  # a busy machine is no fault of the ladder
 RUNGS = "72p:150k,54p:90k,36p:50k"
 FRAME_COUNT, FLASH_INDEX, FLASH_SECONDS = 100, 55, 2.2
 AWKWARD_TITLE = 'A "cut",URI="x"\n#EXT-X-ENDLIST <b>&amp; {$y} été\x01'
@@ -93,3 +99,32 @@ def flash_seconds(frames):
 def contents(folder):
     files = (path for path in Path(folder).rglob("*") if path.is_file())
     return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+
+
+def joined(rung, folder, name=None):
+    """The rung's header and segments as one MP4 in `folder`."""
+    segments = sorted(rung.playlist.parent.glob("*.m4s"), key=lambda path: int(path.stem))
+    parts, path = (
+        [rung.playlist.with_name("init.mp4"), *segments],
+        folder / (name or f"{rung.name}.mp4"),
+    )
+    path.write_bytes(b"".join(part.read_bytes() for part in parts))
+    return path
+
+
+def buffer_levels(rung):
+    """The bits left in the rung's stated buffer after each frame, at 25 fps."""
+    with av.open(str(rung.playlist)) as container:
+        bits = [8 * packet.size for packet in container.demux() if packet.size]
+    return BufferLimit(rung.maxrate_bps, rung.buffer_bits).replay(bits, [0.04] * len(bits))
+
+
+@contextlib.contextmanager
+def served(folder):
+    """The address at which `steadyenc serve` would have it."""
+    with open_server(folder, 0) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.port}"
+        finally:
+            server.shutdown()

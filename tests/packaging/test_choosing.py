@@ -1,6 +1,7 @@
 """The choice of rungs: on a made-up encoder whose best sizes are known, and on real trials."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -12,11 +13,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import steadyenc
+from steadyenc.choices import Codec
+from steadyenc.encoding.input_packets import InputPacket, InputVideo
 from steadyenc.encoding.picture_search.curves import Hull, Trial
 from steadyenc.encoding.picture_search.sizes import Size, candidate_sizes, size_within
 from steadyenc.errors import SettingsError
+from steadyenc.packaging.choosing.dominance import useful_rungs
 from steadyenc.packaging.choosing.spacing import choose_bitrates
-from steadyenc.packaging.rungs import Limits, buffer_for, parse_rungs
+from steadyenc.packaging.choosing.top_rung import rungs_under, source_ceiling_bps
+from steadyenc.packaging.rungs import Family, Limits, buffer_for, new_rung, parse_rungs
 from steadyenc.video import VideoFormat
 
 FULL_HD = VideoFormat(1920, 1080, Fraction(25))
@@ -156,3 +161,45 @@ def test_real_trials_tell_motion_from_slides(tmp_path):
     assert cards[-1].size == (320, 180) and cards[-1].expected_quality >= 92
     assert pan.expected_seconds > cards.expected_seconds > 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cards.y4m", "pan.y4m"]
+
+
+def rung_of(codec, kbps, worst=None, is_hdr=False):
+    rung = new_rung(Family(Codec(codec), is_hdr), SIZES[0], 1000 * kbps, Fraction(4))
+    return replace(rung, worst_quality=worst)
+
+
+@pytest.mark.parametrize(
+    ("others", "kept"),
+    [
+        ([("av1", 200, 80), ("av1", 700, 93)], [200, 700]),
+        ([("av1", 200, 80), ("av1", 1200, 90)], []),  # players would keep to its poor rungs
+        ([("av1", 200, 80), ("av1", 1200, 93.3)], []),
+        ([("av1", 400, 70), ("av1", 700, 93)], [700]),
+        ([("av1", 700, 93), ("hevc", 900, 92)], [700, 900]),  # neither plays where the other does
+        ([("hevc", 1200, 93, True)], [1200]),
+        ([("h264", 500, 74)], []),
+    ],
+)
+def test_a_rung_goes_if_one_that_plays_as_widely_is_smaller_and_better(others, kept):
+    usual, notes = [rung_of("h264", 300, 75), rung_of("h264", 1000, 93)], []
+    rungs = [*usual, *(rung_of(*other) for other in others)]
+    useful = useful_rungs(rungs, False, notes.append)
+    assert useful[:2] == usual and [rung.bitrate_bps / 1000 for rung in useful[2:]] == kept
+    assert bool(notes) == (len(kept) < len(others))
+    assert useful_rungs(rungs, True, notes.append) == rungs
+
+
+@pytest.mark.parametrize(
+    ("top_kbps", "lower_kbps"),
+    [(1000, [150, 400]), (450, [150]), (2500, [150, 400, 1000]), (160, [64]), (11, [])],
+)
+def test_the_lower_rungs_follow_the_real_top(top_kbps, lower_kbps):
+    planned = [rung_of("h264", 150), rung_of("h264", 400)]
+    lower = rungs_under(rung_of("h264", top_kbps), planned, None, Fraction(4))
+    assert [rung.bitrate_bps / 1000 for rung in lower] == lower_kbps
+
+
+def test_the_ceiling_of_slides_allows_for_the_keyframes_that_segments_add():
+    packets = [InputPacket(n / 25, 20 if n else 100_000, not n) for n in range(1000)]
+    ceiling_bps = source_ceiling_bps(InputVideo("h264", 0, packets), Codec.H264, 40, Fraction(4))
+    assert 1 < ceiling_bps / (8 * 100_000 / 4) < 1.4

@@ -1,7 +1,9 @@
 """What a ladder does to its folder: resuming, replacing, refusing."""
 
+import errno
 import inspect
 import re
+import shutil
 from pathlib import Path
 
 import clips
@@ -143,3 +145,47 @@ def test_every_flag_is_a_keyword_and_is_in_the_manual():
     manual = (Path(__file__).parents[2] / "docs/ladders.md").read_text("utf-8")
     flags = {flag for option in options for flag in option.opts if flag.startswith("--")}
     assert flags <= set(re.findall(r"`(--[\w-]+)", manual))
+
+
+@pytest.mark.slow
+def test_an_input_that_changes_between_rungs_is_refused(short, tmp_path):
+    source = shutil.copy(short, tmp_path / "in.mp4")
+    other = clips.write_clip(tmp_path / "other.mp4", clips.snow(16), tone=True)
+
+    def swap(stage, share):
+        if "rung 2" in stage and other.exists():
+            other.replace(source)
+
+    with pytest.raises(steadyenc.InputError, match="changed"):
+        steadyenc.ladder(source, tmp_path / "out", progress=swap, **OPTIONS)
+    assert not list(tmp_path.rglob("*.m3u8"))
+
+
+@pytest.mark.slow
+def test_a_ladder_that_is_stopped_in_its_report_goes_on(short, whole, tmp_path):
+    options = OPTIONS | {"report": tmp_path / "a.html"}
+    with pytest.raises(KeyboardInterrupt):
+        steadyenc.ladder(short, tmp_path / "out", progress=stop_at("measuring"), **options)
+    result = steadyenc.ladder(short, tmp_path / "out", **options)
+    assert "resuming: 2 of 2 rungs are already encoded" in result.notes
+    assert ladders.contents(tmp_path / "out") == whole and options["report"].exists()
+
+
+@pytest.mark.slow
+def test_a_disk_that_fills_with_segments_is_one_line(short, tmp_path, monkeypatch):
+    write_bytes = Path.write_bytes
+
+    def fill_up(path, data):
+        if path.name == "2.m4s":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write_bytes(path, data)
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    with pytest.raises(steadyenc.OutputError, match="the disk is full"):
+        steadyenc.ladder(short, tmp_path, **OPTIONS)
+
+
+def test_thumbnails_that_are_not_ours_are_never_replaced(short, tmp_path):
+    (tmp_path / "thumbnails.vtt").write_text("WEBVTT\n")
+    with pytest.raises(steadyenc.OutputError, match="rename it"):
+        steadyenc.ladder(short, tmp_path, overwrite=True, **OPTIONS)

@@ -15,7 +15,6 @@ from media import files
 
 import steadyenc
 from steadyenc.packaging.renditions import Rendition, Segment
-from steadyenc.vbv import BufferLimit
 
 pytestmark = pytest.mark.slow
 
@@ -109,10 +108,7 @@ def test_every_rung_has_all_frames_the_same_keyframes_and_its_buffer(made):
         frames = ladders.decoded(rung.playlist)
         assert [frame.time for frame in frames] == pytest.approx([n / 25 for n in range(100)])
         assert [n for n, frame in enumerate(frames) if frame.key_frame] == [0, 25, 50, 75]
-        with av.open(str(rung.playlist)) as container:
-            bits = [8 * packet.size for packet in container.demux() if packet.size]
-        buffer = BufferLimit(rung.maxrate_bps, rung.buffer_bits)
-        assert min(buffer.replay(bits, [0.04] * len(bits))) >= 0
+        assert min(ladders.buffer_levels(rung)) >= 0
         assert rung.peak_bps <= 2 * rung.average_bps
 
 
@@ -172,11 +168,7 @@ def test_a_cue_is_in_each_segment_that_shows_it(made, site):
 def test_the_report_has_each_rungs_scores_and_moments(made, film, site, tmp_path):
     page = (site / "a.html").read_text("utf-8")
     assert page.count('class="chart ') == 2 and page.count('class="moment ') >= len(made)
-    parts = [
-        made[0].playlist.with_name(name) for name in ("init.mp4", *(f"{n}.m4s" for n in "1234"))
-    ]
-    (tmp_path / "low.mp4").write_bytes(b"".join(part.read_bytes() for part in parts))
-    figures = steadyenc.measure(film, tmp_path / "low.mp4").summary.vmaf
+    figures = steadyenc.measure(film, ladders.joined(made[0], tmp_path)).summary.vmaf
     row = re.search(rf'"row">{made[0].name}<.*?</tr>', page, re.DOTALL)[0]
     shown = [float(cell) for cell in re.findall(r"<td>([\d.]+)</td>", row)]
     assert shown == pytest.approx([figures.worst, figures.worst_5_percent, figures.mean], abs=0.06)

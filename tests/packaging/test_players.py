@@ -1,13 +1,8 @@
-"""hls.js and Shaka Player, in Chromium, against a plain web server on loopback.
+"""hls.js and Shaka Player, in Chromium, against our server on loopback.
 
 To install them: npm install --prefix tests/packaging/players --no-package-lock --ignore-scripts
 """
 
-import contextlib
-import shutil
-import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import ladders
@@ -23,48 +18,21 @@ SCRIPTS = {
     "hls": PLAYERS / "node_modules/hls.js/dist/hls.min.js",
     "shaka": PLAYERS / "node_modules/shaka-player/dist/shaka-player.compiled.js",
 }
-BROWSER_NAMES = ("chromium", "chromium-browser", "google-chrome")
-FLAGS = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync", "--mute-audio"),
-    *("--disable-background-networking", "--disable-component-update"),
-    "--autoplay-policy=no-user-gesture-required",
-]
-PATIENCE_MILLISECONDS = 180_000  # a busy machine is no fault of the ladder
 WAYS = [("hls", "master.m3u8"), ("shaka", "manifest.mpd"), ("shaka", "master.m3u8")]
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(chromium):
     if not all(script.exists() for script in SCRIPTS.values()):
         pytest.skip("the players are not installed; see the top of this file")
-    api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-    program = next(filter(None, map(shutil.which, BROWSER_NAMES)), None)
-    if program is None:
-        pytest.skip("there is no Chromium on PATH")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=FLAGS)
-
-
-class Handler(SimpleHTTPRequestHandler):
-    def log_message(self, *_):
-        pass
-
-
-@contextlib.contextmanager
-def served(folder):
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}"
-        finally:
-            server.shutdown()
+    return chromium
 
 
 def play(browser, ladder, player, manifest, seek_times, returns=False):
     """`returns` makes hls.js go back to a rung that it has left. Shaka Player always does."""
-    with served(ladder.manifest.parent) as address, browser.new_page() as page:
-        page.set_default_timeout(PATIENCE_MILLISECONDS)
-        page.goto(address)
+    with ladders.served(ladder.manifest.parent) as address, browser.new_page() as page:
+        page.set_default_timeout(ladders.PATIENCE_MILLISECONDS)
+        page.goto(f"{address}/empty")
         page.set_content("<video></video>")
         for script in (SCRIPTS[player], PLAYERS / "play.js"):
             page.add_script_tag(path=script)

@@ -16,7 +16,9 @@ pytestmark = pytest.mark.slow
 
 
 def ladder_of(source, rungs="64p:150k,32p:60k", **options):
-    return steadyenc.ladder(source, source.parent / "out", rungs=rungs, **ladders.QUICK, **options)
+    return steadyenc.ladder(
+        source, source.parent / "out", rungs=rungs, verify=True, **ladders.QUICK, **options
+    )
 
 
 def variants_of(ladder):
@@ -137,3 +139,9 @@ def test_one_frame_is_a_ladder(tmp_path):
     ladder = ladder_of(source, rungs=None)
     assert [len(ladders.decoded(rung.playlist)) for rung in ladder] == [1]
     assert ladder.duration_seconds == pytest.approx(0.04)
+
+
+def test_two_frames_are_a_ladder_in_hevc_too(tmp_path):
+    source = clips.write_clip(tmp_path / "in.y4m", clips.moving_texture(2))
+    ladder = ladder_of(source, rungs=None, codec="hevc")
+    assert {len(ladders.decoded(rung.playlist)) for rung in ladder} == {2}

@@ -10,7 +10,6 @@ from steadyenc.encoding.recorder import Notes
 from steadyenc.packaging import stages
 from steadyenc.packaging.choosing.dominance import useful_rungs
 from steadyenc.packaging.choosing.rung_choice import RungChoice
-from steadyenc.packaging.choosing.spacing import rounded
 from steadyenc.packaging.choosing.top_rung import rungs_under
 from steadyenc.packaging.rung_encoder import EncodedRung, Order, RungEncoder
 from steadyenc.packaging.rungs import Family, Rung, new_rung
@@ -38,18 +37,16 @@ class Encodes:
     def run(self, score: Score) -> list[EncodedRung]:
         """By family, and in each from the lowest up."""
         self._said, self._total_count = set(self.notes.lines), len(self.choice.rungs)
-        settings, encoded, correction = self.settings, list[EncodedRung](), 1.0
+        settings, encoded = self.settings, list[EncodedRung]()
         for family, group in groupby(self.choice.rungs, key=lambda rung: rung.family):
             *lower, planned = group
-            top = self._top(planned, correction)
+            top = self._top(planned)
             if not settings.rungs:
                 self._total_count -= len(lower)
                 lower = rungs_under(
                     top.rung, lower, settings.limits.least_bps, settings.segment_seconds
                 )
                 self._total_count += len(lower)
-            if not family.is_hdr:
-                correction = top.rung.bitrate_bps / planned.bitrate_bps
             encoded += [*self._lower(family, lower), top]
         self._tell_of_resuming()
         scored = score(encoded)
@@ -58,25 +55,19 @@ class Encodes:
         useful = useful_rungs([each.rung for each in scored], bool(settings.rungs), self.notes.add)
         return [each for each in scored if each.rung in useful]
 
-    def _top(self, planned: Rung, correction: float) -> EncodedRung:
-        """`correction` is how the last SDR top rung came out against its forecast."""
+    def _top(self, planned: Rung) -> EncodedRung:
+        """For the top quality, unless that would take it past a bound on its bitrate."""
         settings, limits = self.settings, self.settings.limits
         effort, cost = settings.encoding.tuning.effort, stages.CODEC_COSTS[planned.codec]
-        if settings.rungs:
+        if settings.rungs or planned.bitrate_bps >= self.choice.ceilings_bps[planned.codec]:
             return self._encode(Order(planned, effort), cost)
-        ceiling_bps = self.choice.ceilings_bps[planned.codec]
-        if planned.is_hdr:  # VMAF cannot judge it, so it follows the SDR picture
-            bitrate_bps = rounded(correction * planned.bitrate_bps)
-        elif planned.bitrate_bps < ceiling_bps:
-            top = self._encode(Order(planned, effort, limits.top_quality), cost)
-            bitrate_bps = top.rung.bitrate_bps
-            if (limits.least_bps or 0) <= bitrate_bps <= ceiling_bps:
-                return top
-            self._total_count += 1
-            self.stages.expect(cost)
-        else:
-            return self._encode(Order(planned, effort), cost)
-        bitrate_bps = min(max(bitrate_bps, limits.least_bps or 0), ceiling_bps)
+        top = self._encode(Order(planned, effort, limits.top_quality), cost)
+        bitrate_bps = max(top.rung.bitrate_bps, limits.least_bps or 0)
+        bitrate_bps = min(bitrate_bps, self.choice.ceilings_bps[planned.codec])
+        if bitrate_bps == top.rung.bitrate_bps:
+            return top
+        self._total_count += 1
+        self.stages.expect(cost)
         bounded = new_rung(planned.family, planned.size, bitrate_bps, settings.segment_seconds)
         return self._encode(Order(bounded, effort), cost)
 
@@ -118,7 +109,7 @@ class Encodes:
             return
         line = f"the top {top.family} rung's worst frame scores {worst:.1f}"
         if top.bitrate_bps < round(self.choice.ceilings_bps[top.codec]):
-            self.notes.add(f"{line}, as more bits would not bring it to {limits.top_quality:g}")
+            self.notes.add(f"{line}, as the encoder could not bring it to {limits.top_quality:g}")
         elif limits.heeds_source:
             self.notes.add(
                 f"{line}, as more would outgrow the source; --top-quality"

@@ -15,7 +15,6 @@ from steadyenc.analysis.layout import Analysis
 from steadyenc.analysis.scan import no_frames_error, scan
 from steadyenc.choices import Effort
 from steadyenc.encoding.editing import check_against_source, poster_of
-from steadyenc.encoding.picture_search.sizes import Size
 from steadyenc.encoding.recorder import Notes
 from steadyenc.errors import InputError
 from steadyenc.media import Source, open_source
@@ -31,18 +30,18 @@ from steadyenc.packaging.encodes import Encodes, family_cost
 from steadyenc.packaging.frame_rate import HIGHEST_RATE, highest_frame_rate, playable_rate
 from steadyenc.packaging.renditions import Presentation
 from steadyenc.packaging.result import Ladder, describe
-from steadyenc.packaging.rung_encoder import EncodedRung, RungEncoder
+from steadyenc.packaging.rung_encoder import EncodedRung, Original, RungEncoder
 from steadyenc.packaging.settings import LadderSettings, without_foreign_advice
 from steadyenc.packaging.site_folder import assemble, check_folder, install
 from steadyenc.packaging.sound import encode_sounds, plan_sounds, segment_sound
-from steadyenc.packaging.stages import Progress, Stages
+from steadyenc.packaging.stages import Stages
 from steadyenc.packaging.subtitles import choose_subtitles, read_subtitles, segment_subtitles
 from steadyenc.packaging.thumbnails import Thumbnails, ThumbnailTaker, write_sheets
 from steadyenc.packaging.video import segment_video
 from steadyenc.packaging.work import Work, key_of, open_work
 from steadyenc.packaging.worst_frames import with_worst
 from steadyenc.runtime.atomic import output_errors
-from steadyenc.runtime.cancelling import raise_if_cancelled
+from steadyenc.runtime.cancelling import Progress, raise_if_cancelled
 from steadyenc.runtime.cores import core_count
 from steadyenc.runtime.destinations import check_destinations
 
@@ -181,9 +180,9 @@ class _Run:
         install(work.staging, folder, settings.overwrite, pages)
         return result
 
-    def _open(self) -> Source:
-        settings = self.settings
-        return self._stack.enter_context(open_source(settings.source, settings.reading(), self.say))
+    def _open(self, is_hdr: bool = False) -> Source:
+        reading = self.settings.reading(is_hdr)
+        return self._stack.enter_context(open_source(self.settings.source, reading, self.say))
 
     def _whole_cost(self) -> float:
         families = sum(family_cost(family) + self._scoring_cost() for family in self.families)
@@ -202,8 +201,7 @@ class _Run:
     def _playable_scan(self, work: Work | None) -> _Scan:
         """Only the frames' own times tell their rate, so one that is too high means a new scan."""
         for is_first in (True, False):
-            nominal, name = self.source.format.frame_rate, f"scan-{key_of(self.settings.reading())}"
-            scanned = work.kept(_Scan, name, self._scan) if work else self._scan()
+            scanned, nominal = self._kept_scan(self.source, work), self.source.format.frame_rate
             rate = highest_frame_rate(scanned.analysis.durations_seconds, nominal)
             if rate <= HIGHEST_RATE or not is_first:
                 break
@@ -216,8 +214,12 @@ class _Run:
             self.stages.expect(stages.SCAN)
         return scanned
 
-    def _scan(self) -> _Scan:
-        source, report_share = self.source, self.stages.begin("scanning", stages.SCAN)
+    def _kept_scan(self, source: Source, work: Work | None) -> _Scan:
+        name = f"scan-{key_of(source.options)}"
+        return work.kept(_Scan, name, partial(self._scan, source)) if work else self._scan(source)
+
+    def _scan(self, source: Source) -> _Scan:
+        report_share = self.stages.begin("scanning", stages.SCAN)
         total = source.estimated_frame_count
         taker = ThumbnailTaker(source.format, source.estimated_duration_seconds)
         frames = taker.passing(source.frames())
@@ -246,8 +248,12 @@ class _Run:
         self, choice: RungChoice, analysis: Analysis, work: Work
     ) -> tuple[list[EncodedRung], Report | None]:
         settings, report = self.settings, None
-        size = Size(self.source.format.width, self.source.format.height)
-        encoder = RungEncoder(settings, size, analysis, work)
+        originals = {False: Original(self.source, analysis)}
+        if any(family.is_hdr for family in self.families):  # VMAF's motion differs by the range
+            self.stages.expect(stages.SCAN)
+            deep = self._open(is_hdr=True)
+            originals[True] = Original(deep, self._kept_scan(deep, work).analysis)
+        encoder = RungEncoder(settings, originals, work)
         if settings.report:
             from steadyenc.packaging.report.page import Report  # only it needs Jinja
 
@@ -259,8 +265,6 @@ class _Run:
             if report:
                 return report.score(encoded, report_share)
             threads = settings.encoding.resources.workers or core_count()
-            return with_worst(
-                self.source, analysis, encoded, settings.verify, threads, report_share
-            )
+            return with_worst(originals, encoded, settings.verify, threads, report_share)
 
         return Encodes(settings, encoder, choice, self.stages, self.notes).run(score), report

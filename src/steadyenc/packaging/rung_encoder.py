@@ -3,27 +3,37 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import av
 import numpy as np
 
 from steadyenc.analysis.layout import Analysis
-from steadyenc.choices import Effort
+from steadyenc.choices import Effort, Metric
 from steadyenc.encoding.picture_search.sizes import Size
 from steadyenc.encoding.run import run_encode
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.target_options import Budget
+from steadyenc.media import Source
 from steadyenc.methods.job import Target
 from steadyenc.packaging.rungs import PEAK_OVER_MEAN, Rung
 from steadyenc.packaging.settings import LadderSettings
 from steadyenc.packaging.work import Work, key_of
+from steadyenc.quality.psnr import PsnrMeasure
 from steadyenc.units import format_bitrate
 from steadyenc.vbv import INITIAL_FULLNESS, BufferLimit
 
 MOST_OVERSHOOT = 1.1  # Apple's tolerance for a stated bitrate
+
+
+class Original(NamedTuple):
+    """The picture that the rungs of one range are made from and judged by."""
+
+    source: Source
+    analysis: Analysis
 
 
 @dataclass(frozen=True)
@@ -51,9 +61,13 @@ class _Finished:
 @dataclass(frozen=True)
 class RungEncoder:
     settings: LadderSettings
-    source_size: Size
-    analysis: Analysis
+    originals: Mapping[bool, Original]  # by whether it is HDR
     work: Work
+
+    @property
+    def source_size(self) -> Size:
+        video = self.originals[False].source.format
+        return Size(video.width, video.height)
 
     def earlier(self, order: Order) -> EncodedRung | None:
         """None unless the rung is finished and its file is as it was left."""
@@ -62,8 +76,8 @@ class RungEncoder:
         return self._encoded(order, finished) if finished and is_whole else None
 
     def encode(self, order: Order, report_share: Callable[[float], None]) -> EncodedRung:
-        settings = self._settings_of(order)
-        result = run_encode(settings, lambda _, share: report_share(share), None, self.analysis)
+        settings, analysis = self._settings_of(order), self.originals[order.rung.is_hdr].analysis
+        result = run_encode(settings, lambda _, share: report_share(share), None, analysis)
         notes, worst = list(result.notes), None
         if order.quality is not None:
             worst = None if result.is_sampled else result.worst
@@ -90,7 +104,10 @@ class RungEncoder:
         size = None if rung.size == self.source_size else rung.size
         reading = self.settings.reading(rung.is_hdr, size)
         settings = shared.for_video_alone(self._path(order), rung.codec, budget, reading)
-        return replace(settings, tuning=replace(shared.tuning, effort=order.effort))
+        # For HDR, `encode` would take a low score for decibels.
+        is_low = order.quality is not None and order.quality <= PsnrMeasure.landmarks.highest
+        metric = Metric.VMAF if rung.is_hdr and is_low else None
+        return replace(settings, tuning=replace(shared.tuning, effort=order.effort, metric=metric))
 
     def _encoded(self, order: Order, finished: _Finished) -> EncodedRung:
         path, bitrate_bps = self._path(order), finished.average_bps

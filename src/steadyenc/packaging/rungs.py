@@ -50,7 +50,7 @@ class Rung:
     peak_bps: int | None = None
     size_bytes: int | None = None
     playlist: Path | None = None
-    worst_quality: float | None = None  # the worst frame's VMAF, at the source's size; not for HDR
+    worst_quality: float | None = None  # the worst frame's VMAF, at the source's size
     is_sampled: bool = False  # whether only some frames were scored, so that one may be worse
 
     @property

@@ -176,6 +176,7 @@ def _parse_limits(given: LadderKeywords) -> Limits:
             f"--min-bitrate {given.min_bitrate} is above --max-bitrate {given.max_bitrate};"
             " swap them"
         )
+    most_bps = most_bps and float(round(most_bps))  # as a rung states it
     return Limits(quality or USUAL_TOP_QUALITY, least_bps, most_bps, not (quality or most_bps))
 
 

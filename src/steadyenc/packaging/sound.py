@@ -27,6 +27,7 @@ from steadyenc.media.tracks.selection import chosen_sounds
 from steadyenc.packaging.fragments import pts_of, write_fragments
 from steadyenc.packaging.labels import Label, distinct, label_of
 from steadyenc.packaging.renditions import AudioRendition, Segment
+from steadyenc.packaging.stages import part_of
 
 AAC_LC, AAC_FRAME_SAMPLES = "mp4a.40.2", 1024
 USUAL_STEREO_BPS = 128_000  # within the 32 to 160 kbit/s of Apple's rules
@@ -89,10 +90,7 @@ def encode_sounds(
     """Each into an MP4 in `folder`. A track that gives no sound is left out, unless all do so."""
     encoded, notices = [], Notices(notify)
     for place, sound in enumerate(sounds):
-
-        def report_part(share: float, place: int = place) -> None:
-            report_share((place + share) / len(sounds))
-
+        report_part = part_of(report_share, place, len(sounds))
         path = folder / f"{sound.name}.mp4"
         if seconds := _encode_sound(source, sound, video_seconds, path, report_part, notices):
             encoded.append(EncodedSound(sound, path, seconds))

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from steadyenc.choices import Codec
+from steadyenc.runtime.cancelling import Progress
 
-Progress = Callable[[str, float], None]
+ReportShare = Callable[[float], None]
 
 # Costs are in encodes of the top H.264 rung, as `benchmarks/ladder.py time` measures them.
 SCAN, SOUND, SEGMENTS = 0.04, 0.02, 0.02
@@ -15,6 +16,11 @@ LOWER_RUNGS = 0.7  # all of one family
 SCORING, FULL_SCORING = 0.15, 0.6  # of one family: by a sample of the frames, and by all
 READING = 0.15  # what a rung costs however small it is, as a share of one at the source's size
 CODEC_COSTS = {Codec.H264: 1.0, Codec.HEVC: 2.5, Codec.AV1: 2.0}
+
+
+def part_of(report_share: ReportShare, place: int, count: int) -> ReportShare:
+    """For one of several equal parts of a stage."""
+    return lambda share: report_share((place + share) / count)
 
 
 class Stages:
@@ -28,7 +34,7 @@ class Stages:
         """Less than nothing stands for work that turns out to be done already, or needless."""
         self._cost_left += cost
 
-    def begin(self, name: str, cost: float) -> Callable[[float], None]:
+    def begin(self, name: str, cost: float) -> ReportShare:
         start = self._share
         self._share += (1 - start) * cost / max(self._cost_left, cost + SEGMENTS)
         self._cost_left -= cost

@@ -17,11 +17,13 @@ from pathlib import Path
 
 from steadyenc.analysis.layout import Analysis
 from steadyenc.media import Source, SourceOptions, open_source
-from steadyenc.packaging.rung_encoder import EncodedRung
+from steadyenc.packaging.rung_encoder import EncodedRung, Original
+from steadyenc.packaging.stages import part_of
 from steadyenc.quality.judges import SCALES
-from steadyenc.quality.psnr import squared_error
-from steadyenc.quality.vmaf import HIGHEST_VMAF, PERFECT_FIDELITY, Vmaf, motions
-from steadyenc.video import Frame, Plane
+from steadyenc.quality.measure import MeasureOptions, Neighbours, Pair
+from steadyenc.quality.psnr import mean_error
+from steadyenc.quality.vmaf import HIGHEST_VMAF, VmafMeasure, motions
+from steadyenc.video import Frame
 
 STRIDE = 13  # a prime, so that every kind of frame gets its turn
 # How VMAF's loss follows the squared error, by the slopes that `steady` plans with.
@@ -29,40 +31,42 @@ LOSS_POWER = SCALES["vmaf"].per_qp / SCALES["psnr"].per_qp
 
 
 class _Search:
-    def __init__(self, vmaf: Vmaf, frames: Iterator[Frame], is_sampled: bool) -> None:
+    def __init__(self, vmaf: VmafMeasure, frames: Iterator[Frame], is_sampled: bool) -> None:
         self.worst = HIGHEST_VMAF
         self._vmaf, self._frames, self._stride = vmaf, frames, STRIDE if is_sampled else 1
         self._loss_per_error = 0.0  # in the last frame that was scored
 
-    def look(self, index: int, wanted: Plane, motion: float, is_cut: bool) -> None:
-        shown = next(self._frames).picture.y
-        error = squared_error(wanted, shown) / wanted.size + SCALES["psnr"].unseen
-        growth, ceiling = (
-            math.pow(error, LOSS_POWER),
-            self._vmaf.unclipped(PERFECT_FIDELITY, motion),
-        )
+    def look(self, wanted: Frame, motion: float, is_cut: bool) -> None:
+        pair = Pair(wanted.picture, next(self._frames).picture, Neighbours((), motion))
+        growth = math.pow(mean_error(pair, 0) + SCALES["psnr"].unseen, LOSS_POWER)
+        ceiling = HIGHEST_VMAF - self._vmaf.deficit(motion)
         is_suspect = ceiling - self._loss_per_error * growth < self.worst
-        if is_suspect or is_cut or index % self._stride == 0:
-            score = self._vmaf.unclipped(self._vmaf.fidelity(wanted, shown), motion)
+        if is_suspect or is_cut or wanted.index % self._stride == 0:
+            score = self._vmaf.unclipped(pair)
             self._loss_per_error = (ceiling - score) / growth
-            self.worst = min(self.worst, max(score, 0.0))
+            self.worst = min(self.worst, self._vmaf.clipped(score))
 
 
 def with_worst(
-    source: Source,
-    analysis: Analysis,
+    originals: Mapping[bool, Original],
     encoded: Sequence[EncodedRung],
     scores_all: bool,
     threads: int,
     report_share: Callable[[float], None],
 ) -> list[EncodedRung]:
-    """Fills in the scores that SDR rungs lack. Each family's last rung has all frames scored."""
+    """Fills in the scores that are missing. Each family's last rung has all its frames scored."""
     tops = {each.rung.family: each for each in encoded}.values()
-    unscored = [e for e in encoded if e.rung.worst_quality is None and not e.rung.is_hdr]
-    files = {each.path: not (scores_all or each in tops) for each in unscored}
-    worst = _find_worst(source, analysis, files, threads, report_share) if files else {}
+    unscored = [each for each in encoded if each.rung.worst_quality is None]
+    sampled = {each.path: not (scores_all or each in tops) for each in unscored}
+    worst: dict[Path, float] = {}
+    for place, (is_hdr, original) in enumerate(originals.items()):
+        files = {e.path: sampled[e.path] for e in unscored if e.rung.is_hdr == is_hdr}
+        if files:
+            worst |= _find_worst(
+                *original, files, threads, part_of(report_share, place, len(originals))
+            )
     return [
-        replace(e, rung=replace(e.rung, worst_quality=worst[e.path], is_sampled=files[e.path]))
+        replace(e, rung=replace(e.rung, worst_quality=worst[e.path], is_sampled=sampled[e.path]))
         if e.path in worst
         else e
         for e in encoded
@@ -77,7 +81,7 @@ def _find_worst(
     report_share: Callable[[float], None],
 ) -> dict[Path, float]:
     """`files` says of each rung's file whether a sample of its frames will do."""
-    vmaf, cuts = Vmaf(), set(analysis.cuts)
+    vmaf, cuts = VmafMeasure(source.format, MeasureOptions()), set(analysis.cuts)
     enlarged = SourceOptions(scale=(source.format.width, source.format.height))
     with ExitStack() as stack:
         searches = [
@@ -86,13 +90,7 @@ def _find_worst(
         ]
         pool = stack.enter_context(ThreadPoolExecutor(threads))
         for frame, motion in zip(source.frames(), motions(analysis.changes.tolist()), strict=True):
-            look = partial(
-                _Search.look,
-                index=frame.index,
-                wanted=frame.picture.y,
-                motion=motion,
-                is_cut=frame.index in cuts,
-            )
+            look = partial(_Search.look, wanted=frame, motion=motion, is_cut=frame.index in cuts)
             list(pool.map(look, searches))
             report_share(frame.index / len(analysis))
     return {file: search.worst for file, search in zip(files, searches, strict=True)}

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from steadyenc.codecs.registry import DEFAULT_CODEC
 from steadyenc.media.options import Notify
-from steadyenc.packaging.rungs import Rung
+from steadyenc.packaging.rungs import Family, Rung
 
 # Two top rungs stop at the same quality, and differ by chance. Viewers see steps of 3.
 TIED_VMAF = 0.5
@@ -50,7 +50,7 @@ def _better_rung(rung: Rung, others: Iterable[Rung]) -> Rung | None:
     for other in others:
         if other == rung or rung.worst_quality is None or other.worst_quality is None:
             continue
-        plays_as_widely = other.codec in (rung.codec, DEFAULT_CODEC)
+        plays_as_widely = other.family in (rung.family, Family(DEFAULT_CODEC, rung.is_hdr))
         margin = 0.0 if other.codec is rung.codec else TIED_VMAF
         is_as_good = other.worst_quality >= rung.worst_quality - margin
         if plays_as_widely and is_as_good and _bps(other) < _bps(rung):

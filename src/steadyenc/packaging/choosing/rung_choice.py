@@ -83,7 +83,7 @@ def choose_rungs(
             hull = hulls[family.codec]
             limits = replace(settings.limits, most_bps=ceilings_bps[family.codec])
             for curve, bitrate_bps in _points(limits, hull, given):
-                rungs.append(_tried_rung(settings, family, curve, bitrate_bps))
+                rungs.append(_tried_rung(settings, family, curve, bitrate_bps, limits))
                 cpu_seconds += curve.nearest_trial(bitrate_bps).frame_cpu_seconds
     curves = (
         _summed_up(codec, curve) for codec in codecs for curve in hulls[codec].curves.values()
@@ -171,14 +171,16 @@ def _points(
     return [*((hull.best(rate), rate) for rate in reversed(lower)), (top, top_bps)]
 
 
-def _tried_rung(settings: LadderSettings, family: Family, curve: Curve, bitrate_bps: float) -> Rung:
-    """VMAF cannot judge HDR, so its rungs follow those of the tone-mapped picture."""
+def _tried_rung(
+    settings: LadderSettings, family: Family, curve: Curve, bitrate_bps: float, limits: Limits
+) -> Rung:
+    """The trials have 8 bits, so HDR rungs follow those of the tone-mapped picture."""
     quality = None if family.is_hdr else round(curve.quality(bitrate_bps), 1)
     keyframe_share = USUAL_KEYFRAME_SHARE
     if not settings.rungs:  # for given rungs the trials are a forecast, and must change nothing
         keyframe_share = curve.nearest_trial(bitrate_bps).keyframe_share
         if family.is_hdr:
-            most_bps = settings.limits.most_bps or math.inf
+            most_bps = limits.most_bps or math.inf
             bitrate_bps = min(rounded(HDR_OVER_SDR * bitrate_bps), most_bps)
     rung = new_rung(family, curve.size, bitrate_bps, settings.segment_seconds, keyframe_share)
     return replace(rung, expected_quality=quality)

@@ -16,6 +16,7 @@ from steadyenc.packaging.result import Ladder
 from steadyenc.packaging.rung_encoder import EncodedRung
 from steadyenc.packaging.rungs import Family, Rung
 from steadyenc.packaging.settings import LadderSettings
+from steadyenc.packaging.stages import part_of
 from steadyenc.report.charts import Chart, Line, Panel
 from steadyenc.report.rendering import render_page
 from steadyenc.report.running_quality import QualitySummary
@@ -25,7 +26,6 @@ from steadyenc.report.viewer import viewer_moments
 from steadyenc.report.wording import SCALES, leading_quality
 from steadyenc.units import format_bitrate, format_size
 
-METRICS = {False: Metric.VMAF, True: Metric.PSNR}  # by whether a rung is HDR
 FIGURES = {"Worst frame": "worst", "Worst 5%": "worst_5_percent", "Mean": "mean"}
 
 
@@ -38,12 +38,12 @@ class Report:
         self._sessions = {
             is_hdr: Session(
                 settings.source,
-                Judging(metric, frozenset({metric})),
+                Judging(names=frozenset({Metric.VMAF})),
                 keeps_pictures=True,
                 reading=settings.reading(is_hdr),
                 is_comparison=True,
             )
-            for is_hdr, metric in METRICS.items()
+            for is_hdr in (False, True)
         }
 
     def close(self) -> None:
@@ -55,15 +55,12 @@ class Report:
     ) -> list[EncodedRung]:
         scored = []
         for place, each in enumerate(encoded):
-
-            def report_part(share: float, place: int = place) -> None:
-                report_share((place + share) / len(encoded))
-
+            report_part = part_of(report_share, place, len(encoded))
             rung = each.rung
-            about = About(rung.name, self._settings.source.name, METRICS[rung.is_hdr])
+            about = About(rung.name, self._settings.source.name)
             session = self._sessions[rung.is_hdr]
             self._measured[rung.name] = session.measure(each.path, about, True, report_part)
-            worst = None if rung.is_hdr else self._quality(rung).worst
+            worst = self._quality(rung).worst
             scored.append(replace(each, rung=replace(rung, worst_quality=worst)))
         return scored
 
@@ -81,7 +78,14 @@ class Report:
             notes=ladder.notes,
             curves=Chart("bitrate", list(self._panels(families, curves))),
             rows=[
-                ["Rung", "Picture", "Bitrate", "Peak", "Size", "Judge", *FIGURES],
+                [
+                    "Rung",
+                    "Picture",
+                    "Bitrate",
+                    "Peak",
+                    "Size",
+                    *(f"{title}, VMAF" for title in FIGURES),
+                ],
                 *map(self._row, shown),
             ],
             timelines={
@@ -99,40 +103,35 @@ class Report:
         return leading_quality(self._measured[rung.name].statistics)
 
     def _row(self, rung: Rung) -> list[str]:
-        scale, quality = SCALES[METRICS[rung.is_hdr]], self._quality(rung)
+        scale, quality = SCALES[Metric.VMAF], self._quality(rung)
         return [
             rung.name,
             str(rung.size),
             format_bitrate(rung.average_bps or 0),
             format_bitrate(rung.peak_bps or 0),
             format_size(rung.size_bytes or 0),
-            scale.name,
             *(scale.number(getattr(quality, field)) for field in FIGURES.values()),
         ]
 
     def _panels(
         self, families: dict[Family, list[Rung]], curves: Sequence[TrialCurve]
     ) -> Iterator[Panel]:
-        """All codecs share each panel. HDR has another judge, and so panels of its own."""
-        for is_hdr in sorted({family.is_hdr for family in families}):
-            scale = SCALES[METRICS[is_hdr]]
-            for title, field in FIGURES.items():
-                lines = [
-                    Line(
-                        str(family),
-                        [rung.average_bps or 0 for rung in rungs],
-                        [round(getattr(self._quality(rung), field), 2) for rung in rungs],
-                        colour,
-                        "points",
-                        [f"{min(rung.size)}p" for rung in rungs],
-                    )
-                    for colour, (family, rungs) in enumerate(families.items())
-                    if family.is_hdr == is_hdr
-                ]
-                yield Panel(f"{title} ({'HDR, ' * is_hdr}{scale.name})", scale.decimals, lines)
+        for title, field in FIGURES.items():
+            lines = [
+                Line(
+                    str(family),
+                    [rung.average_bps or 0 for rung in rungs],
+                    [round(getattr(self._quality(rung), field), 2) for rung in rungs],
+                    colour,
+                    "points",
+                    [f"{min(rung.size)}p" for rung in rungs],
+                )
+                for colour, (family, rungs) in enumerate(families.items())
+            ]
+            yield Panel(f"{title}, VMAF", 1, lines)
         if trials := list(_trial_lines(list(families), curves)):
             hint = "Each line is one picture size in the trials, which saw only excerpts."
-            yield Panel("Trials (VMAF)", 1, trials, hint)
+            yield Panel("Trials, VMAF", 1, trials, hint)
 
 
 def _trial_lines(families: Sequence[Family], curves: Sequence[TrialCurve]) -> Iterator[Line]:

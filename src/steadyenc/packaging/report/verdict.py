@@ -35,10 +35,10 @@ def ladder_verdict(ladder: Ladder, top_quality: float | None) -> LadderVerdict:
 
 def _tops(tops: list[Rung]) -> Iterator[str]:
     first, *others = tops
-    yield f"The best {first.codec} rung is {_described(first)}."
+    yield f"The best {first.family} rung is {_described(first)}."
     for rung in others:
         share = _bps(rung) / _bps(first)
-        yield f"With {rung.codec} it is {_described(rung)}, which is {share:.0%} of those bits."
+        yield f"With {rung.family} it is {_described(rung)}, which is {share:.0%} of those bits."
 
 
 def _described(rung: Rung) -> str:
