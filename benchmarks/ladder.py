@@ -1,17 +1,20 @@
-"""`steadyenc ladder` against Apple's fixed H.264 ladder, and the time that choosing takes.
+"""`steadyenc ladder` against Apple's fixed H.264 ladder, and the CPU time that it takes.
 
     python benchmarks/ladder.py race CLIP... [--seconds 10] [--lines 1080]
-    python benchmarks/ladder.py time CLIP... [--seconds 120] [--lines 720]
+    python benchmarks/ladder.py time CLIP... [--seconds 12] [--lines 360]
 
 `race` makes both ladders of each clip, with a keyframe every 2 s as Apple asks. Apple's rungs, up
 to the clip's size, are stock x264 in two passes with a peak and a buffer of twice the bitrate.
 Every frame is enlarged to the clip's size and scored. The figure is the BD-rate of the worst 5%.
 
-`time` joins the clips, again and again, into one video, and gives the CPU time of each stage.
+`time` joins the clips, again and again, into one video, and gives the CPU time of each stage of a
+default ladder. The rival encodes the same rungs one by one, in one pass of stock x264 `slower`. It
+also tells how far the time left, as the progress line would show it, grew on the way.
 """
 
 import argparse
 import itertools
+import operator
 import statistics
 import tempfile
 import time
@@ -36,7 +39,7 @@ APPLE_LADDER = [
     *((234, 145), (360, 365), (432, 730), (432, 1100), (540, 2000)),
     *((720, 3000), (720, 4500), (1080, 6000), (1080, 7800)),
 ]
-KEYFRAME_SECONDS = 2
+KEYFRAME_SECONDS, USUAL_SEGMENT_SECONDS = 2, 4
 JUDGES = ("vmaf_v1", "xpsnr")
 WORST_SHARE = 0.05
 JOINED_RATE = 25
@@ -137,13 +140,28 @@ def race(arguments):
     print(f"Median: {percents(statistics.median(each) if each else None for each in columns)}")
 
 
+def rival_seconds(clip, ladder, output):
+    """One pass of x264 `slower` for each rung, with the reading and scaling that it needs."""
+    started = time.process_time()
+    for rung in ladder:
+        with av.open(clip) as container:
+            options = {"preset": "slower", "b": str(rung.bitrate_bps), "threads": "1"}
+            options["g"] = str(USUAL_SEGMENT_SECONDS * JOINED_RATE)
+            write_plain(output, container.decode(video=0), *rung.size, JOINED_RATE, options)
+    return time.process_time() - started
+
+
+def most_growth(marks):
+    """Of the time left, over its least so far. `marks` are pairs of seconds and the share done."""
+    lefts = [seconds * (1 - share) / share for seconds, share in marks if 0.02 < share < 0.98]
+    return max(map(operator.truediv, lefts, itertools.accumulate(lefts, min)))
+
+
 def time_stages(arguments):
-    seconds, last = Counter(), [None, 0.0]
+    marks = []
 
     def progress(stage, share):
-        now = time.process_time()
-        seconds[last[0]] += now - last[1]
-        last[:] = stage.split(" rung ")[0], now
+        marks.append((stage, time.process_time() - started, share))
 
     with tempfile.TemporaryDirectory() as folder:
         joined, size = Path(folder, "joined.mp4"), (arguments.lines * 8 // 9 * 2, arguments.lines)
@@ -151,20 +169,26 @@ def time_stages(arguments):
         frames = itertools.islice(frames, round(arguments.seconds * JOINED_RATE))
         write_plain(joined, frames, *size, JOINED_RATE, {"crf": "14", "preset": "superfast"})
         expected_seconds = steadyenc.ladder(joined, plan=True, workers=1).expected_seconds
+        started = time.process_time()
         ladder = steadyenc.ladder(joined, Path(folder, "ladder"), workers=1, progress=progress)
-    del seconds[None]
-    print(", ".join(rung.name for rung in ladder))
+        rival = rival_seconds(joined, ladder, Path(folder, "rival.mp4"))
+    seconds = Counter()
+    for (stage, start, _), (_, end, _) in itertools.pairwise(marks):
+        seconds[stage] += end - start
+    print(", ".join(f"{rung.name} ({rung.worst_quality:.1f})" for rung in ladder))
     for stage, spent in seconds.items():
         print(f"{stage}: {spent:.1f} CPU-s")
-    choosing = seconds.pop("choosing the rungs")
-    print(f"Choosing adds {choosing / seconds.total():.1%}")
-    print(f"--plan expected {expected_seconds / seconds.total():.2f} times the rest")
+    total = marks[-1][1]
+    print(f"In all: {total:.1f} CPU-s, or {total / rival:.2f} times x264's {rival:.1f}")
+    print(f"The time left grew {most_growth([mark[1:] for mark in marks]):.2f} times at most")
+    rest = total - seconds["choosing the rungs"]
+    print(f"--plan expected {expected_seconds / rest:.2f} times the time without the choosing")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     commands = parser.add_subparsers(required=True)
-    for name, run, seconds, lines in (("race", race, 10, 1080), ("time", time_stages, 120, 720)):
+    for name, run, seconds, lines in (("race", race, 10, 1080), ("time", time_stages, 12, 360)):
         command = commands.add_parser(name)
         command.add_argument("clips", nargs="+", type=Path)
         command.add_argument("--seconds", type=float, default=seconds)

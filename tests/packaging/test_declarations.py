@@ -44,7 +44,7 @@ def test_captions_dolby_vision_and_hdr10_plus_are_declared(tmp_path, monkeypatch
     assert master.count('CLOSED-CAPTIONS="captions"') == 4
     assert ("urn:scte:dash:cc:cea-608:2015", "CC1=und") in descriptors(manifest, "Accessibility")
     supplements = re.findall(r'SUPPLEMENTAL-CODECS="dvh1.08.01/db1p,hvc1[\w.]+/cdm4"', master)
-    assert len(supplements) == 2  # the rung of the source's size, and its I-frame playlist
+    assert len(supplements) == 4  # both HDR rungs, and their I-frame playlists
     stated = manifest.find(f".//{{*}}Representation[@id='{ladder[-1].playlist.parent.name}']")
     assert {"dvh1.08.01", "db1p cdm4"} <= set(stated.attrib.values())
     assert stated.find("{*}SupplementalProperty").get("value") == "SMPTE2094-40"

@@ -136,12 +136,9 @@ def test_bad_input_gets_one_line_and_leaves_nothing(folder, run_cli, arguments, 
 
 def test_every_flag_is_a_keyword_and_is_in_the_manual():
     options = [option for option in command.params if option.name != "help_all"]
-    keywords = set(inspect.signature(steadyenc.ladder).parameters) - {
-        "progress",
-        "notify",
-        "cancel",
-    }
-    assert {option.name for option in options} == {*keywords, "quiet", "as_json"}
+    keywords = set(inspect.signature(steadyenc.ladder).parameters)
+    keywords -= {"source", "progress", "notify", "cancel"}
+    assert {option.name for option in options} == {*keywords, "inputs", "quiet", "as_json"}
     manual = (Path(__file__).parents[2] / "docs/ladders.md").read_text("utf-8")
     flags = {flag for option in options for flag in option.opts if flag.startswith("--")}
     assert flags <= set(re.findall(r"`(--[\w-]+)", manual))

@@ -129,8 +129,8 @@ def test_the_page_plays_switches_rungs_and_shows_thumbnails(page, address, made)
 def test_the_report_has_a_verdict_one_chart_of_rungs_and_the_viewer(page, made):
     page.goto((made.manifest.parent / "a.html").as_uri())
     assert f"{made[-1].worst_quality:.1f}" in page.inner_text("h1")
-    curves = page.locator(".chart.bitrate")
-    assert all(f"{rung.height}p" in curves.locator("svg").text_content() for rung in made)
+    curves = page.get_by_role("img", name="Worst frame, VMAF against bitrate")
+    assert all(f"{rung.height}p" in curves.text_content() for rung in made)
     page.get_by_role("button", name=made[0].name).click()
     moment = page.locator("figure.moment:visible")
     assert moment.locator(".tag").all_text_contents() == ["source", made[0].name]

@@ -108,7 +108,7 @@ def read_site(folder: Path) -> Site:
     master = _parse(file_in(folder, MASTER_NAME))
     entries = (*master["playlists"], *master["iframe_playlists"], *master["media"])
     addresses = dict.fromkeys(entry["uri"] for entry in entries if "uri" in entry)
-    return Site(folder, master, {address: _read_playlist(folder, address) for address in addresses})
+    return Site(folder, master, {address: read_playlist(folder, address) for address in addresses})
 
 
 def _parse(path: Path) -> Tags:
@@ -116,7 +116,7 @@ def _parse(path: Path) -> Tags:
     return tags
 
 
-def _read_playlist(folder: Path, name: str) -> Playlist:
+def read_playlist(folder: Path, name: str) -> Playlist:
     path = file_in(folder, name)
     tags = _parse(path)
     files = [file_in(path.parent, each["uri"]) for each in tags["segments"]]

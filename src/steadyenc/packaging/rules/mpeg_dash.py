@@ -9,7 +9,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from steadyenc.packaging import dash
-from steadyenc.packaging.rules.evidence import Finding, Playlist, Site, file_in
+from steadyenc.packaging.renditions import PLAYLIST_NAME
+from steadyenc.packaging.rules.evidence import Finding, Playlist, Site, file_in, read_playlist
 
 Findings = Iterator[Finding]
 
@@ -26,7 +27,11 @@ def check_dash_rules(site: Site) -> Findings:
             if group.get("contentType") == "image":
                 yield from _images(site, group, member)
             elif (template := member.find("{*}SegmentTemplate")) is not None:
-                playlist = by_first_file[file_in(site.folder, _address(template, 1))]
+                first_file = file_in(site.folder, _address(template, 1))
+                # A rung that was taken out of the master playlist still has its own.
+                playlist = by_first_file.get(first_file) or read_playlist(
+                    first_file.parent, PLAYLIST_NAME
+                )
                 yield from _timing(root, member, template, playlist)
                 yield from _picture(group, member, playlist)
 
