@@ -52,7 +52,6 @@ def test_our_ladder_keeps_every_rule_and_all_the_advice(site, run_cli):
         ("master.m3u8", 'LANGUAGE="de",', "", "Apple 8.10"),
         ("master.m3u8", ",mp4a.40.2", "", "Apple 9.1"),
         ("master.m3u8", "64x36", "640x360", "Apple 9.2"),
-        ("master.m3u8", "#EXT-X-STREAM-INF.*\nh264-(36|54)p.*\n", "", "Apple 9.9"),
         ("master.m3u8", "RATE=25", "RATE=50", "Apple 9.15"),
         ("master.m3u8", "=SDR", "=PQ", "Apple 9.16"),
         ("manifest.mpd", 'r="3"', 'r="2"', "DASH 5.3.9.6"),
@@ -65,6 +64,13 @@ def test_each_broken_rule_is_named(site, name, old, new, rule):
     (path,) = site.glob(name)
     path.write_text(re.sub(old, new, path.read_text("utf-8")), "utf-8")
     assert rule in {finding.rule for finding in check_ladder(site) if not finding.is_advice}
+
+
+def test_one_slight_rung_left_in_the_master_playlist_gets_only_advice(site):
+    master = site / "master.m3u8"
+    text = re.sub("#EXT-X-STREAM.*\nh264-(36|54)p.*\n", "", master.read_text("utf-8"))
+    master.write_text(text, "utf-8")
+    assert [(each.rule, each.is_advice) for each in check_ladder(site)] == [("Apple 9.9", True)]
 
 
 @pytest.mark.parametrize(

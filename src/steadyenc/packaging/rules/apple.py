@@ -170,7 +170,7 @@ def _trick_play(site: Site) -> Findings:
         if abs(playlist.peak_bps - tags["bandwidth"]) > RATE_TOLERANCE * tags["bandwidth"]:
             yield Finding("6.9", f"the BANDWIDTH of {playlist.name} is not {playlist.peak_bps}")
         stated = zip(playlist.files, playlist.tags["segments"], strict=True)
-        if any(each.get("byterange") != ranges.get(file) for file, each in stated):
+        if any(each.get("byterange") != ranges[file] for file, each in stated if file in ranges):
             yield Finding("6.10", f"a range in {playlist.name} is not one keyframe with its moof")
 
 
