@@ -57,6 +57,12 @@ def test_compression_is_no_fault(source, pictures, make_encode, crf):
     assert kinds(source, make_encode(pictures, crf=crf, g="250")) == []
 
 
+def test_a_still_ending_is_not_taken_for_extra_frames(source, pictures, make_encode):
+    encoded = make_encode(pictures[2:], crf="12")
+    (reason,) = steadyenc.measure(source, encoded, metrics="psnr").verdict.reasons
+    assert reason.evidence == "the encode lacks the source's first 2 frames"
+
+
 def test_a_freeze_shows_in_a_slow_scene(tmp_path, make_encode):
     ramp = np.linspace(0, 6, 96) + np.zeros((64, 1))
     slow = [clips.make_picture(128 + 60 * np.sin(ramp + n / 200)) for n in range(40)]

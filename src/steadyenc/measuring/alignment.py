@@ -129,6 +129,8 @@ class Aligner(Generic[S, E]):
             errors = mean_squared_errors(shown, thumbnails) + self._error_floor
             if are_alike(shown, thumbnails[errors.argmin()]):  # or else it tells nothing
                 costs[inside] = (np.log(errors / errors.min()) - DEAD_ZONE).clip(0, MOST_COST)
+            # In a still scene every frame fits poorly, and running off the end must be no way out.
+            costs[candidates >= self.source_frames_read] += costs[inside][-1]
         return costs
 
     def _move_costs(self, shown: Shown[E], candidates: NDArray[np.int64], costs: Floats) -> Floats:
