@@ -195,7 +195,9 @@ def test_the_demo(tmp_path, run_cli):
     code, out, _ = run_cli("demo", "-o", tmp_path, "--seconds", 0.5)
     assert code == 0
     assert "steadyenc" in out and "stock" in out and "VMAF" in out
-    assert names(tmp_path) == [
+    # There is no equal-time encode where the stock default is itself the nearest in time.
+    assert (tmp_path / "stock-equal-time.mp4").exists() == ("stock-equal-time.mp4" in out)
+    assert [name for name in names(tmp_path) if "equal-time" not in name] == [
         "report.html",
         "source.mp4",
         "steadyenc.mp4",

@@ -21,6 +21,7 @@ from steadyenc.records import FrameRecord
 from steadyenc.report.comparison import Comparison
 from steadyenc.report.evidence import Evidence, Exhibits, Footage
 from steadyenc.report.page import write_page
+from steadyenc.report.pictures import rgb
 from steadyenc.report.statistics import About, Statistics
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import Picture, VideoFormat
@@ -114,7 +115,7 @@ def test_curves_fit_a_dark_phone(visit, tmp_path, source):
         source, bitrates=rates, methods="fixed-qp", preset="ultrafast", metrics="psnr", report=path
     )
     page = visit(path, color_scheme="dark", viewport={"width": 360, "height": 740})
-    assert "For the same worst frames" in page.inner_text("h1")
+    assert "or the same worst frames" in page.inner_text("h1")
     assert_lines_are_drawn(page, ".chart.bitrate", 4)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(20, 23, 27)"
@@ -154,7 +155,8 @@ def test_every_encode_is_shown_on_the_same_frame(visit, tmp_path, source, pictur
     )
     steadyenc.compare(source, files, metrics="psnr,ssim", report=tmp_path / "page.html")
     page = visit(tmp_path / "page.html", viewport={"width": 360, "height": 740})
-    assert "more bits" in page.inner_text("h1")
+    assert "b.mp4, which alone has missing frames at 0:00.000." in page.inner_text("h1")
+    assert "more bits" in page.inner_text("header")
     for place, (index, name) in enumerate([(7, "a.mp4"), (20, "b.mp4")]):
         page.locator(".moments button").nth(place).click()
         moment = page.locator(".moment:visible")
@@ -169,7 +171,7 @@ def test_every_encode_is_shown_on_the_same_frame(visit, tmp_path, source, pictur
         assert moment.locator(".tag:visible").all_inner_texts() == [shown]
     assert moment.locator("img.left").get_attribute("alt") == "a.mp4, frame 20"
 
-    panes = "figure => [...figure.querySelectorAll('canvas')].map(pane => pane.toDataURL())"
+    panes = "it => [...it.querySelectorAll('.magnifier canvas')].map(pane => pane.toDataURL())"
     moment.locator(".wipe").hover(position={"x": 5, "y": 5})
     first = moment.evaluate(panes)
     moment.locator(".wipe").hover(position={"x": 300, "y": 200})
@@ -181,6 +183,70 @@ def test_every_encode_is_shown_on_the_same_frame(visit, tmp_path, source, pictur
     rows = [row for table in tables for row in table["rows"]]
     assert all(row.endswith(" is better") for row in rows)
     assert {"PSNR mean higher is better", "PSNR spread lower is better"} <= set(rows)
+
+
+def clip_on_page(path):
+    data = re.search(r"data:video/webm;base64,([^\"]+)", path.read_text(encoding="utf-8"))[1]
+    return planes_of(io.BytesIO(base64.b64decode(data)))
+
+
+def planes_of(file):
+    with av.open(file) as container:
+        return [
+            [np.frombuffer(p, np.uint8).reshape(p.height, -1)[:, : p.width] for p in frame.planes]
+            for frame in container.decode(video=0)
+        ]
+
+
+@pytest.fixture
+def glitched(tmp_path, source, pictures, make_encode):
+    """A page on two encodes, of which the second lacks two frames and has a white one."""
+    white = pictures[20]._replace(y=np.full_like(pictures[20].y, 235))
+    spoilt = [*pictures[:10], *pictures[12:20], white, *pictures[21:]]
+    files = make_encode(pictures, "a.mp4"), make_encode(spoilt, "b.mp4", crf="12")
+    steadyenc.compare(source, files, metrics="psnr", report=tmp_path / "page.html")
+    return tmp_path / "page.html", files
+
+
+def test_what_plays_is_the_encodes_own_pixels_in_step(source, glitched):
+    path, files = glitched
+    wanted, first, second = (planes_of(str(file)) for file in (source, *files))
+    second[10:10] = [second[9]] * 2  # a viewer would go on seeing the frame before the gap
+    for played, *frames in zip(clip_on_page(path), wanted, first, second, strict=True):
+        for plane, parts in zip(played, zip(*frames, strict=True), strict=True):
+            assert np.array_equal(plane, np.vstack(parts))
+
+
+# The left and the right picture under the slider, each as its mean green.
+GREENS = """figure => [...figure.querySelectorAll(".wipe canvas")].map(canvas => {
+    const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+    copy.drawImage(canvas, 0, 0);
+    const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
+    return data.reduce((sum, level, at) => sum + level * (at % 4 === 1), 0) / (data.length / 4);
+})"""
+
+
+def test_every_moment_that_is_named_opens_and_plays(visit, glitched, pictures):
+    page = visit(glitched[0])
+    named = re.findall(r"(?<!to )\d:\d\d\.\d{3}", page.inner_text("header"))
+    links = page.locator("header a").all()
+    assert named and [link.inner_text().split()[0] for link in links] == named
+    for link in links:
+        link.click()
+        assert link.inner_text() in page.inner_text(".moment:visible > p")
+
+    moment = page.locator(".moment:visible")
+    moment.locator("select.left").select_option("source")
+    moment.locator("select.right").select_option("b.mp4")
+    moment.locator(".play").click()
+    page.wait_for_function("() => document.querySelector('video').currentTime > 0")
+    page.locator("video").first.evaluate(
+        "video => new Promise(done => { video.pause(); video.onseeked = done;"
+        " video.currentTime = 20.5 / 25; })"
+    )
+    page.wait_for_function(f"it => ({GREENS})(it)[1] > 235", arg=moment.element_handle())
+    still = rgb(pictures[20], VideoFormat(96, 64, 25))[..., 1].mean()
+    assert moment.evaluate(GREENS)[0] == pytest.approx(still, abs=2)
 
 
 def test_a_piped_source_makes_a_page(tmp_path, pictures, make_encode):

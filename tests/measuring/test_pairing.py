@@ -147,9 +147,7 @@ def test_a_rotated_source_meets_its_upright_encode(pictures, make_encode):
     assert (result.summary.psnr_y.worst, result.notes) == (PSNR_CAP_DB, ())
 
 
-def test_each_file_is_decoded_once_even_for_a_report(
-    monkeypatch, tmp_path, source, pictures, make_encode
-):
+def test_scoring_decodes_each_file_once(monkeypatch, source, pictures, make_encode):
     decoded, original = [], decoder.stamped_frames
 
     def counting(*arguments):
@@ -158,7 +156,7 @@ def test_each_file_is_decoded_once_even_for_a_report(
             yield item
 
     monkeypatch.setattr(decoder, "stamped_frames", counting)
-    measure(source, make_encode(pictures), report=tmp_path / "page.html")
+    measure(source, make_encode(pictures))
     assert len(decoded) == 2 * len(pictures)
 
 

@@ -8,6 +8,7 @@ from steadyenc.report.comparison import Comparison, comparison_verdict
 from steadyenc.report.statistics import About, Statistics
 from steadyenc.report.summary import display_rows, summarise
 from steadyenc.report.tables import comparison_lines, measurement_lines
+from steadyenc.report.typesetting import FIGURE
 from steadyenc.report.verdict import verdict
 from steadyenc.vbv import BufferLimit
 
@@ -59,17 +60,57 @@ def test_worst_moments_come_from_every_judge():
 @pytest.mark.parametrize(
     ("other", "headline"),
     [
-        (encode("b"), "of a and b are about equally good; both spend 25.0 kbit/s."),
-        (encode("b", 1300, vmaf=97), "b than with a, by VMAF; b spends 30% more bits than a."),
-        (encode("b", 1004, banding=0), "than with a, by Banding; b spends 0.4% more bits than a."),
-        (encode("b", vmaf=99, xpsnr=36, texture=75), "disagree on the worst frames, 2 for a and 1"),
-        (encode("b", vmaf=99, details={"saturation": 0}), "Only b has lost colour throughout."),
+        (encode("b"), "There is no visible difference between a and b."),
+        (encode("b", 1004, vmaf=96, banding=0), "There is no visible difference between b and a."),
+        (encode("b", 1300, vmaf=97.5), "looks better with b than with a; b spends 30% more bits."),
+        (
+            encode("b", during=range(5), vmaf=85),
+            "The worst moments look better with a than",
+        ),
+        (encode("b", during=[9], texture=70), "between a and b, except in single frames."),
+        (encode("b", vmaf=99, xpsnr=36, texture=75), "Neither a nor b is better in every way"),
+        (encode("b", vmaf=99, details={"saturation": 0}), "b, which alone has lost colour"),
     ],
 )
 def test_a_comparison_tells_of_bits_and_of_dissent(other, headline):
     comparison = Comparison((), (encode(), other))
     assert headline in comparison_verdict(comparison).headline
     assert comparison_lines(comparison)[0] == comparison_verdict(comparison).headline
+
+
+def made_by(method, cpu_seconds=1, bits=1000, **changed):
+    made = encode(method, bits, **changed)
+    settings = {"method": method, "codec": "h264", "cpu_seconds": cpu_seconds}
+    return replace(made, about=replace(made.about, settings=settings))
+
+
+@pytest.mark.parametrize(
+    ("rival", "start"),
+    [
+        ({}, "There is no visible difference between steady and stock-equal-time."),
+        ({"vmaf": 90}, "The video looks better with steady than with stock-equal-time."),
+        ({"vmaf": 98}, "The stock encoder is the better choice here: the video looks better"),
+        ({"bits": 900}, "The stock encoder is the better choice here: there is no visible"),
+        ({"cpu_seconds": 0.5}, "The stock encoder is the better choice here, as it is quicker"),
+        ({"vmaf": 98, "bits": 1500}, "The video looks better with stock-equal-time than"),
+    ],
+)
+def test_the_verdict_is_about_the_rival_that_had_our_time(rival, start):
+    made = made_by("steady"), made_by("stock-crf", vmaf=80)
+    comparison = Comparison((made,), equal_time=((made_by("stock-equal-time", **rival),),))
+    assert comparison_verdict(comparison).headline.startswith(start)
+
+
+@pytest.mark.parametrize("width", range(40, 100, 7))
+def test_no_figure_breaks_across_lines(width):
+    comparison = Comparison((), (encode(), encode("b", during=[9], texture=70), encode("c")))
+    whole, narrow = (comparison_lines(comparison, each) for each in (None, width))
+    assert max(map(len, narrow)) <= width
+    figures = [
+        sorted(figure for line in lines for figure in FIGURE.findall(line[line.find("  ") + 1 :]))
+        for lines in (whole, narrow)
+    ]
+    assert figures[0] == figures[1] and "25.0 kbit/s" in figures[0]
 
 
 def test_a_sample_is_marked():

@@ -9,7 +9,7 @@ import click
 
 import steadyenc
 from steadyenc.cli.display import Display
-from steadyenc.cli.scoring_options import SCORING_OPTIONS, print_lines
+from steadyenc.cli.scoring_options import SCORING_OPTIONS, print_lines, terminal_width
 
 
 @click.command("compare", short_help="See whether steadyenc beats the stock encoder on a video.")
@@ -40,9 +40,16 @@ from steadyenc.cli.scoring_options import SCORING_OPTIONS, print_lines
 @click.option("--preset", metavar="NAME", help="For every encoder.")
 @click.option("--keyint", metavar="GAP", help="Longest keyframe gap for all, as 60 or 2s.")
 @click.option("--whole", is_flag=True, help="Take all of a long video, not excerpts.")
+@click.option(
+    "--equal-time/--no-equal-time",
+    default=True,
+    help="Also race the stock preset nearest to our time. Default: on.",
+)
+@click.option("--keep", metavar="FOLDER", help="Keep the new encodes there.")
 def command(no_vmaf: bool, as_json: bool, quiet: bool, **options: Any) -> None:
-    """Encode INPUT with the stock encoder's plain CRF, and with steadyenc and the stock two passes
-    at the same real bitrate. Score them side by side. With ENCODED files alone, score those."""
+    """Encode INPUT with steadyenc, and at the same real bitrate with the stock encoder: at the
+    preset that takes as long as we do, at its defaults, and in two passes. Score them side by
+    side. With ENCODED files alone, score those."""
     from steadyenc.report.comparison import write_comparison
     from steadyenc.report.tables import comparison_lines
 
@@ -53,7 +60,7 @@ def command(no_vmaf: bool, as_json: bool, quiet: bool, **options: Any) -> None:
     if as_json:
         write_comparison(sys.stdout, "json", comparison)
     elif not quiet:
-        print_lines(comparison_lines(comparison))
+        print_lines(comparison_lines(comparison, terminal_width()))
 
 
 command.params.extend(SCORING_OPTIONS)

@@ -8,7 +8,7 @@ import click
 
 from steadyenc.choices import Codec
 from steadyenc.cli.display import Display
-from steadyenc.cli.scoring_options import print_lines
+from steadyenc.cli.scoring_options import print_lines, terminal_width
 from steadyenc.runtime.destinations import check_destinations, writing
 from steadyenc.units import format_bitrate, parse_bitrate, parse_choice, parse_number
 
@@ -36,12 +36,14 @@ def command(output: str, bitrate: str, codec: str, seconds: float, overwrite: bo
         comparison = run_demo(
             folder, frame_count, chosen, bitrate_bps, display.progress, display.notify
         )
-    files = (ENCODE_NAMES[str(encode.about.settings["method"])] for encode in comparison.encodes)
+    files = (
+        ENCODE_NAMES[str(encode.about.settings["method"])] for encode in comparison.line_ups[0]
+    )
     print_lines(
         [
             f"{frame_count} frames in four scenes, as {chosen} at {format_bitrate(bitrate_bps)}",
             "",
-            *comparison_lines(comparison),
+            *comparison_lines(comparison, terminal_width()),
             "",
             f"The columns are {', '.join(files)}.",
             f"Open {folder / REPORT_NAME} to see the worst moments of each.",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import shutil
+import sys
 from collections.abc import Iterable
 
 import click
@@ -27,6 +29,11 @@ SCORING_OPTIONS = (
     click.Option(["--overwrite"], is_flag=True, help="Replace files that exist."),
     click.Option(["-q", "--quiet"], is_flag=True, help="Print no progress and no table."),
 )
+
+
+def terminal_width() -> int | None:
+    """None for a file or a pipe, whose lines are left whole."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
 
 
 def print_lines(lines: Iterable[str]) -> None:

@@ -4,27 +4,39 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from fractions import Fraction
 from pathlib import Path
+from threading import Event
 
 from steadyenc import units
 from steadyenc.choices import Codec
 from steadyenc.codecs.registry import spec_of
 from steadyenc.comparing.contest import Contest, has_two_passes
-from steadyenc.comparing.excerpts import choose_excerpts
-from steadyenc.comparing.schedule import Schedule, listed, parse_schedule
-from steadyenc.errors import InputError
-from steadyenc.measuring.judging import parse_judging
+from steadyenc.comparing.schedule import Schedule, parse_schedule
+from steadyenc.encoding.excerpts import open_excerpts, seconds_of
+from steadyenc.errors import InputError, SettingsError
+from steadyenc.measuring.judging import as_list, parse_judging
 from steadyenc.measuring.run import check_outputs, write_report
 from steadyenc.measuring.session import FileName, Session
-from steadyenc.media import open_source
-from steadyenc.report.comparison import STOCK_METHOD, Comparison, Round, write_comparison
+from steadyenc.measuring.stock import encode_lossless
+from steadyenc.media import SourceOptions, open_source
+from steadyenc.report.comparison import Comparison, Round, write_comparison
+from steadyenc.report.entrants import CRF_METHOD, STOCK_METHOD, method_of
 from steadyenc.report.statistics import About, Statistics, statistics_kind
-from steadyenc.runtime.destinations import staged, writing
+from steadyenc.report.wording import listed, timestamp
+from steadyenc.runtime.destinations import check_destinations, staged, writing
+from steadyenc.runtime.public_calls import long_call
 from steadyenc.video import VideoFormat
 
+LONGEST_WHOLE_SECONDS = 60
+EXCERPT_COUNT = 4
+EXCERPT_SECONDS = Fraction(12)  # longer than the stock gap of 250 frames, so keyframes can pulse
+EXCERPTS_NAME = "excerpts.mp4"
 
+
+@long_call
 def compare(
     source: FileName,
     encoded: FileName | Sequence[FileName] = (),
@@ -37,6 +49,8 @@ def compare(
     preset: str | None = None,
     keyint: str | int | None = None,
     whole: bool = False,
+    equal_time: bool = True,
+    keep: FileName | None = None,
     metric: str | None = None,
     metrics: str | Iterable[str] | None = None,
     vmaf: bool = True,
@@ -48,15 +62,16 @@ def compare(
     overwrite: bool = False,
     progress: Callable[[str, float], None] | None = None,
     notify: Callable[[str], None] | None = None,
+    cancel: Event | None = None,
 ) -> Comparison:
     """Encode `source` with each method and with the stock encoder at the same real bitrate, and
     score those and the `encoded` files against it. With `source` alone, the stock encoder's
     default CRF sets the bitrate.
 
     The keywords are the options of `steadyenc compare`, which docs/measuring.md describes;
-    `progress` and `notify` are as for `measure`. The new encodes are not kept.
+    `progress`, `notify` and `cancel` are as for `measure`.
     """
-    files, notify = listed(encoded), notify or (lambda line: None)
+    files, notify = as_list(encoded), notify or (lambda line: None)
     progress = progress or (lambda stage, share: None)
     judging = parse_judging(metric, metrics, vmaf, vmaf_model)
     about = About("", Path(source).name, judging.leading, units.parse_buffer(maxrate, bufsize))
@@ -64,21 +79,21 @@ def compare(
     video = _check_inputs(source, files)
     judging.scorer(video)  # a picture that is too small is refused before the encodes
     given = {"bitrate": bitrates, "crf": crf, "quality": quality}
-    schedule = parse_schedule(video, judging, bool(files), given, methods, codec, preset, keyint)
+    schedule = parse_schedule(
+        video, judging, bool(files), given, methods, codec, preset, keyint, equal_time
+    )
     is_other_quality = schedule.kind == "quality" and judging.leading != "vmaf"
+    may_cut = schedule.kind != "bitrate" and not (whole or files)
+    kept = None if keep is None else Path(keep)
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="steadyenc-")))
-        notes: tuple[str, ...] = ()
-        if (
-            schedule.kind != "bitrate"
-            and not (whole or files)
-            and (parts := choose_excerpts(source))
-        ):
-            notify(parts.note)
-            progress("Cutting excerpts", 0)
-            source, notes = folder / "excerpts.mp4", (parts.note,)
-            with writing(source):
-                parts.save(source)
+        if kept:
+            names = schedule.file_names + [EXCERPTS_NAME] * may_cut
+            stack.enter_context(_keeping(kept, names, [source, *files], overwrite))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(".tmp", "steadyenc-", kept)))
+        notes = _cut_excerpts(source, folder / EXCERPTS_NAME, progress) if may_cut else ()
+        for note in notes:
+            notify(note)
+            source = folder / EXCERPTS_NAME
         session = Session(source, judging, outputs.report is not None, is_comparison=True)
         contest = Contest(
             source=source,
@@ -88,39 +103,91 @@ def compare(
             keyint_frames=schedule.keyint_frames,
             options={"maxrate": maxrate, "bufsize": bufsize} | schedule.preset_option,
             names_codecs=len(schedule.codecs) > 1,
-            entry_count=schedule.entry_count + len(files),
+            entry_count=len(schedule.file_names) + len(files),
             progress=progress,
             notify=notify,
             levelled=judging.leading if metric or is_other_quality else None,
+            keeps_files=kept is not None,
         )
-        made = [_run_round(contest, schedule, target) for target in schedule.targets]
+        made = [_run_round(contest, schedule, number) for number in range(len(schedule.targets))]
         scored = tuple(map(contest.score, files, _labels(files)))
-        rounds, matched = (tuple(both[side] for both in made) for side in (0, 1))
-        comparison = Comparison(rounds, scored, matched if any(matched) else (), notes)
+        rounds, matched, equal = (tuple(each[part] for each in made) for part in range(3))
+        comparison = Comparison(rounds, scored, matched * any(matched), notes, equal * any(equal))
+        if outputs.report:
+            write_report(outputs.report, comparison, contest.measured, overwrite)
         if outputs.stats:
             with (
                 staged(outputs.stats, overwrite) as name,
                 name.open("w", encoding="utf-8", newline="") as file,
             ):
                 write_comparison(file, statistics_kind(outputs.stats), comparison)
-        if outputs.report:
-            write_report(outputs.report, comparison, contest.measured, overwrite)
+        session.close()  # Windows cannot move an open file
+        if kept:
+            with writing(kept):
+                for made_file in (name for name in names if (folder / name).exists()):
+                    (folder / made_file).replace(kept / made_file)
     return comparison
 
 
-def _run_round(contest: Contest, schedule: Schedule, target: float | None) -> tuple[Round, Round]:
-    """The round's encodes, and those that go to `Comparison.matched_crf`."""
-    made: list[Statistics] = []
-    apart: list[Statistics] = []
+@contextmanager
+def _keeping(
+    folder: Path, names: Sequence[str], inputs: Sequence[FileName], overwrite: bool
+) -> Iterator[None]:
+    """Makes and checks the folder, and takes a new one away again if the work fails."""
+    if not names:
+        raise SettingsError("--keep is for new encodes; add --bitrate, --crf or --quality")
+    is_new = not folder.exists()
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        check_destinations(
+            map(Path, inputs), {f"--keep's {n}": folder / n for n in names}, overwrite
+        )
+        yield
+    finally:
+        if is_new and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def _cut_excerpts(
+    name: FileName, path: Path, progress: Callable[[str, float], None]
+) -> tuple[str, ...]:
+    """Joins a few excerpts of a long video without loss, and says so. A short one gets none."""
+    with open_source(name, SourceOptions(upright=True)) as source:
+        if seconds_of(source) <= LONGEST_WHOLE_SECONDS:
+            return ()
+        progress("Cutting excerpts", 0)
+        with (
+            open_excerpts(name, source, lambda _: EXCERPT_COUNT, EXCERPT_SECONDS) as parts,
+            writing(path),
+        ):
+            encode_lossless(parts, path)
+    starts = listed(timestamp(round(start)).removesuffix(".000") for start in parts.starts_seconds)
+    return (
+        f"the video is long, so this compares {EXCERPT_SECONDS} s from each of {starts}; "
+        "times are those of the joined excerpts, and --whole compares all of it",
+    )
+
+
+def _run_round(contest: Contest, schedule: Schedule, number: int) -> tuple[Round, Round, Round]:
+    """The round's encodes, and those that go to `Comparison.matched_crf` and `equal_time`."""
+    made, apart, equal = list[Statistics](), list[Statistics](), list[Statistics]()
+    target, contest.round_mark = schedule.targets[number], schedule.round_mark(number)
     for codec in schedule.codecs:
         if schedule.kind == "crf":
-            made += _run_after_crf(contest, schedule.methods, codec, target)
-            continue
-        ours = [contest.method(name, codec, **{schedule.kind: target}) for name in schedule.methods]
-        first, *others = contest.rivals(codec, ours[0])
-        made += [*ours, first]
-        (apart if schedule.kind == "bitrate" else made).extend(others)
-    return tuple(made), tuple(apart)
+            encodes = _run_after_crf(contest, schedule.methods, codec, target)
+        else:
+            encodes = [
+                contest.method(m, codec, **{schedule.kind: target}) for m in schedule.methods
+            ]
+            encodes += contest.rivals(codec, encodes[0])
+        if schedule.has_equal_time:
+            plain = next(encode for encode in encodes if method_of(encode) == CRF_METHOD)
+            equal += contest.equal_time(codec, encodes[0], plain)
+        if schedule.kind == "bitrate" and has_two_passes(codec):
+            apart.append(encodes.pop())
+        made += encodes
+    return tuple(made), tuple(apart), tuple(equal)
 
 
 def _run_after_crf(

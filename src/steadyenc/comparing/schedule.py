@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from steadyenc import units
-from steadyenc.choices import Codec, Metric
-from steadyenc.codecs.registry import codec_of_alias, default_codec, spec_of
-from steadyenc.comparing.contest import STOCK_PRESET, has_two_passes
+from steadyenc.choices import Codec, Metric, Structure
+from steadyenc.codecs.registry import default_codec, spec_of
+from steadyenc.comparing.contest import STOCK_PRESET, file_name, has_two_passes
+from steadyenc.encoding.encoder_options import parse_codec_name
 from steadyenc.errors import SettingsError
-from steadyenc.measuring.judging import Judging
+from steadyenc.measuring.judging import Judging, split_list
 from steadyenc.measuring.stock import LEAST_CRF
-from steadyenc.methods.registry import find_method
+from steadyenc.methods.registry import STEADY, find_method
 from steadyenc.quality.judges import JUDGES
+from steadyenc.report.entrants import CRF_METHOD, EQUAL_TIME_METHOD, STOCK_METHOD
 from steadyenc.video import VideoFormat
 
-# Every encoder gets the same keyframe gap: the stock encoder's where it leads, and else steady's.
-STOCK_KEYINT, STEADY_KEYINT = "250", "5s"
+STOCK_KEYINT = "250"
 
 
 @dataclass(frozen=True)
@@ -30,23 +30,21 @@ class Schedule:
     codecs: Sequence[Codec]
     preset_option: dict[str, Any]  # empty where each encoder has its own default
     keyint_frames: int
+    has_equal_time: bool
+
+    def round_mark(self, number: int) -> str:
+        return f"-{number + 1}" if len(self.targets) > 1 else ""
 
     @property
-    def entry_count(self) -> int:
-        each = sum(len(self.methods) + 1 + has_two_passes(codec) for codec in self.codecs)
-        return len(self.targets) * each
-
-
-def listed(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return [given] if isinstance(given, str | float | int | os.PathLike) else list(given)
-
-
-def _split(given: Any) -> list[Any]:
-    """One value, several, or several in one string with commas."""
-    lists = (item.split(",") if isinstance(item, str) else [item] for item in listed(given))
-    return [part.strip() if isinstance(part, str) else part for parts in lists for part in parts]
+    def file_names(self) -> list[str]:
+        """Of every encode that may be made."""
+        stock = [CRF_METHOD, *[EQUAL_TIME_METHOD] * self.has_equal_time]
+        return [
+            file_name(method, codec, self.round_mark(number))
+            for number in range(len(self.targets))
+            for codec in self.codecs
+            for method in (*self.methods, *stock, *[STOCK_METHOD] * has_two_passes(codec))
+        ]
 
 
 def parse_schedule(
@@ -58,35 +56,39 @@ def parse_schedule(
     codec: str | Sequence[str] | None,
     preset: str | None,
     keyint: str | int | None,
+    equal_time: bool,
 ) -> Schedule:
     """`targets` has what was given for each kind."""
-    given = {kind: values for kind, value in targets.items() if (values := _split(value))}
+    given = {kind: values for kind, value in targets.items() if (values := split_list(value))}
     if len(given) > 1:
         options = " and ".join(f"--{kind}" for kind in given)
         raise SettingsError(f"{options} each set the bitrate; give one of them")
     if has_files and not given:
         _refuse_encoding_options(method=methods, codec=codec, preset=preset, keyint=keyint)
     kind, values = next(iter(given.items()), ("crf", []))
-    names = list(dict.fromkeys(find_method(name, False).name for name in _split(methods)))
-    codecs = list(dict.fromkeys(map(_parse_codec, _split(codec)))) or [default_codec(video)]
+    names = list(dict.fromkeys(find_method(name, False).name for name in split_list(methods)))
+    codecs = list(dict.fromkeys(map(parse_codec_name, split_list(codec)))) or [default_codec(video)]
     if preset is None and kind == "bitrate":
         preset = STOCK_PRESET
     for each in codecs if preset else ():
         preset = units.parse_choice(spec_of(each).presets, str(preset), "--preset")
-    if keyint is None:
-        keyint = STOCK_KEYINT if kind == "crf" else STEADY_KEYINT
     return Schedule(
         kind=kind,
         targets=_parse_targets(kind, values, codecs, judging) or ([] if has_files else [None]),
         methods=names or ["steady"],
         codecs=codecs,
         preset_option={"preset": preset} if preset else {},
-        keyint_frames=units.parse_keyint(keyint).in_frames(video.frame_rate),
+        keyint_frames=_keyint_frames(keyint, kind, video),
+        has_equal_time=equal_time,
     )
 
 
-def _parse_codec(name: str) -> Codec:
-    return codec_of_alias(name) or units.parse_choice(Codec, name, "--codec")
+def _keyint_frames(given: str | int | None, kind: str, video: VideoFormat) -> int:
+    """Every encoder gets the same gap: the stock encoder's where it leads, and else steady's."""
+    usual = STEADY.default_keyint(Structure.ADAPTIVE, video, False)
+    if given is None and kind != "crf" and usual:
+        return usual.in_frames(video.frame_rate)
+    return units.parse_keyint(STOCK_KEYINT if given is None else given).in_frames(video.frame_rate)
 
 
 def _parse_targets(

@@ -13,7 +13,6 @@ from steadyenc.errors import SettingsError
 from steadyenc.quality.judges import JUDGES
 from steadyenc.quality.measure import MeasureOptions, VmafModel
 from steadyenc.quality.scorer import Scorer
-from steadyenc.report.statistics import judge_named
 from steadyenc.video import VideoFormat
 
 FLICKER = "flicker"  # can be chosen like a judge, but cannot rank frames
@@ -88,4 +87,4 @@ def parse_judging(
     if model is not VmafModel.DEFAULT and not names.intersection(VMAF_JUDGES):
         raise SettingsError(f"--vmaf-model {model} needs VMAF among the judges; leave it out")
     all_names = frozenset({*names, leading})
-    return Judging(judge_named(leading), all_names, frozenset(named), MeasureOptions(model))
+    return Judging(leading, all_names, frozenset(named), MeasureOptions(model))

@@ -42,7 +42,7 @@ class Measured(NamedTuple):
 class Session:
     """Scores encodes of one source.
 
-    A comparison's files stay open for its report until this closes."""
+    Where it keeps pictures, the files stay open for the report until this closes."""
 
     source: Input
     judging: Judging
@@ -69,15 +69,15 @@ class Session:
             pairing, panel = Pairing(original, encode, is_own), self._panel(original, encode)
             evidence = exhibits = None
             if self.keeps_pictures:
-                evidence = Evidence(original.format, about.metric, not self.is_comparison)
+                evidence = Evidence(original.format, about.metric, not original.is_repeatable)
             records = score_frames(pairing, panel, report_share, evidence, amend)
             mismatches = pairing.faults
-            if not is_own and not self.is_comparison:
+            if not is_own and not self.is_comparison:  # a comparison is of the pictures alone
                 mismatches += field_faults(original, encode)
                 mismatches += sound_faults(original, encode, pairing.clock)
                 if original.pipe and track_counts(original).sound:
                     notes.append("the source is a pipe, so its sound tracks are only counted")
-            if evidence and self.is_comparison:
+            if evidence and original.is_repeatable:
                 footage = Footage(original.format, partial(_pictures, original), pairing.shown)
                 exhibits = Exhibits(evidence, footage)
                 self._open.push(stack.pop_all())

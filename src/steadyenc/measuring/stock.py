@@ -17,6 +17,7 @@ import av
 
 from steadyenc.choices import Codec
 from steadyenc.codecs.registry import spec_of
+from steadyenc.codecs.spec import StockEncoder
 from steadyenc.errors import EncoderError
 from steadyenc.libraries import scheduling_kept
 from steadyenc.media.av_frames import pixel_format, to_av_frame
@@ -94,13 +95,22 @@ def encode_lossless(source: FrameSource, output: Path) -> None:
 
 
 def search_crf(
-    source: FrameSource, output: Path, settings: StockSettings, bitrate_bps: float
+    source: FrameSource,
+    output: Path,
+    settings: StockSettings,
+    bitrate_bps: float,
+    known: StockResult | None = None,
 ) -> StockResult:
-    """Find the CRF whose real bitrate is within 1%. The times are those of that one encode."""
+    """Find the CRF whose real bitrate is within 1%. The times are those of that one encode.
+
+    `known` is an earlier encode with these settings, from which the first CRF is guessed.
+    """
     stock = spec_of(settings.codec).stock
     excesses: dict[float, float] = {}  # log2 of the bitrate over the wanted, by CRF
     with tempfile.TemporaryDirectory(prefix="steadyenc-") as folder:
         trial, crf = Path(folder, f"trial{output.suffix}"), float(stock.default_crf)
+        if known and known.crf:
+            crf = _next_crf({known.crf: math.log2(known.bitrate_bps / bitrate_bps)}, stock)
         while crf not in excesses and len(excesses) < MOST_CRF_TRIES:
             result = encode_crf(source, trial, settings, crf)
             excess = math.log2(result.bitrate_bps / bitrate_bps)
@@ -110,20 +120,21 @@ def search_crf(
             if abs(result.bitrate_bps / bitrate_bps - 1) <= BITRATE_TOLERANCE:
                 break
             excesses[crf] = excess
-            crf = round(_next_crf(excesses, stock.crf_per_halving), 2)
-            crf = min(max(crf, stock.crf_range[0], LEAST_CRF), stock.crf_range[1])
+            crf = _next_crf(excesses, stock)
     return best
 
 
-def _next_crf(excesses: Mapping[float, float], crf_per_halving: float) -> float:
+def _next_crf(excesses: Mapping[float, float], stock: StockEncoder) -> float:
     """Between the nearest tries on either side; with one side alone, ever further out."""
     over = [crf for crf, excess in excesses.items() if excess > 0]
     under = [crf for crf in excesses if crf not in over]
     if over and under:
         low, high = max(over), min(under)
-        return low + (high - low) * excesses[low] / (excesses[low] - excesses[high])
-    nearest = max(over) if over else min(under)
-    return nearest + len(excesses) * crf_per_halving * excesses[nearest]
+        crf = low + (high - low) * excesses[low] / (excesses[low] - excesses[high])
+    else:
+        nearest = max(over) if over else min(under)
+        crf = nearest + len(excesses) * stock.crf_per_halving * excesses[nearest]
+    return min(max(round(crf, 2), stock.crf_range[0], LEAST_CRF), stock.crf_range[1])
 
 
 def encode_two_pass(

@@ -1,41 +1,33 @@
-"""Several encodes of one source, and the Bjøntegaard deltas between their methods."""
+"""Several encodes of one source: which meets which, the verdict, and the stored format."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TextIO
+from typing import Any, TextIO
 
-from steadyenc.quality.bd import bd_quality, bd_rate_percent
-from steadyenc.quality.judges import JUDGES
-from steadyenc.report.duel import duel, headline, ranked
-from steadyenc.report.statistics import Kind, Statistics, to_json, write_statistics
+from steadyenc.report.deltas import Delta, delta_between
+from steadyenc.report.duel import duel, headline, loss_mentions, ranked
+from steadyenc.report.entrants import (
+    CRF_METHOD,
+    EQUAL_TIME_METHOD,
+    STOCK_METHOD,
+    STOCK_METHODS,
+    codec_of,
+    is_stock,
+    method_of,
+)
+from steadyenc.report.moments import Mention
+from steadyenc.report.statistics import Kind, Statistics, document_of, to_json, write_statistics
 from steadyenc.report.verdict import verdict
-from steadyenc.report.wording import SCALES, Verdict, judges_of, listed
+from steadyenc.report.wording import Verdict
 
 FORMAT_NAME = "steadyenc-comparison"
 FORMAT_VERSION = 1
 LEAST_CURVE_POINTS = 4
-STOCK_METHOD, CRF_METHOD = "stock", "stock-crf"  # at a bitrate in two passes, and plain CRF
-LEAST_RATE_PERCENT = 1.0  # a smaller BD-rate is a tie
 
 Round = tuple[Statistics, ...]
-
-
-@dataclass(frozen=True)
-class Delta:
-    """A method against the stock encoder. None where the curves do not overlap."""
-
-    method: str
-    mean_rate_percent: float | None  # BD-rate: below zero, the method needs fewer bits
-    worst_5_percent_rate_percent: float | None
-    mean_quality: float | None  # BD-quality: above zero, the method is better
-    worst_5_percent_quality: float | None
-    codec: str = ""
-    against: str = STOCK_METHOD
-    # The BD-rate of the worst 5% of frames, by each judge.
-    judges_rate_percent: Mapping[str, float | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,15 +38,17 @@ class Comparison:
     # because those rounds are promised to hold the methods and then one stock encode.
     matched_crf: tuple[Round, ...] = ()
     notes: tuple[str, ...] = ()  # of the comparison as a whole
+    # For each round, stock CRF at the preset nearest to our time, unless that is plain CRF's own.
+    equal_time: tuple[Round, ...] = ()
 
     @property
     def encodes(self) -> list[Statistics]:
-        return [*(encode for made in self.rounds for encode in made), *self.files]
+        return [*_joined(self.rounds), *self.files]
 
     @property
     def entries(self) -> list[Statistics]:
-        """All that were scored: `encodes`, and then `matched_crf`."""
-        return [*self.encodes, *(encode for made in self.matched_crf for encode in made)]
+        """All that were scored: `encodes`, and then `matched_crf` and `equal_time`."""
+        return [*self.encodes, *_joined(self.matched_crf), *_joined(self.equal_time)]
 
     @property
     def groups(self) -> list[Round]:
@@ -63,13 +57,18 @@ class Comparison:
 
     @property
     def line_ups(self) -> list[Round]:
-        """What stands side by side: `groups`, with `matched_crf`."""
+        """What stands side by side: each round with all its rivals, and the given files."""
         return [made + self.files for made in self._whole_rounds] or [self.files]
 
     @property
     def _whole_rounds(self) -> list[Round]:
-        matched = self.matched_crf or [()] * len(self.rounds)
-        return [made + crf for made, crf in zip(self.rounds, matched, strict=True)]
+        """The methods, and then the stock encodes with the hardest to beat first."""
+        kinds = [kind for kind in (self.rounds, self.matched_crf, self.equal_time) if kind]
+        ranks = {method: rank for rank, method in enumerate(STOCK_METHODS, 1)}
+        return [
+            tuple(sorted(_joined(parts), key=lambda encode: ranks.get(method_of(encode), 0)))
+            for parts in zip(*kinds, strict=True)
+        ]
 
     @property
     def curves(self) -> dict[str, Round]:
@@ -77,9 +76,9 @@ class Comparison:
         if len(self.rounds) < LEAST_CURVE_POINTS:
             return {}
         columns = list(zip(*self._whole_rounds, strict=True))
-        has_one_codec = len({_codec(column[0]) for column in columns}) == 1
+        has_one_codec = len({codec_of(column[0]) for column in columns}) == 1
         return {
-            _method(column[0]) + ("" if has_one_codec else f" {_codec(column[0])}"): column
+            method_of(column[0]) + ("" if has_one_codec else f" {codec_of(column[0])}"): column
             for column in columns
         }
 
@@ -94,58 +93,36 @@ class Comparison:
     def crf_deltas(self) -> list[Delta]:
         return self._deltas(CRF_METHOD)
 
+    @cached_property
+    def equal_time_deltas(self) -> list[Delta]:
+        return self._deltas(EQUAL_TIME_METHOD)
+
     @property
     def all_deltas(self) -> list[Delta]:
-        return self.crf_deltas + [delta for delta in self.deltas if delta.against != CRF_METHOD]
+        two_pass = [delta for delta in self.deltas if delta.against == STOCK_METHOD]
+        return self.equal_time_deltas + self.crf_deltas + two_pass
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        return document_of(lambda file: write_comparison(file, "json", self))
 
     def _deltas(self, against: str) -> list[Delta]:
         curves = self.curves.values()
         return [
-            _delta(curve, anchor)
+            delta_between(curve, anchor)
             for curve in curves
             for anchor in curves
-            if not _is_stock(curve[0])
-            and (_method(anchor[0]), _codec(anchor[0])) == (against, _codec(curve[0]))
+            if not is_stock(curve[0])
+            and (method_of(anchor[0]), codec_of(anchor[0])) == (against, codec_of(curve[0]))
         ]
 
 
-def _method(encode: Statistics) -> str:
-    return str(encode.about.settings.get("method", ""))
-
-
-def _codec(encode: Statistics) -> str:
-    return str(encode.about.settings.get("codec", ""))
-
-
-def _is_stock(encode: Statistics) -> bool:
-    return _method(encode) in (STOCK_METHOD, CRF_METHOD)
-
-
-def _delta(curve: Round, anchor: Round) -> Delta:
-    def both(name: str, figure: str) -> Iterator[list[tuple[float, float]]]:
-        for encodes in (anchor, curve):
-            scores = ((e.summary, getattr(e.summary.quality(name), figure)) for e in encodes)
-            yield [(summary.bitrate_bps, JUDGES[name].merit(score)) for summary, score in scores]
-
-    leading, names = curve[0].about.metric, judges_of(*curve, *anchor)
-    worst = {name: bd_rate_percent(*both(name, "worst_5_percent")) for name in names}
-    return Delta(
-        _method(curve[0]),
-        bd_rate_percent(*both(leading, "mean")),
-        worst[leading],
-        bd_quality(*both(leading, "mean")),
-        bd_quality(*both(leading, "worst_5_percent")),
-        _codec(curve[0]),
-        _method(anchor[0]),
-        # Added banding is near 0 at most bitrates, so it makes no curve.
-        {n: rate for n, rate in worst.items() if n == leading or JUDGES[n].higher_is_better},
-    )
+def _joined(rounds: Iterable[Round]) -> list[Statistics]:
+    return [encode for made in rounds for encode in made]
 
 
 def comparison_verdict(comparison: Comparison) -> Verdict:
-    leading = comparison.encodes[0].about.metric
-    deltas = comparison.all_deltas
-    if sentences := list(filter(None, (_delta_sentence(delta, leading) for delta in deltas))):
+    if sentences := list(filter(None, (delta.sentence for delta in comparison.all_deltas))):
         return Verdict(sentences[0], sentences[1:])
     return line_up_verdict(comparison.line_ups[0])
 
@@ -156,51 +133,33 @@ def line_up_verdict(encodes: Sequence[Statistics]) -> Verdict:
         return verdict(encodes[0])
     first, *others = _duels(encodes)
     main = duel(*first)
-    rest = [f"Of {a.about.name} and {b.about.name}: {_lowered(headline(a, b))}" for a, b in others]
-    return Verdict(main.headline, main.sentences + rest)
+    if method_of(first[1]) == EQUAL_TIME_METHOD:
+        main.sentences.append(
+            f"Of the stock presets, {first[1].about.name} is the nearest in time."
+        )
+    return Verdict(main.headline, main.sentences + [headline(*pair) for pair in others])
 
 
-def _lowered(sentence: str) -> str:
-    return sentence[0].lower() + sentence[1:]
+def verdict_mentions(encodes: Sequence[Statistics]) -> Iterator[Mention]:
+    """The sentences of `line_up_verdict` that name a moment which is no fault's."""
+    if len(encodes) == 1:
+        return (Mention(sentence, encodes[0]) for sentence in verdict(encodes[0]).sentences)
+    return loss_mentions(*_duels(encodes)[0])
 
 
 def _duels(encodes: Sequence[Statistics]) -> list[tuple[Statistics, Statistics]]:
-    """Each method meets its codec's plain CRF, its two passes, and the given files."""
-    methods = [encode for encode in encodes if _method(encode) and not _is_stock(encode)]
-    if not methods or not any(map(_is_stock, encodes)):
+    """Each method meets its codec's stock encodes, the hardest first, and the given files."""
+    methods = [encode for encode in encodes if method_of(encode) and not is_stock(encode)]
+    if not methods or not any(map(is_stock, encodes)):
         best, *others = ranked(encodes)
         return [(best, other) for other in others]
     return [
         (method, rival)
-        for kind in (CRF_METHOD, STOCK_METHOD, "")
+        for kind in (*STOCK_METHODS, "")
         for method in methods
         for rival in encodes
-        if _method(rival) == kind and _codec(rival) in (_codec(method), "")
+        if method_of(rival) == kind and codec_of(rival) in (codec_of(method), "")
     ]
-
-
-def rival_words(delta: Delta) -> str:
-    return f"{delta.codec} {'CRF' if delta.against == CRF_METHOD else 'two-pass'}"
-
-
-def _delta_sentence(delta: Delta, leading: str) -> str | None:
-    worst, mean = delta.worst_5_percent_rate_percent, delta.mean_rate_percent
-    if worst is None or mean is None:
-        return None
-    sentence = (
-        f"For the same worst frames by {SCALES[leading].name}, {delta.method} needs {_bits(worst)} "
-        f"than stock {rival_words(delta)}; for the same mean, {_bits(mean)}."
-    )
-    dissent = [
-        f"{_bits(rate)} by {SCALES[name].name}"
-        for name, rate in delta.judges_rate_percent.items()
-        if rate is not None and (rate > 0) != (worst > 0) and abs(rate) >= LEAST_RATE_PERCENT
-    ]
-    return sentence + (f" The judges disagree: it needs {listed(dissent)}." if dissent else "")
-
-
-def _bits(percent: float) -> str:
-    return f"{abs(percent):.1f}% {'more' if percent > 0 else 'fewer'} bits"
 
 
 def write_comparison(file: TextIO, kind: Kind, comparison: Comparison) -> None:
@@ -216,10 +175,12 @@ def write_comparison(file: TextIO, kind: Kind, comparison: Comparison) -> None:
         "notes": comparison.notes,
         "deltas": [asdict(delta) for delta in comparison.deltas],
         "crf_deltas": [asdict(delta) for delta in comparison.crf_deltas],
+        "equal_time_deltas": [asdict(delta) for delta in comparison.equal_time_deltas],
     }
     file.write(to_json(head).removesuffix("}"))
     _write_list(file, "encodes", comparison.encodes)
-    _write_list(file, "matched_crf", comparison.entries[len(comparison.encodes) :])
+    _write_list(file, "matched_crf", _joined(comparison.matched_crf))
+    _write_list(file, "equal_time", _joined(comparison.equal_time))
     file.write("}\n")
 
 

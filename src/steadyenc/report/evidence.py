@@ -35,7 +35,7 @@ class Evidence:
     """Takes the scored frames in display order."""
 
     def __init__(self, video: VideoFormat, metric: str, holds_moments: bool = False) -> None:
-        """`holds_moments`: keep the pictures of the worst moments, so that none is read again."""
+        """`holds_moments`: keep the pictures of the worst moments, of a source that is a pipe."""
         self.video, self._metric = video, metric
         self.pulse: KeyframePulse | None = None
         self.backdrop: Picture | None = None  # the source where the picture flickered most
@@ -70,6 +70,7 @@ class Evidence:
             self.video,
             lambda start, _: [sources[start]],
             lambda start, _: [self._held[start].shown],
+            can_play=False,
         )
 
     def _hold(self, record: FrameRecord, source: Picture, shown: Picture) -> None:
@@ -100,6 +101,7 @@ class Footage:
     video: VideoFormat
     source: Callable[[int, int], Iterable[Picture]]  # by the source's indices
     shown: Callable[[int, int], Iterable[Picture]]  # by the encode's
+    can_play: bool = True  # if not, it has only the single frames of the worst moments
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple
@@ -13,7 +13,8 @@ from steadyenc.report.details import source_index
 from steadyenc.report.running_quality import MOMENT_COUNT, Moment
 from steadyenc.report.statistics import Statistics
 from steadyenc.report.summary import METRIC_FIELDS, score_of
-from steadyenc.report.wording import SCALES, is_good, judges_of, listed
+from steadyenc.report.wording import MOMENT, SCALES, is_good, judges_of, listed
+from steadyenc.units import parse_time
 
 LEAST_LOSS_STEPS = 0.1  # of a visible step; less is a tie
 
@@ -25,6 +26,7 @@ class Loss(NamedTuple):
     rival: Statistics
     judge: str  # the one that sees it most
     amount: float
+    is_visible: bool  # by a whole step, and in a frame that is less than good
 
     @property
     def words(self) -> str:
@@ -41,6 +43,15 @@ class Highlight:
     subject: Statistics  # the encode to look at
     rival: Statistics | None = None  # what to hold it against; None is the source
     reasons: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)  # the times by which the page mentions it
+
+
+class Mention(NamedTuple):
+    """A sentence of the page, which may name moments of one encode."""
+
+    sentence: str
+    subject: Statistics
+    rival: Statistics | None = None
 
 
 def frames_by_source(encode: Statistics) -> dict[int, FrameRecord]:
@@ -67,44 +78,69 @@ def worst_moments(encode: Statistics) -> list[tuple[Moment, dict[str, float]]]:
 
 def greatest_loss(encode: Statistics, rivals: Sequence[Statistics]) -> Loss | None:
     """The frame where the judges together find it furthest behind any rival."""
-    most_steps, found, own = LEAST_LOSS_STEPS, None, frames_by_source(encode)
+    most, found, own = (False, LEAST_LOSS_STEPS), None, frames_by_source(encode)
     for rival in rivals:
         names, theirs = judges_of(encode, rival), frames_by_source(rival)
         for index in (index for index in own if index in theirs):
-            steps = {name: _steps_behind(name, own[index], theirs[index]) for name in names}
-            if (total := sum(steps.values())) > most_steps:
-                name = max(steps, key=steps.__getitem__)
-                scores = (score_of(f[index], METRIC_FIELDS[name]) or 0 for f in (own, theirs))
-                amount = abs(next(scores) - next(scores))
-                most_steps, found = total, Loss(own[index], rival, name, amount)
+            scores = dict(_both_scores(names, theirs[index], own[index]))
+            steps = {name: max(steps_ahead(name, *pair), 0) for name, pair in scores.items()}
+            visible = [n for n in steps if steps[n] >= 1 and not is_good(n, scores[n][1])]
+            if (rank := (bool(visible), sum(steps.values()))) > most:
+                name = max(visible or steps, key=steps.__getitem__)
+                amount = abs(scores[name][0] - scores[name][1])
+                most, found = rank, Loss(own[index], rival, name, amount, bool(visible))
     return found
 
 
-def _steps_behind(name: str, own: FrameRecord, other: FrameRecord) -> float:
-    """Well above a good score, such as between 50 and 100 dB, there is nothing to see."""
+def _both_scores(
+    names: Iterable[str], first: FrameRecord, second: FrameRecord
+) -> Iterator[tuple[str, tuple[float, float]]]:
+    for name in names:
+        one, other = (score_of(record, METRIC_FIELDS[name]) for record in (first, second))
+        if one is not None and other is not None:
+            yield name, (one, other)
+
+
+def steps_ahead(name: str, score: float, other: float) -> float:
+    """In visible steps. Well above a good score, as between 50 and 100 dB, nothing can be seen."""
     judge = JUDGES[name]
-    first, second = (score_of(record, METRIC_FIELDS[name]) for record in (own, other))
-    if first is None or second is None:
-        return 0.0
     ceiling = judge.merit(judge.good) + 4 * judge.visible_step
-    behind = min(judge.merit(second), ceiling) - judge.merit(first)
-    return max(behind, 0.0) / judge.visible_step
+    return (
+        min(judge.merit(score), ceiling) - min(judge.merit(other), ceiling)
+    ) / judge.visible_step
 
 
-def highlights(group: Sequence[Statistics], wanted_count: int) -> list[Highlight]:
-    """Every encode's worst frame and greatest loss, and then other bad frames up to a count."""
+def highlights(
+    group: Sequence[Statistics], wanted_count: int, mentions: Iterable[Mention] = ()
+) -> list[Highlight]:
+    """Every encode's worst frame and greatest loss, every moment that is mentioned, and then other
+    bad frames up to a count. The first two encodes come first, as the verdict is about them."""
     worst = [list(_worst_highlights(encode, len(group) == 1)) for encode in group]
-    needed = [each[0] for each in worst] + list(_loss_highlights(group))
+    firsts = [each[0] for each in worst]
+    needed = [*firsts[:2], *_mentioned(mentions), *firsts[2:], *_loss_highlights(group)]
     ranked = sorted(
         ((rank, one) for each in worst for rank, one in enumerate(each[1:])), key=lambda x: x[0]
     )
     chosen: dict[int, Highlight] = {}
     for place, one in enumerate(chain(needed, (one for _, one in ranked))):
-        if one.source_index in chosen:
-            chosen[one.source_index].reasons += one.reasons
+        if known := chosen.get(one.source_index):
+            known.reasons += [reason for reason in one.reasons if reason not in known.reasons]
+            known.names += one.names
         elif place < len(needed) or len(chosen) < wanted_count:
             chosen[one.source_index] = one
     return list(chosen.values())
+
+
+def _mentioned(mentions: Iterable[Mention]) -> Iterator[Highlight]:
+    for sentence, subject, rival in mentions:
+        for moment in MOMENT.findall(sentence):
+            name = moment.split()[0]
+            seconds = float(parse_time(name, "a moment"))
+            frames = frames_by_source(subject).values()
+            record = min(frames, key=lambda frame: abs(frame.time_seconds - seconds))
+            label = f"{subject.about.name} falls behind" if rival else f"in {subject.about.name}"
+            index, time = source_index(record), record.time_seconds
+            yield Highlight(index, time, label, subject, rival, [sentence], [name])
 
 
 def _worst_highlights(encode: Statistics, is_alone: bool) -> Iterator[Highlight]:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from steadyenc.report.charts import Chart, Line, Panel
-from steadyenc.report.comparison import Comparison, comparison_verdict, line_up_verdict
+from steadyenc.report.comparison import (
+    Comparison,
+    comparison_verdict,
+    line_up_verdict,
+    verdict_mentions,
+)
 from steadyenc.report.evidence import Exhibits
 from steadyenc.report.findings import findings
+from steadyenc.report.moments import Mention
 from steadyenc.report.rendering import ASSETS as ASSETS
 from steadyenc.report.rendering import render_page
 from steadyenc.report.statistics import Statistics
@@ -24,7 +30,7 @@ from steadyenc.report.tables import (
 )
 from steadyenc.report.timeline import MOST_POINTS, timeline
 from steadyenc.report.viewer import flicker_context, viewer_moments
-from steadyenc.report.wording import SCALES, leading_quality
+from steadyenc.report.wording import SCALES, leading_quality, timestamp
 from steadyenc.units import format_bitrate
 
 MAP_PERCENTILE = 98  # the map's brightest colour; a few wild blocks must not dim the rest
@@ -36,13 +42,16 @@ def write_page(path: Path, comparison: Comparison, exhibits: Sequence[Exhibits])
     blocks = np.concatenate([[1.0], *(shown.evidence.flicker_map.ravel() for shown in exhibits)])
     brightest = float(np.percentile(blocks[blocks > 0], MAP_PERCENTILE))
     by_encode = dict(zip(map(id, encodes), exhibits, strict=True))
-    moments = viewer_moments(line_ups, {key: each.footage for key, each in by_encode.items()})
+    footage = {key: each.footage for key, each in by_encode.items()}
+    mentions = [_mentions(line_up, by_encode) for line_up in line_ups]
+    moments = viewer_moments(line_ups, footage, mentions)
     groups = [
         {
             "label": format_bitrate(line_up[0].summary.bitrate_bps),
             "headline": line_up_verdict(line_up).headline if len(line_ups) > 1 else None,
             "timeline": timeline(line_up, MOST_POINTS // len(line_ups)),
             "moments": own_moments,
+            "links": {time: one.name for one in own_moments for time in one.highlight.names},
             "table": encodes_table(line_up),
             "footnotes": footnotes(line_up),
             "encodes": [
@@ -76,6 +85,20 @@ def write_page(path: Path, comparison: Comparison, exhibits: Sequence[Exhibits])
             _curves(comparison, "mean", "mean"),
         ],
     )
+
+
+def _mentions(line_up: Sequence[Statistics], exhibits: Mapping[int, Exhibits]) -> list[Mention]:
+    """All that the page says of these encodes, if any of their frames can be read again."""
+    if not exhibits[id(line_up[0])].footage.can_play:
+        return []
+    mentions = list(verdict_mentions(line_up))
+    for encode in line_up:
+        lines = [*(fault.sentence for fault in findings(encode)), *encode.notes]
+        if pulse := exhibits[id(encode)].evidence.pulse:
+            lines.append(f"The worst keyframe is at {timestamp(pulse.record.time_seconds)}.")
+        name = f"{encode.about.name}: " if len(line_up) > 1 else ""
+        mentions += [Mention(name + line, encode) for line in lines]
+    return mentions
 
 
 def _encode_context(encode: Statistics) -> dict[str, object]:

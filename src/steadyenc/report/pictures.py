@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import takewhile
 
@@ -16,16 +16,18 @@ from numpy.typing import NDArray
 
 from steadyenc.media.av_frames import to_av_frame
 from steadyenc.quality.static_blocks import absolute_change, block_change, block_sums
-from steadyenc.video import BLOCK_SIZE, Floats, Picture, VideoFormat
+from steadyenc.quality.tone_mapping import ToneMap, tone_map
+from steadyenc.video import BLOCK_SIZE, Colour, Floats, Picture, VideoFormat
 
 Pixels = NDArray[np.uint8]  # rows of RGB
+Region = tuple[slice, slice]  # rows and columns of luma
 
 LARGEST_SIDE = 960  # as wide as the page shows a picture
 LARGEST_AREA, LEAST_AREA, AREA_STEP = 960 * 544, 320 * 180, 0.7
 JPEG_QUANTISERS = (1, 2, 3, 5, 8, 16)  # the first is near 50 dB, far above any fault on show
 FINE_QUANTISERS = 2  # so many of them hide no fault
-# FFmpeg's names for H.273's matrices. It has none for BT.2020; BT.709 is the nearest.
-MATRIX_NAMES = {1: "itu709", 5: "itu601", 6: "itu601", 9: "itu709", 10: "itu709"}
+BT709, BT601 = 1, 6  # H.273's matrices. For BT.2020's, BT.709's is the nearest that all can show.
+MATRICES = {1: BT709, 5: BT601, 6: BT601, 9: BT709, 10: BT709}
 LEAST_HD_HEIGHT = 720  # players take untagged video from here up for BT.709
 
 
@@ -55,7 +57,7 @@ def cut_out(
     wholes = [rgb(picture, video) for picture in pictures]
     area: float = min(LARGEST_AREA, video.luma_samples)
     while True:
-        region = _heaviest_region(weights, area / video.luma_samples)
+        region = heaviest_region(weights, video, area)
         parts = [pixels[region] for pixels in wholes]
         addresses = _fitting(parts, JPEG_QUANTISERS[:FINE_QUANTISERS], most_bytes_each)
         if addresses or area <= LEAST_AREA:
@@ -66,9 +68,10 @@ def cut_out(
         area *= AREA_STEP
 
 
-def _heaviest_region(weights: Floats, share: float) -> tuple[slice, slice]:
-    if share >= 1 or not weights.size:
-        return slice(None), slice(None)
+def heaviest_region(weights: Floats, video: VideoFormat, area: float) -> Region:
+    """Of about so many pixels, and of the picture's shape."""
+    if (share := area / video.luma_samples) >= 1 or not weights.size:
+        return slice(0, video.height), slice(0, video.width)
     rows, columns = (max(1, int(side * share**0.5)) for side in weights.shape)
     strips = sliding_window_view(weights, rows, axis=0).sum(axis=-1)
     totals = sliding_window_view(strips, columns, axis=1).sum(axis=-1)
@@ -79,22 +82,38 @@ def _heaviest_region(weights: Floats, share: float) -> tuple[slice, slice]:
     )
 
 
-def _focus(weights: Floats, region: tuple[slice, slice]) -> tuple[float, float]:
+def _focus(weights: Floats, region: Region) -> tuple[float, float]:
     if not weights.size:
         return 0.5, 0.5
-    inside = weights[
-        tuple(slice((s.start or 0) // BLOCK_SIZE, s.stop and s.stop // BLOCK_SIZE) for s in region)
-    ]
+    inside = weights[tuple(slice(s.start // BLOCK_SIZE, s.stop // BLOCK_SIZE) for s in region)]
     row, column = divmod(int(inside.argmax()), inside.shape[1])
     return (column + 0.5) / inside.shape[1], (row + 0.5) / inside.shape[0]
 
 
+def displayed(picture: Picture, video: VideoFormat) -> Picture:
+    """At 8 bits, and HDR as the judges see it."""
+    if video.colour.is_hdr and video.bit_depth > 8:
+        return tone_map(picture, ToneMap.of(video.colour), 8)
+    if video.bit_depth == 8:
+        return picture
+    return Picture(*(np.minimum(plane + 2 >> 2, 255).astype(np.uint8) for plane in picture))
+
+
+def display_format(video: VideoFormat) -> VideoFormat:
+    """Of `displayed` pictures, with the matrix that a player would take."""
+    usual = BT709 if min(video.width, video.height) >= LEAST_HD_HEIGHT else BT601
+    colour = Colour(video.colour.full_range, matrix=MATRICES.get(video.colour.matrix, usual))
+    return replace(
+        video, bit_depth=8, colour=Colour(matrix=BT709) if video.colour.is_hdr else colour
+    )
+
+
 def rgb(picture: Picture, video: VideoFormat) -> Pixels:
-    usual = "itu709" if min(video.width, video.height) >= LEAST_HD_HEIGHT else "itu601"
-    frame = to_av_frame(picture, video).reformat(
+    shown = display_format(video)
+    frame = to_av_frame(displayed(picture, video), shown).reformat(
         format="rgb24",
-        src_colorspace=MATRIX_NAMES.get(video.colour.matrix, usual),
-        src_color_range="JPEG" if video.colour.full_range else "MPEG",
+        src_colorspace="itu709" if shown.colour.matrix == BT709 else "itu601",
+        src_color_range="JPEG" if shown.colour.full_range else "MPEG",
     )
     return np.asarray(frame.to_ndarray(), np.uint8)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jinja2
 
+from steadyenc.report.typesetting import marked_up
 from steadyenc.report.wording import timestamp
 from steadyenc.units import format_bitrate, format_size
 from steadyenc.version import __version__
@@ -27,6 +28,8 @@ def render_page(path: Path, template: Path, **context: object) -> None:
         "allow_nan": False,
         "default": vars,
     }
-    environment.filters.update(timestamp=timestamp, bitrate=format_bitrate, size=format_size)
+    environment.filters.update(
+        timestamp=timestamp, bitrate=format_bitrate, size=format_size, marked_up=marked_up
+    )
     text = environment.get_template(template.name).render(version=__version__, **context)
     path.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -84,11 +84,10 @@ def document_of(write: Callable[[TextIO], None]) -> dict[str, Any]:
     return document
 
 
-def judge_named(name: str) -> str:
-    """A `Metric` where there is one of that name, as release 0.1.0 gave."""
+def _known_judge(name: str) -> str:
     if name not in JUDGES:
         raise ValueError(f"its metric is {name!r}")
-    return Metric(name) if name in tuple(Metric) else name
+    return name
 
 
 def statistics_kind(path: Path) -> Kind:
@@ -231,7 +230,7 @@ def _read_json(file: TextIO) -> Statistics:
     about = About(
         name=document["name"],
         source=document["source"],
-        metric=judge_named(document["metric"]),
+        metric=_known_judge(document["metric"]),
         buffer=BufferLimit(**document["buffer"]) if document["buffer"] else None,
         settings=document["settings"],
         reorder_depth=document.get("reorder_depth", 0),

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from steadyenc.quality.measure import VmafModel
 from steadyenc.report.comparison import (
     Comparison,
     comparison_verdict,
     line_up_verdict,
-    rival_words,
 )
-from steadyenc.report.duel import CPU_SECONDS, WALL_SECONDS
+from steadyenc.report.entrants import CPU_SECONDS, WALL_SECONDS
 from steadyenc.report.findings import findings
 from steadyenc.report.moments import worst_moments
 from steadyenc.report.statistics import Statistics
 from steadyenc.report.summary import Summary
+from steadyenc.report.typesetting import Table, table_lines, wrapped
 from steadyenc.report.verdict import verdict
-from steadyenc.report.wording import SCALES, counted, judges_of, timestamp
+from steadyenc.report.wording import SCALES, Verdict, counted, judges_of, timestamp
 from steadyenc.units import format_bitrate, format_size
-
-Table = list[list[str]]  # the first row and the first column are headings
 
 BETTER = "better"  # heads a last column that says "higher" or "lower"
 SAMPLE_MARK = "*"
@@ -84,8 +82,8 @@ def _cells(encode: Statistics, names: Sequence[str]) -> Iterator[tuple[str, str,
             yield f"{scale.name} {FIGURES[figure]}", text, better
     flicker, buffer = summary.flicker, summary.buffer
     yield "flicker", _flicker(flicker.mean if flicker else None), "lower"
-    yield "flicker at keyframes", _flicker(flicker.keyframe_mean if flicker else None), "lower"
-    yield "buffer underflows", str(buffer.underflow_count) if buffer else "-", "lower"
+    yield "key flicker", _flicker(flicker.keyframe_mean if flicker else None), "lower"
+    yield "underflows", str(buffer.underflow_count) if buffer else "-", "lower"
 
 
 def _flicker(value: float | None) -> str:
@@ -104,7 +102,7 @@ def deltas_table(comparison: Comparison) -> Table | None:
         return [label, *cells, "lower" if is_rate else "higher"]
 
     return [
-        ["", *(f"{delta.method} against {rival_words(delta)}" for delta in deltas), BETTER],
+        ["", *(f"{delta.method} against {delta.rival}" for delta in deltas), BETTER],
         *(
             row(
                 f"BD-rate, {SCALES[name].name} worst 5%",
@@ -154,14 +152,16 @@ def footnotes(encodes: Sequence[Statistics]) -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def table_lines(table: Table) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in table
-    ]
+def _prose(lines: Iterable[str], width: int | None) -> list[str]:
+    return [part for line in lines for part in wrapped(line, width)]
 
 
-def measurement_lines(statistics: Statistics) -> list[str]:
+def _verdict_lines(words: Verdict, width: int | None) -> list[str]:
+    return _prose([words.headline, *(f"- {sentence}" for sentence in words.sentences)], width)
+
+
+def measurement_lines(statistics: Statistics, width: int | None = None) -> list[str]:
+    """`width` is the terminal's, if there is one."""
     moments = worst_moments(statistics)
     places = [["Worst moments", "frame", "type"]] + [
         [timestamp(at.time_seconds), str(at.index), at.frame_type] for at, _ in moments
@@ -170,32 +170,28 @@ def measurement_lines(statistics: Statistics) -> list[str]:
         ", ".join(SCALES[name].named_amount(score) for name, score in scores.items())
         for _, scores in moments
     ]
+    words = Verdict(verdict(statistics).headline, [f.sentence for f in findings(statistics)])
+    rows = (f"{place}  {by}" for place, by in zip(table_lines(places), judges, strict=True))
     return [
-        verdict(statistics).headline,
-        *(f"- {finding.sentence}" for finding in findings(statistics)),
-        *facts(statistics.summary),
+        *_verdict_lines(words, width),
+        *_prose(facts(statistics.summary), width),
         "",
-        *table_lines(quality_table(statistics.summary)),
-        *footnotes([statistics]),
-        "",
-        *(f"{place}  {by}" for place, by in zip(table_lines(places), judges, strict=True)),
+        *table_lines(quality_table(statistics.summary), width),
+        *_prose([*footnotes([statistics]), "", *rows], width),
     ]
 
 
-def comparison_lines(comparison: Comparison) -> list[str]:
+def comparison_lines(comparison: Comparison, width: int | None = None) -> list[str]:
     lines = []
     if deltas := deltas_table(comparison):
-        words = comparison_verdict(comparison)
-        lines += [
-            words.headline,
-            *(f"- {s}" for s in words.sentences),
-            "",
-            *table_lines(deltas),
-            "",
-        ]
+        lines += [*_verdict_lines(comparison_verdict(comparison), width), ""]
+        lines += [*table_lines(deltas, width), ""]
     for encodes in comparison.line_ups:
         if not deltas:
-            words = line_up_verdict(encodes)
-            lines += [words.headline, *(f"- {sentence}" for sentence in words.sentences), ""]
-        lines += [*table_lines(encodes_table(encodes)), *footnotes(encodes), ""]
+            lines += [*_verdict_lines(line_up_verdict(encodes), width), ""]
+        lines += [
+            *table_lines(encodes_table(encodes), width),
+            *_prose(footnotes(encodes), width),
+            "",
+        ]
     return lines[:-1]

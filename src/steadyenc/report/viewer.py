@@ -1,45 +1,75 @@
-"""The page's pictures, chosen and fitted into its size: highlights, flicker maps and keyframes."""
+"""The page's pictures, chosen and fitted into its size: moments, flicker maps and keyframes."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from steadyenc.report.evidence import Evidence, Footage
-from steadyenc.report.moments import Highlight, frames_by_source, highlights
-from steadyenc.report.pictures import block_errors, cut_out, data_addresses, flicker_picture
+from steadyenc.report.moments import Highlight, Mention, frames_by_source, highlights
+from steadyenc.report.pictures import Cutout, block_errors, cut_out, data_addresses, flicker_picture
+from steadyenc.report.playback import Clip, choose_clips
 from steadyenc.report.statistics import Statistics
 from steadyenc.report.summary import METRIC_FIELDS, score_of
+from steadyenc.report.typesetting import Table
 from steadyenc.report.wording import SCALES, judges_of
+from steadyenc.video import Floats
 
 WANTED_PICTURES = 28  # of highlights; each encode's worst and greatest loss are shown even so
 MOST_HIGHLIGHTS = 8
-# With 1.5 MB at most of text and numbers, these keep any page under 10 MB.
-STILL_BYTES, FLICKER_BYTES = 6_000_000, 2_000_000
+# With 1.5 MB at most of text and numbers, these keep the page of one encode under 10 MB.
+STILL_BYTES, FLICKER_BYTES, CLIP_BYTES = 2_200_000, 700_000, 5_500_000
+MOST_SHARES = 4  # a page takes that for each encode, up to so many
 OTHER_PICTURES = 3  # of each encode: the map, and the two frames around a keyframe
 
 Context = dict[str, object]
 
 
+@dataclass(frozen=True)
+class ViewedMoment:
+    """One frame in the source and in every encode."""
+
+    name: str  # unique on the page, for links
+    highlight: Highlight
+    cutout: Cutout
+    weights: Floats  # where to look, by macroblock
+    names: list[str]  # of the pictures, the source first
+    panes: list[int]  # the place of each in a clip
+    left: int  # the two pictures that start under the slider
+    right: int
+    table: Table
+    is_hdr: bool
+    clip: Clip | None = None
+
+
 def viewer_moments(
-    line_ups: Sequence[Sequence[Statistics]], footage: Mapping[int, Footage]
-) -> list[list[Context]]:
-    """What the `viewer` macro takes, for each line-up. `footage` goes by the `id` of an encode."""
-    per_frame = len(line_ups[0]) + 1
+    line_ups: Sequence[Sequence[Statistics]],
+    footage: Mapping[int, Footage],
+    mentions: Sequence[Sequence[Mention]] = (),
+) -> list[list[ViewedMoment]]:
+    """What the `viewer` macro takes, for each line-up. `footage` goes by the `id` of an encode.
+    `mentions` has each line-up's sentences, whose moments are all shown."""
+    per_frame, shares = len(line_ups[0]) + 1, min(sum(map(len, line_ups)), MOST_SHARES)
     wanted = min(WANTED_PICTURES // (len(line_ups) * per_frame), MOST_HIGHLIGHTS)
-    chosen = [highlights(encodes, wanted) for encodes in line_ups]
-    most_bytes = STILL_BYTES // (sum(map(len, chosen)) * per_frame)
-    return [
-        [_highlight_context(one, encodes, footage, most_bytes) for one in frames]
-        for frames, encodes in zip(chosen, line_ups, strict=True)
-    ]
+    said = mentions or [()] * len(line_ups)
+    chosen = [highlights(each, wanted, own) for each, own in zip(line_ups, said, strict=True)]
+    most_bytes = shares * STILL_BYTES // (sum(map(len, chosen)) * per_frame)
+    viewed = []
+    for frames, encodes in zip(chosen, line_ups, strict=True):
+        in_order = sorted(frames, key=lambda one: one.source_index)  # so that decoders go forwards
+        stills = {id(one): _still(one, encodes, footage, most_bytes) for one in in_order}
+        weighed = [(one, stills[id(one)].weights) for one in frames]
+        clips = choose_clips(weighed, encodes, footage, shares * CLIP_BYTES // len(line_ups))
+        viewed.append([replace(stills[id(one)], clip=next(clips)) for one in frames])
+    return viewed
 
 
-def _highlight_context(
+def _still(
     highlight: Highlight,
     line_up: Sequence[Statistics],
     footage: Mapping[int, Footage],
     most_bytes: int,
-) -> Context:
+) -> ViewedMoment:
     """The source first, and then every encode that has this frame."""
     found = ((encode, frames_by_source(encode).get(highlight.source_index)) for encode in line_up)
     frames = [(encode, record) for encode, record in found if record]
@@ -55,20 +85,15 @@ def _highlight_context(
     for name in judges_of(*line_up):
         scale, scores = SCALES[name], (score_of(r, METRIC_FIELDS[name]) for _, r in frames)
         table.append([scale.name, *map(scale.number, scores), scale.better])
-    return {
-        "highlight": highlight,
-        "cutout": cut_out(pictures, own.video, weights, most_bytes),
-        "names": names,
-        "left": left,
-        "right": right,
-        "table": table,
-        "is_hdr": own.video.colour.is_hdr,
-    }
+    name = f"moment-{list(footage).index(id(line_up[0]))}-{highlight.source_index}"
+    panes = [0, *(pane for pane, encode in enumerate(line_up, 1) if id(encode) in places)]
+    cutout, is_hdr = cut_out(pictures, own.video, weights, most_bytes), own.video.colour.is_hdr
+    return ViewedMoment(name, highlight, cutout, weights, names, panes, left, right, table, is_hdr)
 
 
 def flicker_context(evidence: Evidence, brightest: float, encode_count: int) -> Context:
     """The map and the worst keyframe, within one encode's share of the page."""
-    most_bytes = FLICKER_BYTES // (encode_count * OTHER_PICTURES)
+    most_bytes = min(encode_count, MOST_SHARES) * FLICKER_BYTES // (encode_count * OTHER_PICTURES)
     video, context = evidence.video, dict[str, object](pulse=None, map=None)
     if pulse := evidence.pulse:
         weights = pulse.flicker.sums * pulse.flicker.is_static

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +12,9 @@ from steadyenc.quality.measure import Measure
 from steadyenc.report.faults import FaultKind
 from steadyenc.report.statistics import Statistics
 from steadyenc.report.summary import QualitySummary
+
+_TIME = r"\b\d+(?::\d\d){1,2}\.\d{3}\b"  # as `timestamp` writes it
+MOMENT = re.compile(f"{_TIME}(?: to {_TIME})?")
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,10 @@ def counted(count: int, noun: str) -> str:
 def listed(words: Iterable[str]) -> str:
     *others, last = words
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def leading_quality(statistics: Statistics) -> QualitySummary:

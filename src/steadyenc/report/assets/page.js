@@ -6,6 +6,16 @@ for (const nav of all("nav.tabs")) {
   offer(all("button", nav), (chosen) => tabs.forEach((tab, place) => (tab.hidden = place !== chosen)));
 }
 
+// A link to a moment first opens the tabs that hold it.
+for (const link of all('a[href^="#moment-"]')) {
+  link.addEventListener("click", () => {
+    for (let tab = document.querySelector(link.hash); tab; tab = tab.parentElement.closest(".tab")) {
+      const place = all(":scope > .tab", tab.parentElement).indexOf(tab);
+      all(":scope > nav.tabs button", tab.parentElement)[place].click();
+    }
+  });
+}
+
 all(".chart").forEach(setUpChart);
 all(".moment").forEach(setUpViewer);
 
