@@ -17,6 +17,8 @@ from steadyenc.version import __version__
 
 if TYPE_CHECKING:
     from steadyenc.api import encode, encode_async, estimate
+    from steadyenc.comparing.audit import audit
+    from steadyenc.comparing.audit_result import Audit
     from steadyenc.comparing.run import compare
     from steadyenc.encoding.estimate import Estimate
     from steadyenc.encoding.result import EncodeResult
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from steadyenc.report.statistics import Statistics
 
 __all__ = [
+    "Audit",
     "CancelledError",
     "Comparison",
     "EncodeResult",
@@ -41,6 +44,7 @@ __all__ = [
     "Statistics",
     "SteadyencError",
     "__version__",
+    "audit",
     "compare",
     "encode",
     "encode_async",
@@ -52,12 +56,14 @@ __all__ = [
 
 # Loaded on first use, so that `steadyenc --help` needs neither FFmpeg nor NumPy.
 _MODULES = {
+    "Audit": "comparing.audit_result",
     "Comparison": "report.comparison",
     "EncodeResult": "encoding.result",
     "Estimate": "encoding.estimate",
     "Ladder": "packaging.result",
     "Rung": "packaging.rungs",
     "Statistics": "report.statistics",
+    "audit": "comparing.audit",
     "compare": "comparing.run",
     "encode": "api",
     "encode_async": "api",

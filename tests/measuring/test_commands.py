@@ -67,9 +67,15 @@ def test_fail_under_gates_on_the_chosen_figure(run_cli, source, pictures, make_e
         ("measure S S --metrics psnr --fail-under xpsnr=30", "--metrics"),
         ("measure S S --crop wide", "--crop"),
         ("compare S --crf 23 --bitrate 50k", "one of them"),
+        ("measure . S", "two folders, or two files"),
+        ("measure . absent", "no folder 'absent'"),
+        ("measure . .", "holds the originals"),
+        ("measure . .. --report a.html", "--report is for one file"),
+        ("compare S S --keep kept", "--keep is for new encodes"),
+        ("compare S --keep kept.json", "kept.json"),
         ("compare S --crf 60", "--crf"),
         ("compare S --codec h264,vp9", "vp9"),
-        ("compare S --quality 30 --metric xpsnr", "--metric"),
+        ("compare S --quality 30 --metric colour", "--metric"),
         ("compare S S --method svf", "--bitrate"),
         ("compare S --bitrate 50k --method best", "best"),
         ("compare S absent.mp4 --bitrate 50k", "absent.mp4"),
@@ -95,13 +101,15 @@ def test_compare_takes_finished_files(run_cli, tmp_path, source, pictures, make_
 
 @pytest.mark.slow
 def test_compare_matches_the_real_bitrate(source):
-    comparison = steadyenc.compare(source, bitrates="80k", preset="veryfast", metrics="psnr")
+    comparison = steadyenc.compare(
+        source, bitrates="80k", preset="veryfast", metrics="psnr", equal_time=False
+    )
     ours, stock = comparison.encodes
     assert (ours.about.name, stock.about.name) == ("steady", "x264 two-pass")
     assert stock.summary.bitrate_bps == pytest.approx(ours.summary.bitrate_bps, rel=0.02)
     assert comparison.deltas == []
     ((plain,),) = comparison.matched_crf
-    assert plain.about.name.startswith("x264 CRF") and comparison.line_ups == [(ours, stock, plain)]
+    assert plain.about.name.startswith("x264 CRF") and comparison.line_ups == [(ours, plain, stock)]
     assert plain.summary.bitrate_bps == pytest.approx(ours.summary.bitrate_bps, rel=0.02)
 
 

@@ -71,7 +71,7 @@ def measure(
     gate, judging = parse_gate(judging, fail_under, fail_on, allow)
     buffer = units.parse_buffer(maxrate, bufsize)
     about = About(Path(encoded).name, Path(source).name, judging.leading, buffer)
-    reading = _reading(start, duration, crop, deinterlace, denoise, rotate, background)
+    reading = parse_reading(start, duration, crop, deinterlace, denoise, rotate, background)
     outputs = check_outputs([source, encoded], stats, report, overwrite)
     with closing(Session(source, judging, outputs.report is not None, reading)) as session:
         measured = session.measure(
@@ -96,7 +96,7 @@ def measure(
     return statistics
 
 
-def _reading(*given: Any) -> SourceOptions:
+def parse_reading(*given: Any) -> SourceOptions:
     """From the start and the filters, in the order of `measure`'s keywords."""
     parsers: dict[str, Callable[[Any], Any]] = {
         "start_seconds": lambda value: units.parse_time(value, "--start"),

@@ -23,6 +23,8 @@ class FaultKind(StrEnum):
     SILENT_SOUND = "silent-sound"
     SHIFTED_SOUND = "shifted-sound"
     LOST_SUBTITLES = "lost-subtitles"
+    LOST_SIDECARS = "lost-sidecars"  # this and the next in an audit of folders alone
+    INCOMPLETE = "incomplete"
     # The picture is damaged.
     FROZEN_FRAMES = "frozen-frames"
     FIELDS = "fields"

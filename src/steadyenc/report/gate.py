@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from steadyenc.quality.judges import JUDGES
@@ -29,8 +29,12 @@ class Gate:
 
     def outcome(self, statistics: Statistics) -> Outcome:
         faults = [*self._low_scores(statistics), *findings(statistics)]
+        return self.adding(Outcome(verdict(statistics).headline, ()), faults)
+
+    def adding(self, outcome: Outcome, more: Iterable[Fault]) -> Outcome:
+        faults = [*outcome.reasons, *outcome.allowed, *more]
         return Outcome(
-            verdict(statistics).headline,
+            outcome.headline,
             tuple(fault for fault in faults if fault.kind not in self.allowed),
             tuple(fault for fault in faults if fault.kind in self.allowed),
         )
