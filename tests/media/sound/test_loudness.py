@@ -46,6 +46,17 @@ def test_it_lands_on_the_loudness_under_the_peak(suffix, level, target, tmp_path
     assert ("peak lowered" in notices[-1]) == (level < 0.1)
 
 
+def test_a_loudness_out_of_reach_does_not_raise_the_noise(tmp_path):
+    hiss = 0.0003 * np.random.default_rng(0).normal(size=len(TIMES))
+    sound = 0.1 * VOICE * (TIMES < 2) + hiss
+    source = files.write(tmp_path / "in.mkv", files.numbered(10), sounds=[("flac", sound, 0)])
+    notices = convert(source, output := tmp_path / "out.mp4", writing={"loudness_lufs": -5})
+    assert "ask for a lower --loudness" in notices[-1] and metered(output)[1] <= -1
+    with av.open(output) as container:
+        pause = [frame.to_ndarray() for frame in container.decode(audio=0) if frame.time > 2.5]
+    assert np.hstack(pause).std() < 0.01
+
+
 def test_limiting_moves_no_sound(tmp_path):
     sound = 0.1 * files.beeps(2, [0.5, 1.5])
     sound[48_000] = 0.15

@@ -59,6 +59,16 @@ class Levelled(NamedTuple):
     before: Reading
     after: Reading
 
+    @property
+    def top_db(self) -> float:
+        """The highest peak that the encoder is given."""
+        gain_db, ceiling_db = self.levelling
+        return self.before.peak_db + gain_db if ceiling_db is None else ceiling_db
+
+    def lands(self, target_lufs: float, tolerance_lu: float) -> bool:
+        loudness_lufs, peak_db = self.after
+        return peak_db <= HIGHEST_PEAK_DB and abs(loudness_lufs - target_lufs) <= tolerance_lu
+
 
 def _filtered(
     blocks: Iterable[Block], spec: SoundSpec, steps: Sequence[Step]
@@ -109,32 +119,48 @@ def find_levelling(
     before = measure(read(), spec)
     if before.loudness_lufs <= SILENCE_LUFS:
         return Levelled(Levelling(), before, before)
-    gain_db, ceiling_db = target_lufs - before.loudness_lufs, HIGHEST_PEAK_DB - _PEAK_MARGIN_DB
-    trials: list[Levelled] = []
-    while len(trials) < _MOST_TRIALS:
-        unlimited_db = before.peak_db + gain_db
-        levelling = Levelling(gain_db, ceiling_db if unlimited_db > ceiling_db else None)
+
+    def tried(gain_db: float, ceiling_db: float) -> Levelled:
+        is_limited = before.peak_db + gain_db > ceiling_db
+        levelling = Levelling(gain_db, max(ceiling_db, _LOWEST_CEILING_DB) if is_limited else None)
         after = measure(_as_heard(levelling.apply(read(), spec), spec), spec)
-        trials.append(Levelled(levelling, before, after))
-        over_db, short_lu = after.peak_db - HIGHEST_PEAK_DB, target_lufs - after.loudness_lufs
-        if over_db <= 0 and abs(short_lu) <= _AIMED_LU:
-            break
-        if over_db > 0:
-            lowered_db = min(ceiling_db, unlimited_db) - over_db - _PEAK_MARGIN_DB
-            ceiling_db = max(lowered_db, _LOWEST_CEILING_DB)
-        gain_db += short_lu / _response(trials)
-    return min(
+        return Levelled(levelling, before, after)
+
+    trials = [tried(target_lufs - before.loudness_lufs, HIGHEST_PEAK_DB - _PEAK_MARGIN_DB)]
+    while len(trials) < _MOST_TRIALS and not trials[-1].lands(target_lufs, _AIMED_LU):
+        gain_db, ceiling_db = _under_peak(trials[-1])
+        lowered_db = trials[-1].levelling.gain_db - gain_db
+        short_lu = target_lufs - trials[-1].after.loudness_lufs + lowered_db
+        trials.append(tried(gain_db + short_lu / _response(trials), ceiling_db))
+    if landed := [trial for trial in trials if trial.lands(target_lufs, PROMISED_LU)]:
+        return min(landed, key=lambda trial: abs(trial.after.loudness_lufs - target_lufs))
+    # Out of reach. Gain that only feeds the limiter would raise the noise between words.
+    best = min(
         trials,
         key=lambda trial: (
-            max(trial.after.peak_db - HIGHEST_PEAK_DB, 0),
-            abs(trial.after.loudness_lufs - target_lufs),
+            abs(trial.after.loudness_lufs - target_lufs) + _LEAST_RESPONSE * trial.levelling.gain_db
         ),
     )
+    for _ in range(_MOST_TRIALS):
+        if best.after.peak_db <= HIGHEST_PEAK_DB:
+            break
+        best = tried(*_under_peak(best))
+    return best
+
+
+def _under_peak(trial: Levelled) -> tuple[float, float]:
+    """Its gain and ceiling, both lowered by as much as the encoder's peaks were too high."""
+    gain_db, over_db = trial.levelling.gain_db, trial.after.peak_db - HIGHEST_PEAK_DB
+    if over_db > 0:
+        return gain_db - over_db - _PEAK_MARGIN_DB, trial.top_db - over_db - _PEAK_MARGIN_DB
+    is_limited = trial.levelling.ceiling_db is not None
+    return gain_db, trial.top_db if is_limited else HIGHEST_PEAK_DB - _PEAK_MARGIN_DB
 
 
 def _response(trials: Sequence[Levelled]) -> float:
-    """How much loudness the latest change of gain bought for each decibel."""
+    """The loudness that each decibel of the latest change of gain bought, at one ceiling."""
     last, earlier = trials[-1], trials[max(len(trials) - 2, 0)]
-    step_db = last.levelling.gain_db - earlier.levelling.gain_db
-    gained_lu = last.after.loudness_lufs - earlier.after.loudness_lufs
+    raised_db = last.top_db - earlier.top_db
+    step_db = last.levelling.gain_db - earlier.levelling.gain_db - raised_db
+    gained_lu = last.after.loudness_lufs - earlier.after.loudness_lufs - raised_db
     return min(max(gained_lu / step_db, _LEAST_RESPONSE), 1) if abs(step_db) > PROMISED_LU else 1

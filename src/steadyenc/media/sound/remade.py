@@ -14,7 +14,6 @@ from steadyenc.media.notices import Notices
 from steadyenc.media.sound.conversion import Block, SoundEncoder
 from steadyenc.media.sound.forms import SoundSpec
 from steadyenc.media.sound.loudness import (
-    HIGHEST_PEAK_DB,
     PROMISED_LU,
     SILENCE_LUFS,
     Levelled,
@@ -80,9 +79,9 @@ def _outcome(found: Levelled, target_lufs: float) -> str:
     if before.loudness_lufs <= SILENCE_LUFS:
         return "is silent or too short to measure, so --loudness leaves it as it is"
     line = f"went from {before.loudness_lufs:.1f} to {after.loudness_lufs:.1f} LUFS"
-    if abs(after.loudness_lufs - target_lufs) > PROMISED_LU or after.peak_db > HIGHEST_PEAK_DB:
+    if not found.lands(target_lufs, PROMISED_LU):
         return (
-            f"{line} with peaks at {after.peak_db:.1f} dB, as near as it can be brought; "
+            f"{line} with peaks at {after.peak_db:.1f} dB, as near as it comes unharmed; "
             "ask for a lower --loudness, or a higher --audio bitrate"
         )
     if levelling.ceiling_db is None:
