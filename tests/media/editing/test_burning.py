@@ -55,6 +55,19 @@ def test_a_forced_bitmap_track_is_drawn_in_its_place_and_colour(tmp_path):
     assert files.stream_kinds(tmp_path / "out.mkv") == ["h264"]
 
 
+def test_a_file_of_bitmaps_is_drawn(tmp_path):
+    with av.open(path := tmp_path / "film.sup", "w") as container:
+        container.mux(list(disc_subtitles(container, None)))
+    source = files.write(tmp_path / "in.mp4", GREY)
+    pictures = pictures_of(source, path)
+    assert [n for n, picture in enumerate(pictures) if np.ptp(picture.v) > 50] == list(range(5, 15))
+    with pytest.raises(InputError, match="--burn-subtitles"):
+        convert(source, tmp_path / "out.mkv", writing={"added_subtitles": (path,)})
+    path.write_text("Not pictures")
+    with pytest.raises(InputError, match="holds no Blu-ray"):
+        pictures_of(source, path)
+
+
 def test_a_bitmap_in_the_bars_moves_into_a_cropped_picture(tmp_path):
     source = files.write(tmp_path / "in.mkv", GREY, prepare=disc_subtitles)
     rows, columns = np.nonzero(pictures_of(source, 0, crop=Rectangle(320, 100, 0, 40))[5].y < 90)
@@ -95,6 +108,17 @@ def test_right_to_left_lines_are_ordered_and_shaped(drawn):
     assert np.flatnonzero((luma < 60).any(axis=0))[0] < columns_of(luma, 150)[0] - 6
     joined, apart = (drawn(gap.join("ب" * 12))[5] for gap in ("", "\N{ZERO WIDTH NON-JOINER}"))
     assert np.ptp(columns_of(joined, 150)) < 0.6 * np.ptp(columns_of(apart, 150))
+
+
+@pytest.mark.parametrize(("first", "last"), [("Hello there", "שלום שלום"), ("שלום", "Hello there")])
+def test_each_line_has_its_own_direction(drawn, first, last):
+    alone, below = drawn(f"{last}!!!")[5], drawn(f"{first}\n{last}!!!")[5]
+    assert np.ptp(alone[162:]) > 100 and np.abs(alone - below)[162:].max() < 20
+
+
+def test_a_foreign_first_word_does_not_turn_a_line(drawn):
+    line = "Python שלום שלום!"
+    assert np.array_equal(drawn(line)[5], drawn(f"\N{RIGHT-TO-LEFT MARK}{line}")[5])
 
 
 def test_a_long_line_without_spaces_is_wrapped(drawn):

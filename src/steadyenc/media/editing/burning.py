@@ -20,7 +20,7 @@ from steadyenc.media.options import Loss
 from steadyenc.media.sources.source import Source
 from steadyenc.media.subtitles.cues import screens
 from steadyenc.media.subtitles.events import BITMAP_CODECS
-from steadyenc.media.subtitles.files import open_subtitle_file
+from steadyenc.media.subtitles.files import BITMAP_SUFFIXES, open_bitmap_file, open_subtitle_file
 from steadyenc.media.subtitles.stored import ReelTrack, placed_cues, stored_tracks
 from steadyenc.media.tracks.reels import number_of
 from steadyenc.media.tracks.selection import choose_streams, precedence
@@ -31,6 +31,8 @@ _KEPT_SCREENS = 32  # a guess: those of the chunks that are coded at one time
 
 def find_overlays(source: Source, wanted: Path | int | str) -> tuple[Overlays | None, int | None]:
     """Also the number of the track that they come from."""
+    if isinstance(wanted, Path) and wanted.suffix.lower() in BITMAP_SUFFIXES:
+        return _pictures(source, [ReelTrack(open_bitmap_file(wanted))]), None
     if isinstance(wanted, Path):
         file = open_subtitle_file(wanted, source.options.edit.encodings, source.name)
         return _text(source, [ReelTrack(file.track)], language_of(file.metadata)), None
@@ -51,8 +53,7 @@ def find_overlays(source: Source, wanted: Path | int | str) -> tuple[Overlays | 
             raise InputError(f"subtitle track {number} of {source.name} is of an unknown kind")
         if parts[0].track.codec not in BITMAP_CODECS:
             return _text(source, parts, language_of(stream.metadata)), number
-        video = opened.streams.video[number_of(opened.streams[source.stream_index])]
-        return _pictures(source, parts, video.width, video.height), number
+        return _pictures(source, parts), number
 
 
 def _choose(
@@ -86,7 +87,7 @@ def _text(source: Source, parts: Sequence[ReelTrack], language: str) -> Overlays
     return Overlays(source.format, [(screen.start, screen.end) for screen in shown], draw)
 
 
-def _pictures(source: Source, parts: Sequence[ReelTrack], width: int, height: int) -> Overlays:
+def _pictures(source: Source, parts: Sequence[ReelTrack]) -> Overlays:
     programme, conversion, displays = source.programme, source.conversion, []
     for part in parts:
         if part.track.codec not in BITMAP_CODECS:
@@ -97,13 +98,22 @@ def _pictures(source: Source, parts: Sequence[ReelTrack], width: int, height: in
         for display in read_displays(part.track):
             start, end = (part.place(programme, edge) for edge in display[:2])
             displays += [display._replace(start=start, end=end)] if start < end else []
-    sides = zip((width, height), conversion.scaled_size, conversion.source_size, strict=True)
+    sides = zip(_stored_size(source), conversion.scaled_size, conversion.source_size, strict=True)
     whole_width, whole_height = (side * scaled / cropped for side, scaled, cropped in sides)
     video = source.format
     draw = _once(
         lambda place: draw_display(displays[place], (whole_width, whole_height), video), video
     )
     return Overlays(video, [(display.start, display.end) for display in displays], draw)
+
+
+def _stored_size(source: Source) -> tuple[int, int]:
+    """Before any crop, where the input can be opened again to tell."""
+    if not source.is_repeatable or source.location.pictures:
+        return source.conversion.source_size
+    with source.location.open() as opened:
+        video = opened.streams.video[number_of(opened.streams[source.stream_index])]
+        return video.width, video.height
 
 
 def _once(draw: Callable[[int], Rgba], video: VideoFormat) -> Callable[[int], list[Patch]]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -20,13 +22,11 @@ _LETTER_HEIGHT, _MARGIN = 0.055, 0.05
 _LEAST_LETTER_PIXELS = 10
 _OUTLINE = 0.14  # of the letters' height; half of it is hidden behind them
 _FAMILIES = ["Arial", "Liberation Sans", "Helvetica", "Noto Sans", "DejaVu Sans", "sans-serif"]
-_INVISIBLE = (
-    "Cc",
-    "Cf",
-    "Mn",
-    "Zs",
-)  # Unicode's kinds of character that need no shape of their own
-_RIGHT_TO_LEFT, _POP = "\N{RIGHT-TO-LEFT EMBEDDING}", "\N{POP DIRECTIONAL FORMATTING}"
+_INVISIBLE = "Cc", "Cf", "Mn", "Zs"  # Unicode's kinds of character that need no shape of their own
+_LEFT_TO_RIGHT, _RIGHT_TO_LEFT = "\N{LEFT-TO-RIGHT EMBEDDING}", "\N{RIGHT-TO-LEFT EMBEDDING}"
+_POP = "\N{POP DIRECTIONAL FORMATTING}"
+_STRONG = {"L": _LEFT_TO_RIGHT, "R": _RIGHT_TO_LEFT, "AL": _RIGHT_TO_LEFT}
+_MARKS = {"\N{LEFT-TO-RIGHT MARK}": _LEFT_TO_RIGHT, "\N{RIGHT-TO-LEFT MARK}": _RIGHT_TO_LEFT}
 
 
 class Lettering:
@@ -114,12 +114,21 @@ class Lettering:
 
 def _directed(words: Words) -> list[Run]:
     """Skia's binding has only left-to-right paragraphs, so each line is embedded in its own."""
-    runs = without_ruby(words.runs)
-    directions = (unicodedata.bidirectional(letter) for letter in words.text)
-    if next((kind for kind in directions if kind in ("L", "R", "AL")), "L") == "L":
-        return runs
-    lines = (run._replace(text=run.text.replace("\n", f"{_POP}\n{_RIGHT_TO_LEFT}")) for run in runs)
-    return [Run(_RIGHT_TO_LEFT), *lines, Run(_POP)]
+    openings = map(_embedding, words.text.split("\n"))
+    runs = [Run(next(openings))]
+    for run in without_ruby(words.runs):
+        text = re.sub("\n", lambda _: f"{_POP}\n{next(openings)}", run.text)
+        runs.append(run._replace(text=text))
+    return [*runs, Run(_POP)]
+
+
+def _embedding(line: str) -> str:
+    """By its leading mark, or else by most of its words, as the first may be a foreign name."""
+    if line[:1] in _MARKS:
+        return _MARKS[line[:1]]
+    kinds = (map(unicodedata.bidirectional, word) for word in line.split())
+    firsts = (next((_STRONG[kind] for kind in word if kind in _STRONG), None) for word in kinds)
+    return mode([first for first in firsts if first] or [_LEFT_TO_RIGHT])
 
 
 @contextmanager

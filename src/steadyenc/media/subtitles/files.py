@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import io
 import re
-from fractions import Fraction
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import av
+from av.container import InputContainer
 from av.stream import Disposition
 from av.subtitles.stream import SubtitleStream
 
@@ -22,6 +23,7 @@ from steadyenc.media.subtitles.cue_lists import is_webvtt, read_cue_list
 from steadyenc.media.subtitles.events import Event, StoredTrack
 
 MOST_BYTES = 256 * 2**20  # heavily typeset ASS reaches tens of megabytes
+BITMAP_SUFFIXES = {".sup": "sup", ".idx": "vobsub"}  # Blu-ray's and DVD's, with their demuxers
 # With a script, a region or both.
 _LANGUAGE = r"[A-Za-z]+([-_]([Hh]an[st]|Latn|Cyrl|Arab))?([-_]([A-Za-z]{2}|\d{3}))?"
 _FLAGS = {
@@ -41,6 +43,10 @@ class SubtitleFile(NamedTuple):
 
 
 def open_subtitle_file(path: Path, encodings: TextEncodings, video_name: str = "") -> SubtitleFile:
+    if path.suffix.lower() in BITMAP_SUFFIXES:
+        raise InputError(
+            f"{path} holds pictures, and only text can be added; draw it in with --burn-subtitles"
+        )
     text = StoredTrack(str(path), path.name, "", b"", encodings.of(path)).decode_text(_read(path))
     template, header = None, b""
     if re.search(r"^\s*\[Script Info\]", text, re.IGNORECASE | re.MULTILINE):
@@ -55,6 +61,28 @@ def open_subtitle_file(path: Path, encodings: TextEncodings, video_name: str = "
         )
     track = StoredTrack(str(path), path.name, codec, header, "utf-8", events)
     return SubtitleFile(track, *_labels(path, Path(video_name).stem), template)
+
+
+def open_bitmap_file(path: Path) -> StoredTrack:
+    """Its first track. FFmpeg finds the .sub that belongs to an .idx by itself."""
+    try:
+        with av.open(f"file:{path}", "r", BITMAP_SUFFIXES[path.suffix.lower()]) as container:
+            streams = container.streams.subtitles
+            events = _events(container) if streams else []
+            if events:
+                track = StoredTrack.of(streams[0], 0, str(path), None)
+                return replace(track, name=str(path), events=events)
+    except av.FFmpegError:
+        pass
+    raise InputError(
+        f"{path} holds no Blu-ray or DVD subtitles; an .idx needs its .sub in the same folder"
+    )
+
+
+def _events(container: InputContainer) -> list[Event]:
+    stream = container.streams.subtitles[0]
+    packets = (packet for packet in demux(container) if packet.stream_index == stream.index)
+    return [Event.of(packet, (packet.pts or 0) * fraction(stream.time_base)) for packet in packets]
 
 
 def _read(path: Path) -> bytes:
@@ -77,8 +105,7 @@ def _read_ass(text: str, path: Path) -> tuple[SubtitleStream, list[Event]]:
                 f"cannot read line {lines.index(line) + 1} of {path}, {line[:60]!r}: "
                 "write its times as 0:01:02.50,0:01:04.00, the earlier first"
             )
-    tick = fraction(stream.time_base)
-    return stream, [Event.of(p, Fraction(p.pts or 0) * tick) for p in demux(container)]
+    return stream, _events(container)
 
 
 def _labels(path: Path, video_stem: str) -> tuple[dict[str, str], Disposition]:
