@@ -35,6 +35,7 @@ TRICKY = [
     "{x} and {y: 1}",
     "R&D&copy",
     "<a href>",
+    r'printf("{\n}") and 2{\pi}r',
 ]
 CLEAN = "1\n00:00:01,000 --> 00:00:02,500\nOne\n7\n\n2\n00:00:03,000 --> 00:00:04,000\n42\n"
 
@@ -56,6 +57,7 @@ def test_what_only_looks_like_markup_stays(text):
         ("it&#39;s &quot;x&quot; &amp;lt;", 'it\'s "x" &amp;lt;'),
         ("<I>a <b>b</b></I><br>c", "<i>a <b>b</b></i>\nc"),
         ('<font face="A" color="#FFFF00">a</font> <i>b', "<c.yellow>a</c> <i>b</i>"),
+        (r"{\pos(1,2)\c&HFF&}a{\r}{\fs20}b", "<c.red>a</c>b"),
         (r"{\i1}a{\i0} -->", "<i>a</i> --&gt;"),
     ],
 )
@@ -131,6 +133,8 @@ def test_a_file_as_people_save_it_is_read(text):
     [
         ("00:00:03,000", "00:00:O3,000", "line 7 .* write its times"),
         (" --> 00:00:04,000", "", "line 7 .* write its times"),
+        ("3,000 --> ", "3,000 to ", "line 7 .* write its times"),
+        ("3,000 --> ", "3,000 ", "line 7 .* write its times"),
         ("00:00:04,000", "00:00:02,000", "line 7 .* end after"),
         ("1\n", "Title\n\n1\n", "line 1 .* before the first"),
     ],

@@ -14,9 +14,10 @@ from steadyenc.media.subtitles.events import Event
 
 _TIME = r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]?\d)(?:[.,:](\d{1,9}))?"
 _TIMES = re.compile(rf"\s*{_TIME}\s*(?:[-–—]+ ?(?:>|&gt;)|→)\s*{_TIME}(?:\s+(.*))?")
-# A line that was meant to hold times: it has their arrow, or begins with an exact one.
+# A line that was meant to hold times: it has their arrow, or is made of exact ones.
+_EXACT = r"(\d+:)?\d+:\d\d[.,]\d{3}"
 _FAULTY_TIMES = re.compile(
-    r".*\d:\d.*-->.*|.*-->.*\d:\d.*|\s*(\d+:)?\d+:\d\d[.,]\d{3}\s*([-=>].*)?"
+    rf".*\d:\d.*-->.*|.*-->.*\d:\d.*|\s*{_EXACT}\s*([-=>].*|\S{{0,3}}\s*{_EXACT}.*)?"
 )
 _OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE\s*|REGION\s*")
 

@@ -15,13 +15,17 @@ from steadyenc.media.subtitles.cues import COLOUR, Run, Tag, Words, tidy, withou
 
 _JOINER = "\N{WORD JOINER}"  # it has no width, and after < it keeps players from seeing a tag
 _REFERENCE = re.compile(r"&(#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|\w+);")
-_COMMON = (
-    r"<(?P<closes>/?)(?P<name>[ibus]|font|br|{})(?P<note>{})\s*/?>|(?P<block>\{{\\[^{{}}]*\}})"
+# How a block of ASS begins. Others, such as the {\n} of a program or TeX's {\pi}, are text.
+_OVERRIDE = (
+    r"(?:an?|[ibuspq]|be|blur|[xy]?(?:bord|shad)|f(?:s|sc[xy]|sp|r[xyz]?|a[xy]|e)|[kK][fo]?|pbo)-?\d"
+    r"|(?:pos|move|org|fade?|i?clip|t)\(|(?:[1-4]?c|[1-4]a|alpha)&|fn|(?:[ibusrc]|1c)[\\}]"
 )
-_SUBRIP = re.compile(_COMMON.format("br", r"(?<=font)\s[^<>]*=[^<>]*|"), re.IGNORECASE)
+_BLOCK = rf"\{{\\(?={_OVERRIDE})[^{{}}]*\}}"
+_COMMON = r"<(?P<closes>/?)(?P<name>[ibus]|font|br|{})(?P<note>{})\s*/?>|(?P<block>{})"
+_SUBRIP = re.compile(_COMMON.format("br", r"(?<=font)\s[^<>]*=[^<>]*|", _BLOCK), re.IGNORECASE)
 _WEBVTT = re.compile(
     _COMMON.format(
-        r"c|v|lang|ruby|rt|[\d:]+\.\d{3}", r"(?:\.[^\s<>]+)?(?:(?<!<[ibusc])[ \t][^<>\n]*)?"
+        r"c|v|lang|ruby|rt|[\d:]+\.\d{3}", r"(?:\.[^\s<>]+)?(?:(?<!<[ibusc])[ \t][^<>\n]*)?", _BLOCK
     ),
     re.IGNORECASE,
 )

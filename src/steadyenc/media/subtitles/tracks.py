@@ -138,7 +138,7 @@ class CueWriter:
         words = cue.words
         if self._codec == "mov_text":
             if words.is_top:
-                self.losses.add("the place of cues at the top, which MP4's players do not show")
+                self.losses.add("the place of cues at the top, which most players of MP4 ignore")
             yield from map(self._sample, self._stack.add(cue))
             return
         text, settings = subrip_text(words), ""
