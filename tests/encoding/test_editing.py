@@ -65,6 +65,22 @@ def test_every_codec_and_target_takes_an_edit(parts, target, tmp_path):
     assert files.beep_times(output) == pytest.approx([0.3, 1.3], abs=0.025)
 
 
+@pytest.mark.parametrize("start", [0.19, 0.21])
+def test_the_end_falls_on_a_frame_and_its_sound_is_copied(parts, start, tmp_path):
+    output = tmp_path / "out.mp4"
+    result = steadyenc.encode(parts[0], output, start=start, end=0.61, qp=25)
+    assert files.numbers_in(output) == list(range(5, 15)) and not result.notes
+    with av.open(output) as container:
+        sound = container.streams.audio[0]
+        assert sound.duration * sound.time_base == Fraction(2, 5)
+
+
+def test_loudness_without_sound_gets_a_note(tmp_path):
+    source = files.write(tmp_path / "in.mp4", files.numbered(3))
+    (note,) = steadyenc.encode(source, tmp_path / "out.mp4", qp=25, loudness=-16).notes
+    assert "has no sound" in note
+
+
 def test_an_open_file_is_cut_too(parts, tmp_path):
     steadyenc.encode(io.BytesIO(parts[0].read_bytes()), tmp_path / "out.mp4", cut="-0.8", qp=25)
     assert files.numbers_in(tmp_path / "out.mp4") == list(range(20, 25))

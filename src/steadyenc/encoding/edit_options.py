@@ -95,9 +95,8 @@ def with_edit(
             duration = end - reading.start_seconds
     burned = parsed(given, "burn_subtitles", _parse_burned)
     encodings = _parse_encodings(given.subtitle_encoding, adds_files or isinstance(burned, Path))
-    return replace(
-        reading, duration_seconds=duration, edit=Edit(joined, tuple(cuts), burned, encodings)
-    )
+    edit = Edit(joined, tuple(cuts), burned, encodings, has_stated_end=bool(end and duration))
+    return replace(reading, duration_seconds=duration, edit=edit)
 
 
 def with_sound_and_title(writing: WriterOptions, given: EditKeywords) -> WriterOptions:
@@ -123,13 +122,9 @@ def parse_editing(given: EditKeywords) -> Editing:
 
 def _each(value: Any) -> list[Any]:
     """One value, or several."""
-    return (
-        []
-        if value is None
-        else list(value)
-        if isinstance(value, Iterable) and not isinstance(value, str)
-        else [value]
-    )
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]
 
 
 def _parse_passage(value: Any, option: str) -> tuple[Fraction, Fraction | None]:
@@ -137,7 +132,9 @@ def _parse_passage(value: Any, option: str) -> tuple[Fraction, Fraction | None]:
     sides = re.split(_DASH, value.strip()) if isinstance(value, str) else _each(value)
     if len(sides) != 2 or sides == ["", ""]:
         example = "31:10-36:00" + "=80" * (option == "--zone")
-        raise SettingsError(f"{option} {value!r} is not a passage; write it as {example}")
+        raise SettingsError(
+            f"{option} {value!r} is not a passage; write it as {example}, with one {option} each"
+        )
     start = units.parse_time(sides[0] or 0, option)
     end = None if sides[1] in ("", "end", None) else units.parse_time(sides[1], option)
     if end is not None and end <= start:

@@ -29,6 +29,8 @@ def check_against_source(settings: Settings, source: Source) -> None:
                 f"{option} looks at the whole input, but {source.name} can be read only once; "
                 "save it to a file first"
             )
+    if settings.writing.loudness_lufs is not None and not _has_sound(source):
+        source.notices.say(f"{source.name} has no sound for --loudness to change")
     seconds = settings.editing.poster_seconds
     if seconds is not None and (
         not source.programme.shows(seconds) or _is_after_video(source, seconds)
@@ -37,6 +39,13 @@ def check_against_source(settings: Settings, source: Source) -> None:
             f"--poster-at {clock_text(seconds)} is not in the part that is encoded; "
             "give a time as the input has it, outside any cut"
         )
+
+
+def _has_sound(source: Source) -> bool:
+    if source.location.pictures:
+        return False
+    with source.location.open() as opened:
+        return bool((source.holder_of("audio") or opened).streams.audio)
 
 
 def _is_after_video(source: Source, seconds: Fraction) -> bool:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
+from steadyenc.errors import InputError
 from steadyenc.media.editing.burning import find_overlays
 from steadyenc.media.editing.inputs import (
     TRACK_KINDS,
@@ -35,6 +36,7 @@ def open_source(
     notices, options = Notices(notify), options or SourceOptions()
     location = locate_input(name, options, notices)
     edit = options.edit
+    location = _with_exact_end(location) if edit.has_stated_end else location
     if edit.burned is None:
         return _spliced(location, notices) if edit.is_spliced else open_located(location, notices)
     location = _for_burning(location, notices)
@@ -44,6 +46,23 @@ def open_source(
         source.overlays, source.burned_track = find_overlays(source, edit.burned)
         stack.pop_all()
     return source
+
+
+def _with_exact_end(location: Location) -> Location:
+    """--end falls where --start would, so that two outputs that meet there share no frame."""
+    options = replace(location.options, edit=replace(location.options.edit, has_stated_end=False))
+    start, duration = options.start_seconds, options.duration_seconds
+
+    def snapped(seconds: Fraction) -> Fraction:
+        from_there = replace(options, start_seconds=seconds, duration_seconds=None, crop=None)
+        with open_located(replace(location, options=from_there), Notices()) as source:
+            return source.programme.start
+
+    if duration and not (location.is_pipe or location.pictures):
+        with suppress(InputError):  # it lies after the video
+            length = snapped(start + duration) - (start and snapped(start))
+            options = replace(options, duration_seconds=length) if length > 0 else options
+    return replace(location, options=options)
 
 
 def _for_burning(location: Location, notices: Notices) -> Location:

@@ -30,6 +30,7 @@ class Edit:
     cuts: tuple[tuple[Fraction, Fraction | None], ...] = ()
     burned: Path | int | str | None = None  # a file; or a track's number, language or flag
     encodings: TextEncodings = field(default_factory=TextEncodings)
+    has_stated_end: bool = False  # the duration stands for --end, which is a time in the input
 
     @property
     def is_spliced(self) -> bool:

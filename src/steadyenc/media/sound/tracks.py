@@ -91,7 +91,7 @@ class CopiedAudio(Track):
         self.stream.time_base = self._sample = Fraction(1, source.codec_context.sample_rate)
         copy_labels(source, self.stream)
         self._usual_length = source.codec_context.frame_size * self._sample
-        self._hides_warm_up = container.is_quicktime  # by its edit list
+        self._has_edit_list = container.is_quicktime  # which hides sound beyond either end
         self._stated_time: Fraction | None = None
         self._start: Fraction | None = None
         self._end = self._left_out_seconds = Fraction(0)
@@ -129,9 +129,11 @@ class CopiedAudio(Track):
         if self.window.is_past(time):
             self.is_finished = True
             return
-        may_lead = self._hides_warm_up or not self.window.is_trimmed
+        may_lead = self._has_edit_list or not self.window.is_trimmed
         if time >= 0 or (may_lead and time + length > -WARM_UP_SECONDS):
             self._start, self._end = time, time + length
+            if self._has_edit_list and self.window.length is not None:
+                length = max(min(length, self.window.length - time), self._sample)
             for bare in self._unwrapper.filter(packet) if self._unwrapper else [packet]:
                 yield place(bare, self.stream, self._sample, time, length)
 
