@@ -82,7 +82,7 @@ def excerpt_zones(settings: Settings, parts: Sequence[Source]) -> tuple[Zone, ..
 def _placed(given: GivenZone, source: Source) -> Zone | None:
     programme, first = source.programme, source.timeline.first_time
     end = programme.end if given.end is None else given.end
-    start_seconds = float(max(programme.place(given.start) - first, 0))
+    start_seconds = max(float(programme.place(given.start) - first), 0.0)
     end_seconds = math.inf if end is None else float(programme.place(end) - first)
     is_shown = start_seconds < end_seconds and not _is_after_video(source, given.start)
     return Zone(start_seconds, end_seconds, given.quality) if is_shown else None

@@ -1,5 +1,7 @@
 """Every word of a cue stays, through each format and container."""
 
+import shutil
+import subprocess
 from pathlib import Path
 
 import av
@@ -158,6 +160,15 @@ def test_words_styles_and_languages_reach_every_container(suffix, tmp_path):
     with open_source(output) as read, read.location.open() as container:
         stream = container.streams.subtitles[0]
         assert (stream.language, stream.disposition) == ("zh-Hant", av.stream.Disposition(0))
+
+
+def test_webvtt_as_mkvmerge_stores_it_is_read(tmp_path):
+    mkvmerge = shutil.which("mkvmerge") or pytest.skip("needs mkvmerge")
+    video, words = files.write(tmp_path / "in.mp4", PICTURES), tmp_path / "in.vtt"
+    words.write_text("WEBVTT\n\nfirst\n00:00.200 --> 00:00.600 line:0\na &lt; <i>b</i>\n")
+    subprocess.run([mkvmerge, "-q", "-o", source := tmp_path / "in.mkv", video, words], check=True)
+    ((_, _, read),) = cues_of(source)
+    assert (webvtt_text(read), webvtt_settings(read)) == ("a &lt; <i>b</i>", "line:0")
 
 
 def test_a_region_chooses_among_tracks_and_survives(tmp_path):

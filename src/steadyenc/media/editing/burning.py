@@ -20,7 +20,7 @@ from steadyenc.media.options import Loss
 from steadyenc.media.sources.source import Source
 from steadyenc.media.subtitles.cues import screens
 from steadyenc.media.subtitles.events import BITMAP_CODECS
-from steadyenc.media.subtitles.files import BITMAP_SUFFIXES, open_bitmap_file, open_subtitle_file
+from steadyenc.media.subtitles.files import bitmap_file, open_bitmap_file, open_subtitle_file
 from steadyenc.media.subtitles.stored import ReelTrack, placed_cues, stored_tracks
 from steadyenc.media.tracks.reels import number_of
 from steadyenc.media.tracks.selection import choose_streams, precedence
@@ -31,8 +31,8 @@ _KEPT_SCREENS = 32  # a guess: those of the chunks that are coded at one time
 
 def find_overlays(source: Source, wanted: Path | int | str) -> tuple[Overlays | None, int | None]:
     """Also the number of the track that they come from."""
-    if isinstance(wanted, Path) and wanted.suffix.lower() in BITMAP_SUFFIXES:
-        return _pictures(source, [ReelTrack(open_bitmap_file(wanted))]), None
+    if isinstance(wanted, Path) and (pictures := bitmap_file(wanted)):
+        return _pictures(source, [ReelTrack(open_bitmap_file(pictures))]), None
     if isinstance(wanted, Path):
         file = open_subtitle_file(wanted, source.options.edit.encodings, source.name)
         return _text(source, [ReelTrack(file.track)], language_of(file.metadata)), None

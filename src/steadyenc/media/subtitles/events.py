@@ -18,6 +18,7 @@ from steadyenc.errors import InputError
 from steadyenc.media.inputs.feeds import Packet, packet_of
 from steadyenc.media.subtitles.ass import read_event, read_styles
 from steadyenc.media.subtitles.cues import Cue, Words
+from steadyenc.media.subtitles.kinds import subtitle_kind
 from steadyenc.media.subtitles.markup import read_subrip, read_webvtt
 from steadyenc.media.subtitles.timed_text import read_timed_text, split_sample
 from steadyenc.media.tracks.track import length_of
@@ -26,6 +27,8 @@ BITMAP_CODECS = {"dvb_subtitle", "dvd_subtitle", "hdmv_pgs_subtitle", "xsub"}
 CAPTIONS = "eia_608"
 UNTIMED_CUE_SECONDS = Fraction(4)  # a guess, for a cue that states no length
 _SETTINGS: Final = "webvtt_settings"
+_ADDITION: Final = "matroska_block_additional"  # its first line holds them in Matroska's own form
+_ADDITION_ID_BYTES = 8
 
 
 class Event(NamedTuple):
@@ -37,6 +40,8 @@ class Event(NamedTuple):
     @classmethod
     def of(cls, packet: Packet, time: Fraction) -> Event:
         settings = bytes(packet.get_sidedata(_SETTINGS)) if packet.has_sidedata(_SETTINGS) else b""
+        if packet.has_sidedata(_ADDITION):
+            settings = bytes(packet.get_sidedata(_ADDITION))[_ADDITION_ID_BYTES:].split(b"\n")[0]
         return cls(time, length_of(packet), bytes(packet), settings)
 
     def packet(self) -> Packet:
@@ -62,8 +67,8 @@ class StoredTrack:
     def of(
         cls, stream: SubtitleStream, number: int, file: str, encoding: str | None
     ) -> StoredTrack:
-        context = stream.codec_context
-        codec, header = context.codec.canonical_name, context.extradata or b""
+        context, codec = stream.codec_context, subtitle_kind(stream) or ""
+        header = (context and context.extradata) or b""
         return cls(f"subtitle track {number} of {file}", str(number), codec, header, encoding)
 
     def decode_text(self, data: bytes) -> str:

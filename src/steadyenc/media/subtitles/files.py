@@ -23,7 +23,7 @@ from steadyenc.media.subtitles.cue_lists import is_webvtt, read_cue_list
 from steadyenc.media.subtitles.events import Event, StoredTrack
 
 MOST_BYTES = 256 * 2**20  # heavily typeset ASS reaches tens of megabytes
-BITMAP_SUFFIXES = {".sup": "sup", ".idx": "vobsub"}  # Blu-ray's and DVD's, with their demuxers
+_BITMAP_DEMUXERS = {".sup": "sup", ".idx": "vobsub"}  # Blu-ray's and DVD's
 # With a script, a region or both.
 _LANGUAGE = r"[A-Za-z]+([-_]([Hh]an[st]|Latn|Cyrl|Arab))?([-_]([A-Za-z]{2}|\d{3}))?"
 _FLAGS = {
@@ -43,7 +43,7 @@ class SubtitleFile(NamedTuple):
 
 
 def open_subtitle_file(path: Path, encodings: TextEncodings, video_name: str = "") -> SubtitleFile:
-    if path.suffix.lower() in BITMAP_SUFFIXES:
+    if bitmap_file(path):
         raise InputError(
             f"{path} holds pictures, and only text can be added; draw it in with --burn-subtitles"
         )
@@ -63,10 +63,17 @@ def open_subtitle_file(path: Path, encodings: TextEncodings, video_name: str = "
     return SubtitleFile(track, *_labels(path, Path(video_name).stem), template)
 
 
+def bitmap_file(path: Path) -> Path | None:
+    """The file to open if these subtitles are pictures. A DVD's .sub is read through its .idx."""
+    if path.suffix == ".sub" and path.with_suffix(".idx").exists():
+        return path.with_suffix(".idx")
+    return path if path.suffix.lower() in _BITMAP_DEMUXERS else None
+
+
 def open_bitmap_file(path: Path) -> StoredTrack:
     """Its first track. FFmpeg finds the .sub that belongs to an .idx by itself."""
     try:
-        with av.open(f"file:{path}", "r", BITMAP_SUFFIXES[path.suffix.lower()]) as container:
+        with av.open(f"file:{path}", "r", _BITMAP_DEMUXERS[path.suffix.lower()]) as container:
             streams = container.streams.subtitles
             events = _events(container) if streams else []
             if events:

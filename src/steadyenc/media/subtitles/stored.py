@@ -14,6 +14,7 @@ from steadyenc.media.sources.programme import Programme, Reel
 from steadyenc.media.sources.source import Source
 from steadyenc.media.subtitles.cues import Cue
 from steadyenc.media.subtitles.events import BITMAP_CODECS, CueReader, Event, StoredTrack
+from steadyenc.media.subtitles.kinds import subtitle_kind
 from steadyenc.media.tracks.reels import counterpart, timed_packets
 
 MILLISECOND = Fraction(1, 1000)
@@ -38,7 +39,7 @@ def stored_tracks(source: Source, stream: SubtitleStream) -> list[ReelTrack]:
     for place, reel in enumerate(reels):
         with reel.location.open() as container:
             own = counterpart(stream, container)
-            index = own.index if own else None
+            index = own.index if own and subtitle_kind(own) else None
         if index is not None:
             if (place, index) not in known:
                 known |= {(place, n): track for n, track in _read_reel(source, reel).items()}
@@ -54,7 +55,7 @@ def _read_reel(source: Source, reel: Reel) -> dict[int, StoredTrack]:
         tracks = {
             stream.index: StoredTrack.of(stream, number, reel.location.name, encodings.of(number))
             for number, stream in enumerate(streams)
-            if stream.codec_context is not None
+            if subtitle_kind(stream)
         }
         unfinished = set(tracks)
         for packet, time in timed_packets(

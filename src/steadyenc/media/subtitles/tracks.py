@@ -66,32 +66,38 @@ def subtitle_track(
     window: Window,
 ) -> Track | MadeTrack:
     """A file's text is read beforehand, so that what is wrong with it stops no long encode."""
-    number, name = number_of(stream), stream.codec_context.codec.canonical_name
+    number = number_of(stream)
     own = StoredTrack.of(stream, number, source.name, source.options.edit.encodings.of(number))
-    codec, is_spliced = subtitle_codec(name, container) or name, source.options.edit.is_spliced
+    codec = subtitle_codec(own.codec, container) or own.codec
+    is_spliced, is_copyable = source.options.edit.is_spliced, _is_copyable(stream, container)
     is_streamed = not source.is_repeatable or source.options.live
     track: Track | MadeTrack
-    if codec == name != "mov_text" and not (is_spliced or own.encoding):
+    if is_copyable and not (is_spliced or own.encoding):
         track = CopiedSubtitles(stream, output, window)
     elif is_streamed and not is_spliced:
         track = ConvertedSubtitles(own, CueWriter(output, codec, container), window)
     else:
-        track = _from_parts(stored_tracks(source, stream), source, stream, output, container)
+        track = _from_parts(own, source, stream, output, container)
     copy_labels(stream, track.stream)
     return track
 
 
+def _is_copyable(stream: SubtitleStream, container: Container) -> bool:
+    context = stream.codec_context
+    return context is not None and context.codec.canonical_name in _COPYABLE.get(container, ())
+
+
 def _from_parts(
-    parts: list[ReelTrack],
+    own: StoredTrack,
     source: Source,
     stream: SubtitleStream,
     output: OutputContainer,
     container: Container,
 ) -> MadeTrack:
-    name, header = stream.codec_context.codec.canonical_name, stream.codec_context.extradata or b""
+    name, header, parts = own.codec, own.header, stored_tracks(source, stream)
     alike = [part for part in parts if part.track.codec == name]
     has_one_look = len(alike) == len(parts) and all(p.track.header == header for p in parts)
-    if name in _COPYABLE.get(container, ()) and (has_one_look or name in BITMAP_CODECS):
+    if _is_copyable(stream, container) and (has_one_look or name in BITMAP_CODECS):
         events = placed_events([in_utf8(part) for part in alike], source.programme)
         copy = StoredEvents(output.add_stream_from_template(stream), events)
         copy.losses |= {f"{p.track.name}, of another kind" for p in parts if p not in alike}

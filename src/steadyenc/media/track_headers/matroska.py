@@ -1,4 +1,4 @@
-"""Matroska's LanguageBCP47 element (RFC 9559, 5.1.4.1.20)."""
+"""Matroska's LanguageBCP47 and CodecID elements (RFC 9559, 5.1.4.1.20 and 5.1.4.1.21)."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 _SEGMENT, _TRACKS, _CLUSTER, _TRACK, _CRC = 0x18538067, 0x1654AE6B, 0x1F43B675, 0xAE, 0xBF
-_LANGUAGE, _FULL_LANGUAGE = 0x22B59C, 0x22B59D
+_LANGUAGE, _FULL_LANGUAGE, _CODEC = 0x22B59C, 0x22B59D, 0x86
 _ROOM = "????"  # as long as the new element's identifier and size
 _LONGEST_TAG = 64
 
@@ -55,12 +55,20 @@ def _text(file: BinaryIO, element: _Element) -> str:
 
 
 def read_languages(file: BinaryIO) -> dict[int, str]:
-    """By the place of each track."""
+    return _of_each_track(file, _FULL_LANGUAGE)
+
+
+def read_codecs(file: BinaryIO) -> dict[int, str]:
+    return _of_each_track(file, _CODEC)
+
+
+def _of_each_track(file: BinaryIO, identifier: int) -> dict[int, str]:
+    """By the track's place."""
     return {
         place: _text(file, element)
         for tracks in _track_lists(file)
         for place, track in enumerate(_find(file, tracks, _TRACK))
-        for element in _find(file, track, _FULL_LANGUAGE)
+        for element in _find(file, track, identifier)
     }
 
 

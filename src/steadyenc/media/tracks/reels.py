@@ -44,7 +44,8 @@ def counterpart(stream: AnyStream, container: InputContainer) -> AnyStream | Non
             for other in alike[number_of(stream) :][:1]
             if language_of(other.metadata) not in claimed - {UNDETERMINED}
         ]
-    return found[0] if found and found[0].codec_context is not None else None
+    is_usable = found and (stream.type == "subtitle" or found[0].codec_context is not None)
+    return found[0] if is_usable else None
 
 
 def timed_packets(
