@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import av
 import clips
+import numpy as np
 import pytest
 from media import files
 
@@ -28,7 +29,7 @@ def test_a_lean_input_is_copied_under_its_own_suffix(tmp_path):
     result = steadyenc.encode(path, preset="ultrafast")
     assert result.output == tmp_path / "in.steady.mkv" and result.method == "copy"
     assert result.output.read_bytes() == path.read_bytes()
-    assert (result.frame_count, result.worst) == (20, 100)
+    assert (result.frame_count, result.worst) == (20, 100) and len(result.notes) == 1
     assert files.names_in(tmp_path) == ["in.mkv", "in.steady.mkv"]
 
 
@@ -49,9 +50,10 @@ def lead_of_sound(path):
     return files.beep_times(path)[0] - files.first_frame(path).time
 
 
-def test_a_long_input_is_kept_after_excerpts_alone(tmp_path):
+@pytest.mark.parametrize("count", [50, 200])
+def test_a_lean_input_is_kept_after_excerpts_alone(count, tmp_path):
     stages = set()
-    path = lean(tmp_path / "in.mp4", 200, frame_rate=10)
+    path = lean(tmp_path / "in.mp4", count, frame_rate=10)
     result = steadyenc.encode(path, preset="ultrafast", progress=lambda s, _: stages.add(s))
     assert result.method == "copy"
     assert stages == {"trying excerpts", "keeping the original", "done"}
@@ -75,12 +77,22 @@ def with_font(container, video):
     container.add_attachment("a.ttf", "font/ttf", b"glyphs")
 
 
+def with_cue(text):
+    return lambda container, _: files.subtitle_packets(container, [(0.1, 0.5, text)])
+
+
+def with_track_tag(container, video):
+    video.metadata["SOURCE"] = "tape 4"
+
+
 @pytest.mark.parametrize(
     ("content", "suffix"),
     [
         ({"sounds": SOUND}, ".mp4"),
         ({"sounds": [("pcm_s16le", *SOUND[0][1:])]}, ".mkv"),
         ({"prepare": with_font}, ".mkv"),
+        ({"prepare": with_cue(r"{\an8}At the top")}, ".mkv"),
+        ({"prepare": with_track_tag}, ".mkv"),
     ],
 )
 def test_an_open_container_is_one_that_loses_nothing(content, suffix, tmp_path):
@@ -88,6 +100,37 @@ def test_an_open_container_is_one_that_loses_nothing(content, suffix, tmp_path):
     result = steadyenc.encode(path, qp=40, preset="ultrafast")
     assert result.output.suffix == suffix and not result.notes
     assert files.stream_kinds(result.output) == files.stream_kinds(path)
+
+
+def test_plain_subtitles_are_no_reason_to_leave_mp4(tmp_path):
+    path = lean(tmp_path / "in.mkv", prepare=with_cue("Hello"))
+    assert steadyenc.encode(path, qp=40, preset="ultrafast").output.suffix == ".mp4"
+
+
+def samples_of(path):
+    with av.open(path) as container:
+        resampler = av.AudioResampler("s32")
+        frames = (part for frame in container.decode(audio=0) for part in resampler.resample(frame))
+        return np.hstack([frame.to_ndarray() for frame in frames])
+
+
+@pytest.mark.parametrize("form", ["s16", "s32"])
+def test_a_camcorders_pcm_keeps_every_sample(form, tmp_path):
+    def with_pcm(container, video):
+        stream = container.add_stream("pcm_bluray", 48000, layout="stereo", format=form)
+        noise = np.random.default_rng(0).uniform(-0.9, 0.9, (20, 240))
+        return [p for n, part in enumerate(noise) for p in packets_for(stream, part, n * 240)]
+
+    def packets_for(stream, samples, pts):
+        frame = av.AudioFrame.from_ndarray(samples.astype(np.float32)[None], "fltp", "mono")
+        frame.sample_rate, frame.time_base, frame.pts = 48000, Fraction(1, 48000), pts
+        return stream.encode(frame)
+
+    path = lean(tmp_path / "in.m2ts", 3, prepare=with_pcm)
+    result = steadyenc.encode(path, qp=40, preset="ultrafast")
+    assert files.stream_kinds(result.output) == ["h264", "flac"] and not result.losses
+    assert np.array_equal(samples_of(result.output), samples_of(path))
+    assert steadyenc.encode(path, tmp_path / "named.mp4", qp=40, preset="ultrafast").losses
 
 
 def test_no_input_is_replaced_however_it_was_passed(tmp_path):

@@ -105,7 +105,7 @@ def _raise_for(errors: Sequence[Exception | None], verb: str) -> None:
 def _estimate_many(request: Request, layout: Layout, rules: Rules) -> None:
     from steadyenc.encoding.library.forecast import forecast, sum_of
 
-    items = [item for item in layout.items if not (rules.skip_existing and is_done(item))]
+    items = [item for item in layout.items if not (rules.skip_existing and is_done(item, rules))]
     errors: list[Exception | None] = []
     estimates: dict[Path, Estimate] = {}
     with Display(request.quiet) as display:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steadyenc.encoding.editing import excerpt_zones
 from steadyenc.encoding.make_job import make_job, writer_options
 from steadyenc.encoding.record_options import Records
 from steadyenc.encoding.settings import Settings
@@ -168,4 +169,5 @@ def trial_job(
     """A job that runs here, says nothing and keeps no checkpoints."""
     here = Resources(settings.resources.workers)
     alone = replace(settings, output=None, resources=here, records=Records())
-    return make_job(alone, excerpts, progress, lambda line: None)
+    job = make_job(alone, excerpts, progress, lambda line: None)
+    return replace(job, zones=excerpt_zones(settings, excerpts.parts))

@@ -14,6 +14,7 @@ from steadyenc.choices import FrameType
 from steadyenc.encoding.excerpts import EXCERPT_SECONDS, open_excerpts, seconds_of, trial_job
 from steadyenc.encoding.input_packets import InputVideo, read_input_video
 from steadyenc.encoding.projection import difficulty_of, trial_records, whole_bits
+from steadyenc.encoding.recorder import KeptNote
 from steadyenc.encoding.settings import Settings
 from steadyenc.media import Source, WriterOptions
 from steadyenc.media.output.remux import can_remux, remux
@@ -25,11 +26,16 @@ from steadyenc.runtime.atomic import atomic_output
 from steadyenc.runtime.destinations import file_identity
 
 EXCERPT_COUNT = 3
-TRIED_SHARE = 0.1  # of the video, at most
-SHORTEST_TRIED_SECONDS = 15  # then an excerpt has half a second, and less would tell nothing
+TRIED_SHARE = 0.1  # of the video, at most, unless it is short
+SHORTEST_EXCERPT_SECONDS = Fraction(1, 2)  # less would tell nothing
+SHORT_VIDEO_SECONDS, SHORTEST_TRIED_SECONDS = 15, 4
 # An input with more bits a pixel than this is nearly sure to shrink, so it is spared the trial.
 # A guess: phones record with about as many, and streaming sites send a third of it.
 GENEROUS_BITS_PER_PIXEL = 0.3
+# A short video's trial costs up to a quarter of its encode, so it must be likely to pay. It has
+# only two excerpts, whose figure is marked down so that a doubtful case gets its encode.
+LEAN_BITS_PER_PIXEL = GENEROUS_BITS_PER_PIXEL / 3
+SHORT_EXCERPT_COUNT, SHORT_TRIAL_TRUST = 2, 0.8
 
 Keep = Callable[[FrameRecord], None]
 Approve = Callable[[int], None]
@@ -58,8 +64,11 @@ class Keeper:
     def __init__(self, settings: Settings, source: Source, job: Job, video: InputVideo) -> None:
         self._settings, self._source, self._job, self._video = settings, source, job, video
         self._copy = _free_copy(settings)
+        self._loss = settings.keeping.loss if settings.keeping and self._copy else None
 
-    def foresees_growth(self) -> bool:
+    def spares_encode(self) -> bool:
+        if self._loss:
+            return True
         bits = _likely_bits(self._settings, self._source, self._job, self._video)
         return bits > 8 * self._video.size_bytes and self._can_keep(bits)
 
@@ -101,7 +110,8 @@ class Keeper:
             remux(output, self._source, settings.container, options, job.notify)
         what = "is a copy of the original" if copy else "has the original's video as it is"
         advice = "; give --quality to encode it all the same" if settings.budget.is_default else ""
-        job.notify(f"an encode would be no smaller, so {output} {what}{advice}")
+        fault = f"would lose something ({self._loss})" if self._loss else "would be no smaller"
+        job.notify(KeptNote(f"an encode {fault}, so {output} {what}{advice}"))
         records = _records_of(self._video, seconds_of(self._source))
         return Kept(output, self._video.codec_name, bool(copy), records)
 
@@ -136,16 +146,22 @@ def _likely_bits(settings: Settings, source: Source, job: Job, video: InputVideo
     seconds = seconds_of(source)
     if job.target.bitrate_bps:
         return job.target.bitrate_bps * seconds
-    is_generous = (
-        8 * video.size_bytes > GENEROUS_BITS_PER_PIXEL * video.samples_per_second * seconds
-    )
-    if is_generous or settings.budget.size_bytes or seconds < SHORTEST_TRIED_SECONDS:
+    bits_per_pixel = 8 * video.size_bytes / max(video.samples_per_second * seconds, 1)
+    if settings.budget.size_bytes or not is_worth_trying(seconds, bits_per_pixel):
         return 0
-    each_seconds = min(Fraction(TRIED_SHARE * seconds / EXCERPT_COUNT), EXCERPT_SECONDS)
-    with open_excerpts(settings.source, source, lambda _: EXCERPT_COUNT, each_seconds) as excerpts:
+    is_short = seconds < SHORT_VIDEO_SECONDS
+    count, trust = (SHORT_EXCERPT_COUNT, SHORT_TRIAL_TRUST) if is_short else (EXCERPT_COUNT, 1)
+    each_seconds = min(Fraction(TRIED_SHARE * seconds / count), EXCERPT_SECONDS)
+    each_seconds = SHORTEST_EXCERPT_SECONDS if is_short else each_seconds
+    with open_excerpts(settings.source, source, lambda _: count, each_seconds) as excerpts:
         trial = trial_job(settings, excerpts, lambda *_: job.report_progress("trying excerpts", 0))
         records = trial_records(settings, trial)
-        return whole_bits(records, job, excerpts, difficulty_of(video, excerpts))
+        return trust * whole_bits(records, job, excerpts, difficulty_of(video, excerpts))
+
+
+def is_worth_trying(seconds: float, bits_per_pixel: float) -> bool:
+    most = LEAN_BITS_PER_PIXEL if seconds < SHORT_VIDEO_SECONDS else GENEROUS_BITS_PER_PIXEL
+    return seconds >= SHORTEST_TRIED_SECONDS and bits_per_pixel <= most
 
 
 def _records_of(video: InputVideo, seconds: float) -> list[FrameRecord]:

@@ -32,6 +32,7 @@ class Keeping:
 
     copy: Path | None  # where a copy of the whole file may go, if the options let one serve
     codec: Codec | None = None  # that the video must already be in
+    loss: str | None = None  # of an encode, for which the file is copied whatever its size
 
 
 def other_default_names(source: Path, output: Path) -> OtherNames:

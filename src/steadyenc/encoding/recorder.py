@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from steadyenc.codecs import reorder_depth
 from steadyenc.encoding.settings import Settings
-from steadyenc.media.options import Loss, LostFrames
+from steadyenc.media.options import LostFrames
 from steadyenc.methods.job import Job
 from steadyenc.records import FrameRecord
 from steadyenc.report.statistics import About, StatisticsWriter, statistics_kind
@@ -16,6 +16,10 @@ from steadyenc.runtime.atomic import staged_output
 from steadyenc.runtime.destinations import writing
 
 MOST_NOTES = 200  # a live stream may go on finding faults for ever
+
+
+class KeptNote(str):
+    """Says why the input's video was kept as it is."""
 
 
 class Notes:
@@ -33,12 +37,10 @@ class Notes:
         if self._notify:
             self._notify(line)
 
-    def forget_losses(self) -> None:
-        """Of an encode that has given way to a copy. What the input itself lacks is still true."""
+    def forget_encode(self) -> None:
+        """It has given way to a copy. What the input itself lacks is still true."""
         self._lines = {
-            line: None
-            for line in self._lines
-            if isinstance(line, LostFrames) or not isinstance(line, Loss)
+            line: None for line in self._lines if isinstance(line, LostFrames | KeptNote)
         }
 
     @property

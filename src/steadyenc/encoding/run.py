@@ -64,7 +64,7 @@ def run_encode(
             size_bytes, missed, kept = _write_output(settings, source, job, recorder)
             settings = replace(settings, output=kept.output) if kept else settings
             if kept and kept.is_copy:
-                notes.forget_losses()
+                notes.forget_encode()
             for line in advice(settings, job, recorder.summary(), size_bytes):
                 notes.add(line)
         with removed_if_cancelled(settings.output, settings.records.stats):
@@ -115,7 +115,7 @@ def _write_output(
     keeper = keeper_for(settings, source, job)
     if keeper is None:
         return *_meet_target(settings, source, job, attempt, recorder), None
-    if not keeper.foresees_growth():
+    if not keeper.spares_encode():
         with contextlib.suppress(Outgrown):
             held = StatsRecorder(recorder.about, keeps_records=True)  # until the encode is kept
             size_bytes, missed = _meet_target(settings, source, job, keeper.watched(attempt), held)

@@ -6,12 +6,14 @@ import os
 from collections.abc import Iterator
 from dataclasses import fields, replace
 
+from steadyenc.codecs.registry import default_codec
 from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.names import Keeping, OtherNames, other_default_names
 from steadyenc.encoding.parsing import parse_settings
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.target_options import TARGETS
 from steadyenc.media.filters.options import Deinterlace
+from steadyenc.media.options import GraveLoss, LostFrames, LostTransparency, Notify
 
 # A copy of the input does all that these ask. Any keyword not listed here needs an encode.
 _MET_BY_A_COPY = {
@@ -28,6 +30,11 @@ ENCODER_KEYWORDS = {
     *TARGETS,
     *("codec", "open_gop", "encoder_options", "grain", "method", "deflicker", "structure"),
     *("model", "no_clip", "static_threshold"),
+}
+# An output that was made with one of these lacks a part of its input.
+PARTIAL_KEYWORDS = {
+    *("start", "duration", "end", "cut", "crop", "scale", "fit", "fps", "sdr", "share"),
+    *("strip_metadata", *TRACK_KEYWORDS - {"add_subtitles"}),
 }
 
 
@@ -46,26 +53,41 @@ def undone_by_keeping(given: EncodeKeywords) -> list[str]:
 
 
 def settle(
-    given: EncodeKeywords, names: OtherNames | None = None, keep_smaller: bool = False
+    given: EncodeKeywords,
+    names: OtherNames | None = None,
+    keep_smaller: bool = False,
+    in_library: bool = False,
 ) -> Settings:
-    """As `parse_settings`, but it may look into the input to choose the output's container."""
+    """As `parse_settings`, but it may look into the input to choose the output's container.
+
+    A library's copy is of no use if the original must stay, so there a grave loss is avoided too.
+    """
     settings = parse_settings(given)
     source, output = settings.source_path, settings.output
     if not (source and output and os.path.isfile(source)) or settings.writes_to_pipe:  # noqa: PTH113
         return settings
     if names is None:
         names = other_default_names(source, output) if given.output is None else OtherNames()
+    notes: list[str] = []
     if not (settings.share or settings.live or settings.reading.image_sequence):
-        settings = _in_safest_container(settings, names)
+        settings = _in_safest_container(settings, names, notes.append)
     asked = set(asked_for(given))
     if not (keep_smaller or asked <= {*TRACK_KEYWORDS, "codec"}):
         return settings
     copy = output if output.suffix.lower() == source.suffix.lower() else names.copy
     codec = settings.encoder.codec if "codec" in asked and not keep_smaller else None
-    return replace(settings, keeping=Keeping(None if asked & TRACK_KEYWORDS else copy, codec))
+    grave = (line for line in notes if _is_avoidable(line))
+    loss = next(grave, None) if in_library and not asked else None
+    keeping = Keeping(None if asked & TRACK_KEYWORDS else copy, codec, loss)
+    return replace(settings, keeping=keeping)
 
 
-def _in_safest_container(settings: Settings, names: OtherNames) -> Settings:
+def _is_avoidable(note: str) -> bool:
+    """Whether it names a grave loss that a copy would not have."""
+    return isinstance(note, GraveLoss | LostTransparency) and not isinstance(note, LostFrames)
+
+
+def _in_safest_container(settings: Settings, names: OtherNames, notify: Notify) -> Settings:
     codec = settings.encoder.codec
     others = [each for each in names.by_container if codec is None or codec in each.codecs]
     if not others:
@@ -74,8 +96,10 @@ def _in_safest_container(settings: Settings, names: OtherNames) -> Settings:
     from steadyenc.media.output.container_choice import safest_container
 
     glance = replace(settings.reading, deinterlace=Deinterlace.OFF, crop=None)
-    with open_source(settings.source, glance) as source:
-        container = safest_container(source, [settings.container, *others], settings.writing)
+    with open_source(settings.source, glance, notify) as source:
+        writing = replace(settings.writing, codec=codec or default_codec(source.format))
+        candidates = list(dict.fromkeys([settings.container, *others]))
+        container = safest_container(source, candidates, writing, notify)
     if container is settings.container:
         return settings
     reading = replace(settings.reading, upright=not container.holds_rotation)

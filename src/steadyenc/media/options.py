@@ -17,6 +17,10 @@ class Loss(str):
     """A note that names something of the input that the output lacks."""
 
 
+class LostTransparency(Loss):
+    """Of a picture that is seen to have some. Many have an alpha channel and never use it."""
+
+
 class GraveLoss(Loss):
     """A loss of frames or of a whole track, after which the output cannot replace its input."""
 

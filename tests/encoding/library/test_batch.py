@@ -5,7 +5,9 @@ import os
 import shutil
 from pathlib import Path
 
+import av
 import clips
+import numpy as np
 import pytest
 from media import files
 
@@ -134,6 +136,43 @@ def test_a_changed_input_replaces_its_output_but_another_video_is_not_lost(rerun
     clips.write_clip("lib/a.mov", clips.still_detail(3))
     assert "1 encoded" in rerun().out and frame_counts() == {"a.mp4": 3}
     assert [path.read_bytes() for path in Path("out").glob(".*.replaced")] == [first]
+
+
+def test_an_edit_that_keeps_the_size_and_the_date_is_seen(rerun):
+    path = Path("lib/a.mov")
+    before = path.stat()
+    path.write_bytes(path.read_bytes().replace(b"VideoHandler", b"Five stars!!"))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert "1 encoded" in rerun().out and "1 already there" in rerun().out
+
+
+def test_a_trial_of_a_part_is_not_taken_for_the_whole(rerun):
+    Path("out/a.mp4").unlink()
+    assert "1 encoded" in rerun("--duration", 0.05).out and frame_counts()["a.mp4"] < 4
+    assert "1 already there" in rerun("--duration", 0.05).out
+    assert "1 encoded" in rerun().out and frame_counts() == {"a.mp4": 4}
+    assert "1 already there" in rerun("--duration", 0.05).out and frame_counts() == {"a.mp4": 4}
+
+
+def test_twins_keep_their_own_sidecars(rerun):
+    clips.write_clip("lib/a.mp4", clips.still_detail(3))
+    for name in ("a.mov.xmp", "a.mp4.xmp"):
+        Path("lib", name).write_text(name)
+    assert rerun().code == 0
+    sidecars = {name: data for name, data in tree("out").items() if name.endswith(".xmp")}
+    assert sidecars == {"a.mp4.xmp": b"a.mov.xmp", "a.mp4.mp4.xmp": b"a.mp4.xmp"}
+
+
+@pytest.mark.parametrize(("alpha", "status"), [(128, "kept"), (255, "encoded")])
+def test_a_video_that_would_lose_its_transparency_is_kept(alpha, status, tmp_path, run_cli):
+    (folder := tmp_path / "lib").mkdir()
+    pixels = np.random.default_rng(0).integers(100, 110, (64, 96, 4), np.uint8)
+    pixels[..., 3] = alpha
+    with av.open(folder / "logo.mov", "w") as container:
+        stream = container.add_stream("png", 25, width=96, height=64, pix_fmt="rgba")
+        container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgba")) + stream.encode())
+    (file,) = json.loads(run_cli("encode", folder, "--preset", "ultrafast", "--json").out)["files"]
+    assert file["status"] == status
 
 
 def test_a_library_that_is_moved_and_touched_is_still_done(rerun):

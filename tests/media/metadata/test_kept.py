@@ -54,6 +54,24 @@ def test_xmp_passes_through_every_container_until_it_is_stripped(tmp_path):
     assert b"xmpmeta" not in (tmp_path / "4.mp4").read_bytes()
 
 
+def test_xmp_at_the_end_of_an_avi_is_kept(tmp_path):
+    path = files.write(tmp_path / "in.avi", PICTURES, "mpeg4")
+    data = path.read_bytes() + b"_PMX" + len(XMP).to_bytes(4, "little") + XMP
+    path.write_bytes(b"RIFF" + (len(data) - 8).to_bytes(4, "little") + data[8:])
+    convert(path, tmp_path / "out.mov")
+    assert xmp_of(tmp_path / "out.mov") == XMP.decode()
+
+
+def test_a_cameras_boxes_beside_the_movie_are_kept_or_named(tmp_path):
+    path, output = files.write(tmp_path / "in.mp4", PICTURES), tmp_path / "out.mp4"
+    last = box(b"meta", bytes(4) + box(b"xml ", b"<Lens/>")) + box(b"sefd", b"slow motion")
+    path.write_bytes(path.read_bytes() + last)
+    assert convert(path, output) == [] and output.read_bytes().endswith(last)
+    assert convert(path, tmp_path / "out.mkv") == ["not kept in MKV: camera data (meta, sefd)"]
+    assert convert(path, tmp_path / "bare.mp4", writing={"strip_metadata": True}) == []
+    assert b"<Lens" not in (tmp_path / "bare.mp4").read_bytes()
+
+
 def test_a_rating_from_windows_is_kept_and_counted_in_the_size(tmp_path):
     rating = box(b"Xtra", b"WM/SharedUserRating" + bytes(5000))
     path, output = tmp_path / "in.mp4", tmp_path / "out.mp4"
@@ -136,6 +154,10 @@ def test_the_date_inside_avchd_is_kept_with_its_zone(tmp_path):
         "GPS (8.5417, 47.3769, 19), D 2.10m",
         "[latitude: 47.37] [longtitude: 8.54]",
         "$GPRMC,123519,A,4807.038,N,01131.000,E",
+        "N47 22.614 E008 32.502",
+        "47 22.614N 008 32.502E",
+        "HOME(8.541,47.376)",
+        "+47.376-008.541/",
         "N47.376900 E8.541700 54km/h",
         "47°22'36\"N 8°32'30\"E",
     ],

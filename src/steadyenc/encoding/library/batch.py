@@ -14,7 +14,7 @@ from pathlib import Path
 
 from steadyenc.encoding.arguments import flag
 from steadyenc.encoding.keeping import copy_file
-from steadyenc.encoding.library.contents import sidecar_beside
+from steadyenc.encoding.library.contents import SIDECAR_SUFFIXES, sidecar_beside
 from steadyenc.encoding.library.layout import Item, Layout, Other
 from steadyenc.encoding.library.outcomes import Outcome, Outcomes, Status
 from steadyenc.encoding.library.record import CopyEntry
@@ -129,7 +129,7 @@ class Batch:
         cores = cores_for(settings) if len(items) > 1 else 1
         loads = [
             Workload()
-            if rules.skip_existing and is_done(item)
+            if rules.skip_existing and is_done(item, rules)
             else workload_of(item.source, settings.reading)
             for item in items
         ]
@@ -204,7 +204,7 @@ def _sidecars(item: Item, outcome: Outcome, rules: Rules) -> Iterator[Other]:
 def _mirror(other: Other) -> None:
     source, copy, record = other
     if os.path.lexists(copy):
-        if filecmp.cmp(source, copy):
+        if filecmp.cmp(source, copy, shallow=source.suffix.lower() not in SIDECAR_SUFFIXES):
             return
         if not record.is_own_copy(copy):
             raise OutputError(f"{copy} is there with other content; move it away")

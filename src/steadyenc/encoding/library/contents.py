@@ -84,16 +84,21 @@ class Sidecars:
     def of(self, video: Path) -> list[Path]:
         if video.parent not in self._by_folder:
             self._by_folder[video.parent] = _by_stem(video.parent.glob("*"))
-        return self._by_folder[video.parent].get(video.stem.lower(), [])
+        by_stem = self._by_folder[video.parent]
+        names = video.stem.lower(), video.name.lower()
+        return list(dict.fromkeys(path for name in names for path in by_stem.get(name, [])))
 
 
 def _by_stem(paths: Iterable[Path]) -> dict[str, list[Path]]:
-    """a.en.srt is listed under both a.en and a."""
+    """a.en.srt is listed under both a.en and a, but a.jpg.xmp beside a.jpg under that alone."""
     found: dict[str, list[Path]] = {}
-    for path in sorted(paths):
+    paths = sorted(paths)
+    owners = {path.name.lower() for path in paths if path.suffix.lower() not in SIDECAR_SUFFIXES}
+    for path in paths:
         if path.suffix.lower() in SIDECAR_SUFFIXES and path.is_file():
             name = path.name.lower()
             stems = [name[:place] for place, letter in enumerate(name) if letter == "."]
+            stems = [stem for stem in stems if stem in owners and "." in stem][-1:] or stems
             for stem in stems + [name.removesuffix(_SONY_ENDING)] * name.endswith(_SONY_ENDING):
                 found.setdefault(stem, []).append(path)
     return found

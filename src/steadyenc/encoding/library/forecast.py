@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from steadyenc.encoding.estimate import Estimate, run_estimate
-from steadyenc.encoding.keeping import SHORTEST_TRIED_SECONDS, TRIED_SHARE
+from steadyenc.encoding.keeping import TRIED_SHARE, is_worth_trying
 from steadyenc.encoding.library.batch import cores_for
 from steadyenc.encoding.library.layout import Item
 from steadyenc.encoding.library.videos import Rules
@@ -133,7 +133,9 @@ def _extended(trials: Sequence[_Trial], files: Sequence[_File], settings: Settin
     for file in files:
         size_bytes = known.get(file.item.source, scale * guide(file))
         is_kept = settings.keeping is not None and size_bytes > file.size_bytes
-        is_spared = is_kept and file.load.seconds >= SHORTEST_TRIED_SECONDS
+        is_spared = is_kept and is_worth_trying(
+            file.load.seconds, 8 * file.size_bytes / file.load.samples
+        )
         output_bytes += file.size_bytes if is_kept else size_bytes
         cpu_seconds += pace * file.load.samples * (TRIED_SHARE if is_spared else 1)
     input_bytes, seconds = sum(file.size_bytes for file in files), cpu_seconds / cores_for(settings)

@@ -31,6 +31,7 @@ class Stamp(msgspec.Struct, frozen=True):
 class VideoEntry(msgspec.Struct, tag_field="kind", tag="video", kw_only=True):
     input: Stamp
     input_sha256: str
+    input_changed_ns: int = 0  # see `changed_ns`
     output: Stamp
     stem: str  # the output's path without a suffix, which belongs to this input
     settings: dict[str, Any] = {}  # the keywords of `encode` that were given
@@ -49,11 +50,23 @@ class CopyEntry(msgspec.Struct, tag_field="kind", tag="copy"):
     output: Stamp
 
 
+def to_plain(value: object) -> Any:
+    """As it reads back from the record."""
+    return json.loads(json.dumps(msgspec.to_builtins(value, enc_hook=str)))
+
+
 def sha256_of(path: Path) -> str:
     if not path.is_file():  # a sequence of images
         return ""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def changed_ns(path: Path) -> int:
+    """Tag editors can put a file's date back after they write to it, but not this one."""
+    with suppress(OSError):
+        return path.stat().st_ctime_ns
+    return 0
 
 
 class Record:
@@ -88,7 +101,7 @@ class Record:
 
     def add(self, entry: VideoEntry | CopyEntry) -> None:
         # Not msgspec's own JSON, which refuses names that are not Unicode.
-        fields = {"version": VERSION, **msgspec.to_builtins(entry, enc_hook=str)}
+        fields = {"version": VERSION, **to_plain(entry)}
         path = self.folder / RECORD_NAME
         with self._lock, writing(path):
             self._remember(entry)
@@ -122,10 +135,11 @@ class Record:
         return entry is not None and self.is_unchanged(entry.output)
 
     def is_same_input(self, entry: VideoEntry, source: Path) -> bool:
-        """The content is read again only if the file has been moved or its date has changed."""
+        """The content is read again only if the file has been moved or touched."""
         stamp = self.stamp(source)
-        if stamp == entry.input or stamp.size_bytes != entry.input.size_bytes:
-            return stamp == entry.input
+        is_untouched = stamp == entry.input and changed_ns(source) == entry.input_changed_ns
+        if is_untouched or stamp.size_bytes != entry.input.size_bytes:
+            return is_untouched
         with suppress(OSError):
             return sha256_of(source) == entry.input_sha256 != ""
         return False

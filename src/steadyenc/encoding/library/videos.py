@@ -14,12 +14,12 @@ from steadyenc.encoding.keywords import EncodeKeywords
 from steadyenc.encoding.library.layout import Item
 from steadyenc.encoding.library.likeness import losses_of_likeness
 from steadyenc.encoding.library.outcomes import Outcome, Status
-from steadyenc.encoding.library.record import VideoEntry, sha256_of
+from steadyenc.encoding.library.record import VideoEntry, changed_ns, sha256_of, to_plain
 from steadyenc.encoding.names import MARK, OtherNames
 from steadyenc.encoding.parsing import parse_settings
 from steadyenc.encoding.result import KEPT_METHOD, EncodeResult
 from steadyenc.encoding.run import run_encode
-from steadyenc.encoding.safe_defaults import TRACK_KEYWORDS, asked_for, settle
+from steadyenc.encoding.safe_defaults import PARTIAL_KEYWORDS, TRACK_KEYWORDS, asked_for, settle
 from steadyenc.errors import OutputError
 from steadyenc.media.options import GraveLoss, Notify
 from steadyenc.runtime.destinations import hidden_name, writing
@@ -48,12 +48,22 @@ class Rules:
         return EncodeKeywords(item.source, item.output, **options)
 
 
-def is_done(item: Item) -> bool:
+def is_done(item: Item, rules: Rules) -> bool:
     """By the record alone."""
     entry, record = item.entry, item.record
     return bool(
-        entry and record.is_unchanged(entry.output) and record.is_same_input(entry, item.source)
+        entry
+        and _covers(entry, rules.keywords(item))
+        and record.is_unchanged(entry.output)
+        and record.is_same_input(entry, item.source)
     )
+
+
+def _covers(entry: VideoEntry, given: EncodeKeywords) -> bool:
+    """A trial with --duration or --share is not the output that a run without it asks for."""
+    asked = to_plain({name: getattr(given, name) for name in asked_for(given)})
+    partial = PARTIAL_KEYWORDS & entry.settings.keys()
+    return all(str(asked.get(name)) == str(to_plain(entry.settings[name])) for name in partial)
 
 
 def do_video(
@@ -66,14 +76,15 @@ def do_video(
     if rules.skip_existing and (entry := _finished(item, given)):
         return _outcome(item, entry, Status.EXISTED)
     earlier = _own_output(item)
-    stamp, digest = item.record.stamp(item.source), sha256_of(item.source)
+    stamp, touched_ns = item.record.stamp(item.source), changed_ns(item.source)
+    digest = sha256_of(item.source)
     if earlier and item.entry and item.entry.input_sha256 != digest:
         _set_aside_if_another_video(item, earlier, given, notify)
     # With --skip-existing, whatever is still under its names by now is its own, or empty.
     given = replace(
         given, overwrite=rules.overwrite or bool(item.entry) or any(map(_is_empty, item.names))
     )
-    settings = settle(given, _free_names(item, earlier, rules), rules.keep_smaller)
+    settings = settle(given, _free_names(item, earlier, rules), rules.keep_smaller, in_library=True)
     for file in (item.output, *rules.side_files(item).values()) if item.is_found else ():
         make_folder(file.parent)
     result = run_encode(settings, progress, notify)
@@ -83,6 +94,7 @@ def do_video(
     entry = msgspec.structs.replace(
         _entry(item, output, digest, list(result.losses)),
         input=stamp,
+        input_changed_ns=touched_ns,
         settings={name: getattr(given, name) for name in sorted({*asked_for(given), "preset"})},
         method=result.method,
         metric=str(result.metric),
@@ -107,6 +119,7 @@ def _entry(item: Item, output: Path, digest: str, losses: list[str]) -> VideoEnt
     return VideoEntry(
         input=record.stamp(item.source),
         input_sha256=digest,
+        input_changed_ns=changed_ns(item.source),
         output=record.stamp(output),
         stem=record.key(item.output.with_suffix("")),
         losses=list(map(str, losses)),
@@ -132,9 +145,9 @@ def _finished(item: Item, given: EncodeKeywords) -> VideoEntry | None:
     is_same_input = entry is not None and record.is_same_input(entry, item.source)
     earlier = _own_output(item)
     if entry and earlier and is_same_input:
-        if entry.input != (stamp := record.stamp(item.source)):
-            record.add(entry := msgspec.structs.replace(entry, input=stamp))
-        return entry
+        if (now := _restamped(entry, item, earlier)) != entry:
+            record.add(now)
+        return now if _covers(now, given) else None
     strangers = [p for p in item.names if os.path.lexists(p) and p != earlier and not _is_empty(p)]
     # An output of an input that has changed since is out of date, however alike it looks.
     for path in strangers if is_same_input or not entry else ():
@@ -142,7 +155,7 @@ def _finished(item: Item, given: EncodeKeywords) -> VideoEntry | None:
             continue
         found = _entry(item, path, sha256_of(item.source), losses)
         if entry and not found.is_incomplete:  # as when a photo manager has added a rating to it
-            found = msgspec.structs.replace(entry, input=found.input, output=found.output)
+            found = _restamped(entry, item, path)
         record.add(found)
         return found
     if item.output in strangers:
@@ -150,6 +163,15 @@ def _finished(item: Item, given: EncodeKeywords) -> VideoEntry | None:
             f"{item.output} is there, but is no copy of this video as it is now; move it away"
         )
     return None
+
+
+def _restamped(entry: VideoEntry, item: Item, output: Path) -> VideoEntry:
+    return msgspec.structs.replace(
+        entry,
+        input=item.record.stamp(item.source),
+        input_changed_ns=changed_ns(item.source),
+        output=item.record.stamp(output),
+    )
 
 
 def _losses_in(output: Path, given: EncodeKeywords) -> list[str] | None:

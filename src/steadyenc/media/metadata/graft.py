@@ -26,12 +26,8 @@ from steadyenc.media.boxes import (
 )
 from steadyenc.media.containers import Container
 from steadyenc.media.inputs.location import Location
+from steadyenc.media.metadata.user_data import UserData, read_user_data, xmp_of
 
-XMP_TAG = "XMP"  # where Matroska keeps it
-_XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")  # XMP Specification, part 3
-# User data that FFmpeg passes on as tags and chapters, or that describes the old streams.
-_NOT_NOTES = {b"XMP_", b"chpl", b"free", b"hinf", b"hnti", b"loci", b"meta", b"name", b"skip"}
-_QUICKTIME_TAG_SIGN = b"\xa9"
 _VIDEO_ID = 1  # the muxer numbers tracks from one, and the video is first
 _BLOCK_BYTES = 2**22
 _MDAT_HEADER_BYTES = 16
@@ -46,8 +42,7 @@ class _Track(NamedTuple):
 @dataclass
 class Graft:
     location: Location
-    xmp: bytes = b""
-    notes: list[Box] = field(default_factory=list)
+    user_data: UserData
     tracks: dict[int, _Track] = field(default_factory=dict)  # by their IDs in the input
     time_scale: int = 1
     video_id: int = 0
@@ -61,9 +56,9 @@ class Graft:
     @property
     def most_bytes(self) -> int:
         """What it adds to a file."""
-        boxes = [*self.notes, *(track.box for track in self.tracks.values())]
+        boxes = [track.box for track in self.tracks.values()]
         samples = sum(int(t.sizes.sum()) + 4 * len(t.sizes) for t in self.tracks.values())
-        size = len(self.xmp) + sum(len(bytes(box)) for box in boxes) + samples
+        size = self.user_data.size_bytes + sum(len(bytes(box)) for box in boxes) + samples
         return size and size + 3 * _MDAT_HEADER_BYTES
 
     def apply(self, path: Path, container: Container) -> None:
@@ -73,7 +68,7 @@ class Graft:
         with path.open("r+b") as file:
             place = next(place for place in places(file) if place.kind == b"moov")
             movie, end = Box.read(file, place), file.seek(0, io.SEEK_END)
-            self._add_notes(movie, container)
+            self.user_data.add_to(movie, container)
             is_wide = end + self.most_bytes + len(bytes(movie)) >= 2**32
             offsets = [chunk_offsets(track) for track in movie.all(b"trak")]
             if self.tracks:
@@ -87,16 +82,8 @@ class Graft:
             _shift(file, place.end, growth)
             file.seek(place.start)
             file.write(bytes(movie))
-            if self.xmp and container is Container.MP4:
-                file.seek(0, io.SEEK_END)
-                file.write(bytes(Box(b"uuid", _XMP_UUID + self.xmp)))
-
-    def _add_notes(self, movie: Box, container: Container) -> None:
-        xmp = [Box(b"XMP_", self.xmp)] if self.xmp and container is Container.MOV else []
-        if notes := self.notes + xmp:
-            if not movie.all(b"udta"):
-                movie.children.append(Box(b"udta"))
-            movie.one(b"udta").children += notes
+            file.seek(0, io.SEEK_END)
+            file.writelines(map(bytes, self.user_data.last_boxes(container)))
 
     def _append_samples(self, file: BinaryIO) -> list[NDArray[np.int64]]:
         """Returns where each track's chunks now lie."""
@@ -126,28 +113,18 @@ class Graft:
 
 def read_graft(location: Location, opened: InputContainer, video_id: int) -> Graft:
     """All that an input offers. Only an MP4 or MOV that is a file has more than XMP."""
-    graft = Graft(location, opened.metadata.get(XMP_TAG, "").encode(errors="replace"))
     if location.is_pipe or not (location.path and opened.format.name.startswith("mov,")):
-        return graft
+        return Graft(location, UserData(xmp_of(location, opened)))
     with location.path.open("rb") as file:
-        kinds = (b"moov", b"uuid")
-        whole = Box(b"", children=[Box.read(file, p) for p in places(file) if p.kind in kinds])
+        found = (Box.read(file, place) for place in places(file) if place.kind == b"moov")
+        movie = next(found, Box(b"moov"))
+        graft = Graft(location, read_user_data(file, movie))
         length = file.seek(0, io.SEEK_END)
-    user_data = [box for parent in whole.all(b"moov", b"udta") for box in parent.children]
-    for box in (*user_data, *whole.all(b"moov", b"uuid"), *whole.all(b"uuid")):
-        if box.kind == b"XMP_" or box.data.startswith(_XMP_UUID):
-            graft.xmp = box.data.removeprefix(_XMP_UUID)
-    graft.notes = [
-        box
-        for box in user_data
-        if box.kind not in _NOT_NOTES
-        and not box.kind.startswith(_QUICKTIME_TAG_SIGN)
-        and not box.data.startswith(_XMP_UUID)
-    ]
-    if whole.all(b"moov", b"mvhd") and not whole.all(b"moov", b"mvex"):  # fragments have no index
-        header = whole.one(b"moov", b"mvhd")
+    graft.user_data.xmp = graft.user_data.xmp or xmp_of(location, opened)
+    if movie.all(b"mvhd") and not movie.all(b"mvex"):  # fragments have no index
+        header = movie.one(b"mvhd")
         graft.time_scale, graft.video_id = header.number(header.after_dates) or 1, video_id
-        graft.tracks = _whole_tracks(whole.one(b"moov"), length)
+        graft.tracks = _whole_tracks(movie, length)
     return graft
 
 

@@ -13,7 +13,9 @@ from steadyenc.media.subtitles.stored import stored_tracks
 _STYLING = re.compile(r"\{\\[^}]*\}")  # of ASS, which places text by pairs of numbers
 _POSITION = re.compile(
     r"""\d[.,]\d{4,} .{1,40}? \d[.,]\d{4,}      # two numbers, each good to about ten metres
-    | \d\.\d+ \W{0,2} [NS] \W+ \d+\.\d+ \W{0,2} [EW]\b
+    | \b \d{1,3} \.\d{3,} \s* (?:[,;/]\s*[-+]? | [-+]) \d{1,3} \.\d{3,}    # a pair, to a hundred
+    | \d\.\d+ \W{0,2} [NS] \W+ [\d ]+\.\d+ \W{0,2} [EW]\b
+    | \b [NS] \W{0,2} \d[\d ]* \.\d+ \W+ [EW] \W{0,2} \d[\d ]* \.\d+
     | \d \s* (?:°|º|deg) \s* \d+ (?:\.\d+)? \s* ['′’]    # degrees and minutes
     | \b (?:gps|lat|latitude|lon|lng|longt?itude) \W{0,4} [NSEW]? \d+ [.,] \d""",
     re.IGNORECASE | re.VERBOSE | re.DOTALL,

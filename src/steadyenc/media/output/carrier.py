@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -106,6 +107,13 @@ class Carrier:
         for made, entry in self._header.made:
             rest = made.finish(video_end) if is_whole else made.until(video_end)
             yield from _counted(_offered(rest, entry), entry)
+
+    def rehearse_subtitles(self) -> set[str]:
+        """Uses up those that were read beforehand, and returns what they had to leave out."""
+        tracks = [track for track, entry in self._header.made if entry.kind == "subtitle"]
+        for track in tracks:
+            deque(track.until(Fraction(sys.maxsize)), maxlen=0)
+        return {loss for track in tracks for loss in track.losses}
 
     def report(self) -> None:
         """Name what the tracks have left out. Sound that was there and gave nothing is an error."""

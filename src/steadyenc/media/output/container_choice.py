@@ -1,36 +1,74 @@
-"""Chooses the container for an output whose name does not."""
+"""Chooses the container for an output whose name does not, by rehearsing the writing of each."""
 
 from __future__ import annotations
 
+import io
 from collections.abc import Sequence
+from contextlib import closing, suppress
+from typing import NamedTuple
 
+from steadyenc.errors import OutputError
 from steadyenc.media.containers import Container
-from steadyenc.media.metadata.graft import read_graft
-from steadyenc.media.options import silent
-from steadyenc.media.output.fates import Action, Fate, plan_streams
+from steadyenc.media.notices import Notices
+from steadyenc.media.options import Notify
+from steadyenc.media.output.fates import Action, Fate
+from steadyenc.media.output.inventory import Entry
+from steadyenc.media.output.muxer import Muxer
+from steadyenc.media.output.writer import muxer_errors
 from steadyenc.media.sources.source import Source
+from steadyenc.media.tracks.labels import plain_name, telling_tags
 from steadyenc.media.writer_options import WriterOptions
+
+_QUICKTIME_TRACK_TAGS = {"language", "title"}  # all that FFmpeg's muxer writes
+
+
+class _Cost(NamedTuple):
+    """The gravest first, as they are compared in this order."""
+
+    lost_tracks: int
+    impoverished_tracks: int
+    other_losses: int
 
 
 def safest_container(
-    source: Source, candidates: Sequence[Container], options: WriterOptions
+    source: Source, candidates: Sequence[Container], options: WriterOptions, notify: Notify
 ) -> Container:
-    """The first that loses nothing, or else the first of those that lose least."""
-    costs = {}
-    with source.location.open() as opened:
-        graft = read_graft(source.location, opened, opened.streams[source.stream_index].id)
-        for container in candidates:
-            fates = plan_streams(source, opened, container, options, graft, silent)
-            lost = sum(fate.loses_track for fate in fates)
-            costs[container] = lost, sum(_is_impoverished(fate, options) for fate in fates)
+    """The first that loses nothing, or else the first of those that lose least.
+
+    `notify` gets the notes that writing it would begin with.
+    """
+    costs, notes = {}, {container: list[str]() for container in candidates}
+    for container in candidates:
+        with suppress(OutputError), muxer_errors(source.name):  # if all refuse, the encode says why
+            costs[container] = _rehearse(source, container, options, notes[container].append)
             if not any(costs[container]):
                 break
-    return min(costs, key=costs.__getitem__)
+    chosen = min(costs, key=costs.__getitem__, default=candidates[0])
+    for line in notes[chosen]:
+        notify(line)
+    return chosen
+
+
+def _rehearse(
+    source: Source, container: Container, options: WriterOptions, notify: Notify
+) -> _Cost:
+    with closing(Muxer(io.BytesIO(), container, source, options, Notices(notify))) as muxer:
+        inventory = muxer.inventory
+        entries = [inventory.video, *inventory.tracks] if container.is_quicktime else []
+        return _Cost(
+            sum(fate.loses_track for fate in muxer.fates),
+            sum(_is_impoverished(fate, options) for fate in muxer.fates),
+            len(inventory.named_losses | muxer.subtitle_losses()) + sum(map(_loses_tags, entries)),
+        )
+
+
+def _loses_tags(entry: Entry) -> bool:
+    return not set(map(plain_name, telling_tags(entry.tags))) <= _QUICKTIME_TRACK_TAGS
 
 
 def _is_impoverished(fate: Fate, options: WriterOptions) -> bool:
     """Lossless sound that would be compressed, or subtitles that would lose their styles."""
-    if fate.action is not Action.CONVERT:
+    if fate.action is not Action.CONVERT or fate.lossless_codec:
         return False
     codec = fate.stream.codec_context.codec
     if fate.stream.type == "subtitle":

@@ -19,9 +19,11 @@ from steadyenc.media.languages import language_of
 from steadyenc.media.metadata.attachments import can_hold_cover
 from steadyenc.media.metadata.graft import Graft
 from steadyenc.media.metadata.positions import streams_with_positions
-from steadyenc.media.options import Notify
+from steadyenc.media.options import Loss, Notify
 from steadyenc.media.sound.forms import (
+    AAC,
     CHANGEABLE_CODECS,
+    SoundCodec,
     SoundForm,
     form_of,
     forms_taken,
@@ -59,6 +61,7 @@ class Fate:
     what: str = ""  # what it is converted to, or what it is called when it is lost
     remarks: tuple[str, ...] = ()
     form: SoundForm | None = None  # of sound that is converted
+    lossless_codec: SoundCodec | None = None  # that takes the place of the container's usual one
     stand_in: Fate | None = None  # a track that goes before this one, for players that need it
     is_grafted: bool = False  # copied into the finished file, past the muxer
 
@@ -179,7 +182,7 @@ def sound_fate(
     if may_change and (is_pinned or options.stereo or not is_copied):
         forms = forms_taken(source, stream)
     form, remarks = richest(forms), []
-    count = len(form.channels)
+    count, flac = len(form.channels), None
     if is_copied and is_pinned and len(forms) > 1:
         remarks.append(
             f"the sound changes its channels or rate midway; converting it to {codec.label}"
@@ -187,9 +190,11 @@ def sound_fate(
     elif is_copied and not (options.stereo and count > 2):
         return Fate(stream, Action.COPY)
     elif wants_copy and not is_copied:
-        remarks.append(
-            f"{name} audio does not suit {container.label}; converting it to {codec.label}"
-        )
+        is_lossless = context.codec.lossless and not context.codec.lossy
+        if is_lossless and container is Container.MKV:
+            codec = flac = _flac_for(form)
+        remark = f"{name} audio does not suit {container.label}; converting it to {codec.label}"
+        remarks.append(Loss(remark) if is_lossless and not flac else remark)
     elif is_remade and options.audio == "copy":
         remarks.append(f"sound that is edited cannot be copied; converting it to {codec.label}")
     layout = codec.layout_for(form, options.stereo)
@@ -197,7 +202,12 @@ def sound_fate(
         remarks.append(
             f"{codec.label} has no usual layout for these {count} channels; writing {layout}"
         )
-    return Fate(stream, Action.CONVERT, f"{codec.label} {layout}", tuple(remarks), form)
+    return Fate(stream, Action.CONVERT, f"{codec.label} {layout}", tuple(remarks), form, flac)
+
+
+def _flac_for(form: SoundForm) -> SoundCodec:
+    """For lossless sound that no container takes as it is, such as the PCM of AVCHD and DVDs."""
+    return replace(AAC, label="FLAC", encoder="flac", rates=(form.rate,))
 
 
 def subtitle_fate(stream: Stream, container: Container) -> Fate:

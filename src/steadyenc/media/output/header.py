@@ -20,17 +20,18 @@ from steadyenc.media.inputs.location import is_cover
 from steadyenc.media.languages import language_of, language_tag
 from steadyenc.media.metadata.attachments import carry_attachment, carry_cover
 from steadyenc.media.metadata.chapters import shown_chapters
-from steadyenc.media.metadata.graft import XMP_TAG, read_graft
+from steadyenc.media.metadata.graft import read_graft
 from steadyenc.media.metadata.positions import names_position
 from steadyenc.media.metadata.recording_date import recording_date_tags
 from steadyenc.media.metadata.tags import carry_tags
 from steadyenc.media.metadata.timecode import first_timecode
+from steadyenc.media.metadata.user_data import XMP_TAG
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import GraveLoss, Loss
 from steadyenc.media.output.fates import Action, Fate, plan_streams, remakes_sound
 from steadyenc.media.output.inventory import Entry, Inventory
 from steadyenc.media.pyav import fraction
-from steadyenc.media.sound.forms import SoundForm, form_of, sound_codec
+from steadyenc.media.sound.forms import form_of, sound_codec
 from steadyenc.media.sound.remade import RemadeAudio
 from steadyenc.media.sound.tracks import WARM_UP_SECONDS, ConvertedAudio, CopiedAudio
 from steadyenc.media.sources.source import Source
@@ -92,8 +93,9 @@ class Header:
         if not self._options.strip_metadata:
             self._add_tags()
         self._add_title()
-        self._fit_graft()
+        self._fit_user_data()
         self._add_chapters()
+        self.inventory.named_losses.update(self._lost)
         if self._lost:
             names = (kind if n == 1 else f"{kind} ({n} streams)" for kind, n in self._lost.items())
             loss = GraveLoss if any(fate.loses_track for fate in self.fates) else Loss
@@ -163,7 +165,9 @@ class Header:
             warm_up = self._warm_up_seconds(stream) if container is Container.MKV else None
             track = CopiedAudio(stream, self._output, container, self.window, warm_up, options.live)
         else:
-            track = self._converted(stream, fate.form or form_of(stream.codec_context))
+            track = self._converted(stream, fate)
+            if fate.lossless_codec and stream.codec_context.format.bits > 16:
+                cast(AudioStream, track.stream).codec_context.format = "s32"  # FLAC's 24 bits
         if self._has_lost_default_sound() and not self.inventory.tracks:
             track.stream.disposition |= Disposition.default
         if fate.stand_in:
@@ -172,10 +176,13 @@ class Header:
         entry.channels = cast(AudioStream, track.stream).codec_context.channels
         self._keep(track, entry, stream)
 
-    def _converted(self, stream: AudioStream, form: SoundForm) -> Track | MadeTrack:
+    def _converted(self, stream: AudioStream, fate: Fate) -> Track | MadeTrack:
         source, options = self._source, self._options
         bitrate_bps = options.audio if isinstance(options.audio, int) else None
-        spec = sound_codec(self._container).spec_for(form, bitrate_bps, options.stereo)
+        codec = fate.lossless_codec or sound_codec(self._container)
+        spec = codec.spec_for(
+            fate.form or form_of(stream.codec_context), bitrate_bps, options.stereo
+        )
         if remakes_sound(source, options):
             return RemadeAudio(
                 source, stream, self._output, spec, options.loudness_lufs, self._notices
@@ -255,20 +262,21 @@ class Header:
         elif title:
             self._output.metadata["title"] = title
 
-    def _fit_graft(self) -> None:
+    def _fit_user_data(self) -> None:
         """Leaves in it what the finished file is to be given."""
-        graft, container = self.graft, self._container
+        data, container = self.graft.user_data, self._container
         if self._options.strip_metadata:
-            graft.xmp, graft.notes = b"", []
-        if graft.xmp and container.is_matroska:
-            self._output.metadata[XMP_TAG] = graft.xmp.decode(errors="replace").strip("\0")
-            graft.xmp = b""
+            data.xmp = b""
+            data.drop_notes()
+        if data.xmp and container.is_matroska:
+            self._output.metadata[XMP_TAG] = data.xmp.decode(errors="replace").strip("\0")
+            data.xmp = b""
         is_held = container.is_quicktime and not self._options.live
-        if graft.xmp and not is_held:
-            self._lost["XMP"], graft.xmp = 1, b""
-        if graft.notes and not (is_held and self._source.is_whole_file):  # some count in time
-            kinds = ", ".join(sorted({box.kind.decode("latin-1").strip() for box in graft.notes}))
-            self._lost[f"camera data ({kinds})"], graft.notes = 1, []
+        if data.xmp and not is_held:
+            self._lost["XMP"], data.xmp = 1, b""
+        can_keep = is_held and self._source.is_whole_file  # some notes count in time
+        if kinds := data.immovable if can_keep else data.drop_notes():
+            self._lost[f"camera data ({', '.join(sorted(kinds))})"] = 1
 
     def _add_chapters(self) -> None:
         chapters = shown_chapters(self._source.programme, self._input)

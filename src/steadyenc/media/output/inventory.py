@@ -50,7 +50,7 @@ class Inventory:
     attachments: int = 0
     grafted_tracks: int = 0  # the last of an MP4 or MOV, which the muxer never saw
     side_data: dict[PktSideDataT, bytes] = field(default_factory=dict)
-    named_losses: set[str] = field(default_factory=set)  # of the picture's metadata
+    named_losses: set[str] = field(default_factory=set)  # that were known before the first frame
 
     @property
     def shows_subtitles(self) -> bool:

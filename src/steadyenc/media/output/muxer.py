@@ -144,6 +144,10 @@ class Muxer:
             {*(NAMES[kind] for kind in self.inventory.side_data), *self._frame_data.kinds()}
         )
 
+    def subtitle_losses(self) -> set[str]:
+        """What converting them will cost. Ask this instead of writing."""
+        return self._carrier.rehearse_subtitles()
+
     def listen_to_sound(self, listener: Callable[[Packet], None]) -> AudioStream | None:
         """Show the listener each packet of the track that a player starts with, and return it."""
         stream = max(self._output.streams.audio, key=precedence, default=None)

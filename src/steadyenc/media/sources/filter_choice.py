@@ -32,7 +32,7 @@ from steadyenc.media.frames.filter_chain import FilterChain
 from steadyenc.media.inputs.options import SourceOptions
 from steadyenc.media.native import chroma_location, side_data, stream_side_data
 from steadyenc.media.notices import Notices
-from steadyenc.media.options import Loss
+from steadyenc.media.options import Loss, LostTransparency
 from steadyenc.media.sources.probe import Probe
 
 
@@ -51,8 +51,10 @@ def choose_filters(
     size = first.width, first.height
     if frame_metadata.has_alpha(first):
         colour = "black" if options.background == BLACK else f"#{bytes(options.background).hex()}"
+        (laid,) = _through([first], Background(options.background))
+        loss = Loss if laid is first else LostTransparency
         notices.say(
-            Loss(f"transparency (alpha) of {name} is not kept; the --background is {colour}")
+            loss(f"transparency (alpha) of {name} is not kept; the --background is {colour}")
         )
 
     stream = probe.entry.feed.stream
@@ -107,6 +109,8 @@ def _scan_note(scan: Scan, name: str, options: SourceOptions) -> str | None:
         ScanKind.SOFT_TELECINE: "is film with pulldown flags; showing its frames evenly",
     }
     is_told = options.deinterlace is Deinterlace.AUTO and scan.kind in notes
+    if is_told and scan.kind is ScanKind.INTERLACED:
+        return Loss(f"{name} {notes[scan.kind]} (--deinterlace double keeps all of its motion)")
     return f"{name} {notes[scan.kind]} (see --deinterlace)" if is_told else None
 
 
