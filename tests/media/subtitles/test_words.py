@@ -216,3 +216,9 @@ def test_a_files_name_gives_its_language(name, language, tmp_path):
     Path(tmp_path, name).write_text(CLEAN, "utf-16")
     file = open_subtitle_file(tmp_path / name, TextEncodings(), "videos/cat.mp4")
     assert file.metadata.get("language") == language
+
+
+def test_an_empty_file_is_called_so(tmp_path):
+    (path := tmp_path / "film.srt").touch()
+    with pytest.raises(InputError, match="is empty"):
+        open_subtitle_file(path, TextEncodings())

@@ -48,6 +48,8 @@ def open_subtitle_file(path: Path, encodings: TextEncodings, video_name: str = "
             f"{path} holds pictures, and only text can be added; draw it in with --burn-subtitles"
         )
     text = StoredTrack(str(path), path.name, "", b"", encodings.of(path)).decode_text(_read(path))
+    if not text.strip():
+        raise InputError(f"{path} is empty; save its subtitles again")
     template, header = None, b""
     if re.search(r"^\s*\[Script Info\]", text, re.IGNORECASE | re.MULTILINE):
         template, events = _read_ass(text, path)
