@@ -3,7 +3,7 @@
     python -m benchmarks.fit_steady CLIP... [--codec hevc] [--frames 72] [--write]
 
 The longest scene near each clip's start gets a first pass, a real encode at the first pass's QPs,
-and one with those QPs jittered. It also prints the judges' scales for `model/floors.py` and the
+and one with those QPs jittered. It also prints the judges' scales for `quality/` and the
 weights for `model/first_qp.py`, which all codecs share and which come from H.264.
 """
 
@@ -65,13 +65,13 @@ def sample_of(clip, codec, frame_count, move_qp, random):
     video, analysis = held.format, scan(held.frames(), held.format, lambda count: None)
     gop = max(lay_out_gops(analysis, KeyframeRule(frame_count)), key=len)
     config = EncoderConfig(codec, video)
-    setup = Setup(config, Effort.NORMAL, Metric.VMAF, True, False, None, 0.0, None, len)
+    setup = Setup(config, Effort.NORMAL, Metric.VMAF, True, False, None, None, 0.0, True, None, len)
     judges = Judges(video, setup.first_pass_strides, is_rough=True)
     place = Workplace(held, lambda index: None, lambda: nullcontext(1))
     with closing(GopSource(held)) as source:
         loop = GopLoop(judges, source, place)
-        first, offsets = code_first_pass(setup, loop, gop, USUAL_QP)
-        coder = GopCoder(setup, loop, gop, offsets, None)
+        first, blocks = code_first_pass(setup, loop, gop, USUAL_QP)
+        coder = GopCoder(setup, loop, gop, blocks, None)
         model = Response(first, setup.tuning.fit, video.luma_samples)
         wave = np.sin(np.arange(len(gop)) / 6 + random.uniform(0, 7))
         jitter = move_qp + random.normal(0, 1.2, KIND_COUNT)[first.kinds] + 1.5 * wave

@@ -35,7 +35,8 @@ class Metric(StrEnum):
     SSIMULACRA2 = "ssimulacra2"
 
 
-# How far under --quality a frame may score.
+LONGEST_GOP_FRAMES = 600  # planning costs the cube of the length, and seeking must stay cheap
+# How far under its aim a frame may score where no floor is promised: live, or in filling a size.
 QUALITY_TOLERANCES = dict.fromkeys(Metric, 1.0)
 QUALITY_TOLERANCES |= {Metric.PSNR: 0.2, Metric.XPSNR: 0.2, Metric.SSIM: 0.002}
 LEARNED_METRICS = (Metric.PSNR, Metric.SSIM)  # those that Gao et al.'s models are trained for

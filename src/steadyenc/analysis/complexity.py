@@ -25,16 +25,6 @@ def intra_satd(luma: Plane, bit_depth: int) -> int:
     return round(int(block_satd(luma).sum()) / (1 << (bit_depth - 8)))
 
 
-def fine_detail_share(luma: Plane) -> float:
-    """The energy of steps between neighbouring samples, over that of steps across four.
-
-    It is about 0.15 for camera pictures in HD, and 0.4 to 0.8 for text.
-    """
-    rows = luma[::8].astype(np.float32)
-    near, far = (float(np.square(rows[:, gap:] - rows[:, :-gap]).sum()) for gap in (1, 4))
-    return near / far if far else 0.0
-
-
 def mean_absolute_difference(first: Plane, second: Plane, bit_depth: int) -> float:
     difference = np.abs(np.subtract(first, second, dtype=np.int16))
     return float(difference.mean()) / (1 << (bit_depth - 8))

@@ -20,6 +20,8 @@ SURE_UNLIKENESS = 0.8
 LEAST_JUMP = 2.2  # either figure over the largest recent one
 LEAST_GRAIN_JUMP = 3.0
 REMEMBERED_FRAMES = 4
+# A keyframe would code again all that stays, which is more than half its bits here.
+MOST_KEPT_SHARE, SAME_LEVELS = 0.5, 1.0
 
 
 def thumbnail(luma: Plane, bit_depth: int = 8) -> Plane:
@@ -59,7 +61,15 @@ class CutDetector:
         # Thumbnails cannot tell snow from a smooth picture, but its grain can.
         smoother, rougher = sorted((grain_before, self.grain))
         is_new_texture = rougher > LEAST_GRAIN_JUMP * (smoother + LEAST_DIFFERENCE)
-        return is_new_texture or (is_sudden and unlikeness > LEAST_UNLIKENESS)
+        is_new = is_new_texture or (is_sudden and unlikeness > LEAST_UNLIKENESS)
+        return is_new and _kept_share(before, after) < MOST_KEPT_SHARE
+
+
+def _kept_share(before: Plane, after: Plane) -> float:
+    """Of the edges in the new picture, those that stand just as they did, as around a window."""
+    is_same = np.abs(after - before) < SAME_LEVELS
+    edges = np.abs(np.diff(after)) > LEAST_DIFFERENCE
+    return np.count_nonzero(edges & is_same[:, 1:] & is_same[:, :-1]) / max(int(edges.sum()), 1)
 
 
 def _grain(luma: Plane, bit_depth: int) -> float:

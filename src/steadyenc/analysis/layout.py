@@ -8,16 +8,23 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
+from steadyenc.choices import LONGEST_GOP_FRAMES
 from steadyenc.video import Floats
 
-LONGEST_GOP_FRAMES = 600  # planning costs the cube of the length, and longer GOPs save nothing
 OPEN_GOPS_PER_GROUP = 4  # a guess: three keyframes in four are open
-# A change of picture that is worth a keyframe which is due anyway: in VMAF's motion units,
-# and as a multiple of the usual change around it. Chosen on slides and scrolled text.
+# Frames whose changes, each over the picture's detail, add up to this cost about one keyframe.
+KEYFRAME_WORK, LEAST_DETAIL = 20.0, 0.3
+# A change of picture that is a new slide: in VMAF's motion units, and as a multiple of the changes
+# around it. Chosen on slides and scrolled text.
 LEAST_EVENT_CHANGE = 2.0
 LEAST_EVENT_RATIO = 4.0
 SLIDE_STILL_FRAMES = 12  # more than slow animation holds a drawing
+# Guesses. A smaller change hides nothing, and among like frames the evenly spread ones are taken.
+UNSEEN_CHANGE, EVENNESS = 0.2, 0.5
+
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,7 @@ class KeyframeRule:
     is_fixed: bool = False  # exactly this far apart, and none at cuts
     is_open: bool = False
     marks_slides: bool = False  # a keyframe at each new slide, even one that looks like the last
+    stretches_stills: bool = False  # up to LONGEST_GOP_FRAMES, where keyframes are most of the bits
 
 
 @dataclass(frozen=True)
@@ -123,6 +131,10 @@ def _reach(analysis: Analysis, rule: KeyframeRule) -> list[int]:
     if rule.most_seconds:
         in_time = np.searchsorted(times, times[:-1] + rule.most_seconds * (1 + 1e-6), "right") - 1
         reach = np.minimum(reach, np.maximum(in_time, indices + 1))
+    if rule.stretches_stills:
+        work = np.cumsum(analysis.changes / (analysis.details + LEAST_DETAIL))
+        still = np.searchsorted(work, work + KEYFRAME_WORK, "right")
+        reach = np.maximum(reach, np.minimum(still, indices + LONGEST_GOP_FRAMES))
     return list(map(int, reach))
 
 
@@ -136,20 +148,33 @@ def _fixed_keyframes(times: Floats, most_frames: int, most_seconds: float | None
 
 
 def _scene_keyframes(start: int, stop: int, reach: Sequence[int], changes: Floats) -> list[int]:
-    """As few as the rule allows and evenly spread, but moved onto a nearby change of picture."""
+    """As few as the rule allows, and on the largest changes of picture that it leaves within reach.
+
+    There the frame would have cost much anyway, and the motion hides the keyframe's new errors.
+    """
     earliest = [stop]  # from the end: the first frame that still reaches the keyframe after it
     while (first := bisect_right(reach, earliest[-1] - 1, start, stop)) > start:
         earliest.append(first)
-    keyframes = [start]
-    for gops_left in range(len(earliest), 1, -1):
-        last = keyframes[-1]
-        low, high = max(earliest[gops_left - 1], last + 1), min(reach[last], stop - 1)
-        event = low + int(np.argmax(changes[low : high + 1]))
-        usual = float(np.median(changes[last + 1 : high + 1]))
-        is_event = changes[event] > max(LEAST_EVENT_CHANGE, LEAST_EVENT_RATIO * usual)
-        even = min(max(last + round((stop - last) / gops_left), low), high)
-        keyframes.append(event if is_event else even)
-    return keyframes
+    # For each keyframe in turn, its candidates and the best sum of merits that can end on each.
+    steps = [(np.array([start]), np.zeros(1))]
+    for number, low in enumerate(reversed(earliest[1:]), 1):
+        before, sums = steps[-1]
+        frames = np.arange(max(low, before[0] + 1), min(reach[before[-1]], stop - 1) + 1)
+        even = start + number * (stop - start) / len(earliest)
+        unevenness = abs(frames - even) / (reach[start] - start)
+        merits = np.log(changes[frames] + UNSEEN_CHANGE) - EVENNESS * unevenness
+        best_from = np.maximum.accumulate(sums[::-1])[::-1]
+        steps.append((frames, merits + best_from[_first_reaching(before, frames, reach)]))
+    keyframes = [stop]
+    for frames, sums in reversed(steps):
+        first = int(_first_reaching(frames, np.array(keyframes[-1:]), reach)[0])
+        keyframes.append(int(frames[first + np.argmax(sums[first:])]))
+    return keyframes[:0:-1]
+
+
+def _first_reaching(frames: Indices, later: Indices, reach: Sequence[int]) -> Indices:
+    """For each later frame, the place among these of the first that may be the keyframe before."""
+    return np.searchsorted([reach[frame] for frame in frames], later)
 
 
 def lay_out_gops(

@@ -65,7 +65,7 @@ SECTIONS: dict[str, list[click.Option]] = {
     "Streaming": [
         value("--maxrate", "RATE", "The rate at which the decoder's buffer fills."),
         value("--bufsize", "BITS", "The size of that buffer. Default: a second of --maxrate."),
-        value("--keyint", "GAP", "Longest keyframe gap, as 60 or 2s. Default: 5s; live, 2s."),
+        value("--keyint", "GAP", "Longest keyframe gap, as 60 or 2s. Default: suits the video."),
         switch("--fixed-gop", "Keyframes exactly every --keyint, for HLS and DASH."),
         switch("--open-gop", "Let frames refer across keyframes."),
         switch("--live", "One pass with no delay. Ctrl-C finishes the file and keeps it."),
@@ -95,6 +95,7 @@ SECTIONS: dict[str, list[click.Option]] = {
             " or ssim. Default: several together.",
         ),
         value("--deflicker", "WEIGHT", "Flicker removal; 0 is off. Default: 1."),
+        switch("--no-temporal-filter", "Hand the encoder each frame as it is."),
         value("--structure", "NAME", "One-pass methods: low-delay (default) or random-access."),
         value("--model", "FILE", "lirc-qc: a model made by `steadyenc train`."),
         switch("--no-clip", "lirc-qc: do not clip the predicted intra QP."),

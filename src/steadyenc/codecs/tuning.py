@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,19 @@ class FirstPass(Protocol):
         """Each request has the base QP, and a type only if it is a keyframe."""
 
 
+@runtime_checkable
+class TreePass(Protocol):
+    """A first pass whose offsets come of a guessed tree, which measurements can better."""
+
+    @property
+    def tree_strength(self) -> float | None:
+        """QP steps for each doubling of a block's reuse. None where there is no time to measure."""
+
+    @property
+    def adaptive(self) -> BlockOffsets:
+        """Once all frames are out: the offsets without the tree."""
+
+
 @dataclass(frozen=True)
 class ResponseFit:
     """Logistic weights over `steady`'s features of a frame, from benchmarks/fit_steady.py."""
@@ -55,10 +68,8 @@ class SteadyTuning:
     early_costs: Mapping[Effort, tuple[float, float]]
     flicker_weight: float  # Chun's w at `--deflicker 1`
     keyframe_price: float  # of its bits: a finer one flickers less, which no score of it shows
-    # Of the closing bits, held back so that the last frames tend to get finer and not coarser.
-    # Tuned; what is still held when the last frame goes into the encoder stays unspent.
-    reserve_share: float = 0.01
     one_metric_options: str = ""  # in place of our own, where the user levels a single metric
+    sparse_options: str = ""  # for a GOP in which so little changes that a wide search is cheap
     has_fixed_delay: bool = True  # frames come out after the same input in every run
     numbers_keyframes: bool = False  # neighbouring IDRs must differ in a count that it keeps
 
@@ -71,9 +82,9 @@ def asked_options(config: EncoderConfig) -> Options:
     return {name.replace("_", "-"): value for name, value in config.options}
 
 
-def for_one_metric(config: EncoderConfig, tuning: SteadyTuning) -> EncoderConfig:
-    options = options_of(tuning.one_metric_options) | asked_options(config)
-    return replace(config, options=tuple(options.items()))
+def with_defaults(config: EncoderConfig, options: str) -> EncoderConfig:
+    """The user's own options win."""
+    return replace(config, options=tuple((options_of(options) | asked_options(config)).items()))
 
 
 def with_options(config: EncoderConfig, options: Options) -> EncoderConfig:

@@ -43,9 +43,11 @@ def make_job(
         metric=metric,
         keyint_frames=keyint_frames,
         keyint_seconds=keyint_seconds,
+        stretches_still_gops=settings.encoder.keyint is None,
         fixed_gop=settings.encoder.fixed_gop,
         buffer=buffer,
         deflicker=settings.tuning.deflicker,
+        temporal_filter=settings.tuning.temporal_filter,
         effort=settings.tuning.effort,
         model_path=settings.tuning.model,
         clip_intra_qp=settings.tuning.clip_intra_qp,
@@ -133,7 +135,7 @@ def _choose_keyint(settings: Settings, video: VideoFormat) -> tuple[int | None, 
     """The longest gap in frames, and in seconds if that is how it was given."""
     keyint = settings.encoder.keyint
     keyint = keyint or settings.method.default_keyint(
-        settings.tuning.structure, video, settings.live
+        settings.tuning.structure, video, settings.live, settings.encoder.fixed_gop
     )
     if keyint is None:
         if settings.encoder.fixed_gop:

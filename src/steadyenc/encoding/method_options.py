@@ -21,6 +21,7 @@ class MethodKeywords:
     metric: str | None = None
     effort: str | None = None
     deflicker: float | None = None
+    no_temporal_filter: bool = False
     structure: str | None = None
     model: FileName | None = None
     no_clip: bool = False
@@ -33,6 +34,7 @@ class Tuning:
     structure: Structure
     effort: Effort
     deflicker: float
+    temporal_filter: bool
     model: Path | None
     clip_intra_qp: bool
     static_threshold: float | None
@@ -67,6 +69,7 @@ def parse_tuning(given: MethodKeywords, method: MethodTraits) -> Tuning:
         or method.structures[0],
         effort=chosen(given, "effort", Effort) or Effort.NORMAL,
         deflicker=1.0 if deflicker is None else deflicker,
+        temporal_filter=not given.no_temporal_filter,
         model=parsed(given, "model", _parse_model),
         clip_intra_qp=not given.no_clip,
         static_threshold=parsed(given, "static_threshold", units.parse_number, 0),

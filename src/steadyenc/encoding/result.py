@@ -119,8 +119,8 @@ def format_score(score: float, metric: Metric) -> str:
     return f"{score:.{JUDGES[metric].decimals}f} {JUDGES[metric].unit}".rstrip()
 
 
-def missed_target(target: Target, metric: Metric, summary: Summary) -> str | None:
-    """Say how far off a bitrate or a quality is, unless it is near enough."""
+def missed_target(target: Target, metric: Metric, summary: Summary, live: bool) -> str | None:
+    """How far off a bitrate or a live quality is. For a file, the method names short frames."""
     if target.bitrate_bps:
         miss = summary.bitrate_bps / target.bitrate_bps - 1
         if abs(miss) > BITRATE_TOLERANCE:
@@ -128,7 +128,7 @@ def missed_target(target: Target, metric: Metric, summary: Summary) -> str | Non
                 f"The target of {format_bitrate(target.bitrate_bps)} was missed:"
                 f" the video came to {format_bitrate(summary.bitrate_bps)}."
             )
-    if target.quality and (quality := summary.quality(metric)):
+    if live and target.quality and (quality := summary.quality(metric)):
         wanted = (
             min(target.quality, STILL_VMAF_CEILING) if metric is Metric.VMAF else target.quality
         )

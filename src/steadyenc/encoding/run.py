@@ -31,7 +31,7 @@ from steadyenc.media import Source, Writer, WriterOptions, open_writer
 from steadyenc.media.conformance import truly_signalled
 from steadyenc.media.inputs.images import Images
 from steadyenc.media.options import STANDARD_STREAM
-from steadyenc.methods.job import Job
+from steadyenc.methods.job import Job, Shortfall
 from steadyenc.records import CodedFrame, FrameRecord
 from steadyenc.report.statistics import Statistics
 from steadyenc.runtime.blas import one_blas_thread
@@ -42,6 +42,7 @@ from steadyenc.runtime.interrupts import interrupts_deferred
 if TYPE_CHECKING:
     from steadyenc.analysis.layout import Analysis
     from steadyenc.media.publishing.publisher import Publisher
+    from steadyenc.methods.job import SharedPass
 
 
 def run_encode(
@@ -49,6 +50,7 @@ def run_encode(
     progress: Callable[[str, float], None] | None,
     notify: Callable[[str], None] | None,
     analysis: Analysis | None = None,
+    shared_pass: SharedPass | None = None,
 ) -> EncodeResult:
     check_outputs(settings)
     notes = Notes(notify)
@@ -56,7 +58,8 @@ def run_encode(
     with one_blas_thread(), open_settled(settings, progress, notes.add) as (settings, source):
         if isinstance(images := source.location.pictures, Images):
             check_outputs(settings, images.paths)
-        job = replace(make_job(settings, source, progress, notes.add), analysis=analysis)
+        job = make_job(settings, source, progress, notes.add)
+        job = replace(job, analysis=analysis, shared_pass=shared_pass)
         with (
             _work_files(settings, job),
             open_recorder(settings, source.name, job, notes) as recorder,
@@ -130,8 +133,14 @@ def _meet_target(
     settings: Settings, source: Source, job: Job, attempt: Attempt, recorder: StatsRecorder
 ) -> tuple[int | None, str | None]:
     if settings.budget.size_bytes is None:
-        size_bytes = attempt(job, recorder.add, None)
-        return size_bytes, missed_target(job.target, job.metric, recorder.summary())
+        shortfalls, notify = list[str](), job.notify
+
+        def sort_out(line: str) -> None:
+            (shortfalls.append if isinstance(line, Shortfall) else notify)(line)
+
+        size_bytes = attempt(replace(job, notify=sort_out), recorder.add, None)
+        missed = missed_target(job.target, job.metric, recorder.summary(), settings.live)
+        return size_bytes, " ".join(filter(None, [missed, *shortfalls])) or None
     from steadyenc.encoding.sizing import encode_to_size, size_goal
 
     if job.cluster_address:

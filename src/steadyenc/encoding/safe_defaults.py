@@ -29,7 +29,7 @@ TRACK_KEYWORDS = {
 ENCODER_KEYWORDS = {
     *TARGETS,
     *("codec", "open_gop", "encoder_options", "grain", "method", "deflicker", "structure"),
-    *("model", "no_clip", "static_threshold"),
+    *("model", "no_clip", "no_temporal_filter", "static_threshold"),
 }
 # An output that was made with one of these lacks a part of its input.
 PARTIAL_KEYWORDS = {

@@ -12,6 +12,7 @@ from steadyenc.choices import Effort, Metric
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.methods.zones import Zone
 from steadyenc.records import CodedFrame
+from steadyenc.runtime.checkpoints import Checkpoints
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import FrameSource
 
@@ -27,6 +28,18 @@ class Target:
     most_quality: float | None = None  # with `most_bits`: no bits are spent to pass this score
 
 
+class Shortfall(str):
+    """A note that names the frames which score less than they were promised, and the cause."""
+
+
+@dataclass(frozen=True)
+class SharedPass:
+    """One first pass for encodes that differ only in bitrate and buffer. The first one makes it."""
+
+    checkpoints: Checkpoints
+    bitrate_bps: float  # that it aims at, between theirs
+
+
 @dataclass(frozen=True)
 class Job:
     """Settings are checked and defaults resolved before a Job is made."""
@@ -37,10 +50,12 @@ class Job:
     metric: Metric
     keyint_frames: int | None  # longest gap between keyframes; None: only the first frame
     keyint_seconds: float | None = None  # a second bound, which matters at variable rates
+    stretches_still_gops: bool = False  # past `keyint_frames`, which the user did not set
     fixed_gop: bool = False
     buffer: BufferLimit | None = None
     zones: tuple[Zone, ...] = ()  # passages with a floor of their own, in the output's time
     deflicker: float = 1.0  # 0 is off, 1 the method's usual strength
+    temporal_filter: bool = True  # steady
     effort: Effort = Effort.NORMAL
     model_path: Path | None = None  # lirc-qc
     clip_intra_qp: bool = True  # lirc-qc
@@ -48,6 +63,7 @@ class Job:
     all_judges: bool = False  # weigh every judge; `metric` is then only the one that is reported
     exact_scores: bool = True  # False: `metric` may be measured on a sample of the frames
     analysis: Analysis | None = None  # of the same frames at any size, to spare a scan
+    shared_pass: SharedPass | None = None
     keep_up: bool = False  # live: lighten the work when behind the source
     constant_rate: bool = False  # live: pad to the bitrate
     workers: int | None = None
@@ -76,4 +92,5 @@ def keyframe_rule(job: Job) -> KeyframeRule:
         job.fixed_gop,
         job.encoder.open_gop,
         marks_slides=job.buffer is not None,
+        stretches_stills=job.stretches_still_gops,
     )

@@ -6,12 +6,13 @@ Every file in `control/one_pass/` is a method too, with no entry needed here.
 from __future__ import annotations
 
 import importlib
+import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING
 
-from steadyenc.choices import Metric, Structure
+from steadyenc.choices import LONGEST_GOP_FRAMES, Metric, Structure
 from steadyenc.control import one_pass
 from steadyenc.units import Keyint, parse_choice
 
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
     from steadyenc.methods.job import Method
     from steadyenc.video import VideoFormat
 
-FILE_KEYINT = Keyint(seconds=Fraction(5))
+LEAST_FILE_FRAMES, LEAST_FILE_SECONDS = 250, 10  # x264's default, which is 10 s at 25 fps
+SEGMENT_KEYINT = Keyint(seconds=Fraction(5))  # a fixed gap is for cutting into segments
 LIVE_KEYINT = Keyint(seconds=Fraction(2))
 
 
@@ -39,12 +41,15 @@ class MethodTraits:
         method: Method = partial(function, method=self.name) if self.is_controller else function
         return method
 
-    def default_keyint(self, structure: Structure, video: VideoFormat, live: bool) -> Keyint | None:
+    def default_keyint(
+        self, structure: Structure, video: VideoFormat, live: bool, is_fixed: bool = False
+    ) -> Keyint | None:
         """None: the first frame is the only keyframe."""
         if live:
             return LIVE_KEYINT
         if not self.is_controller:
-            return FILE_KEYINT
+            count = max(LEAST_FILE_FRAMES, math.ceil(LEAST_FILE_SECONDS * video.frame_rate))
+            return SEGMENT_KEYINT if is_fixed else Keyint(frames=min(count, LONGEST_GOP_FRAMES))
         frames = one_pass.controller_class(self.name).default_keyint(structure, video.frame_rate)
         return None if frames is None else Keyint(frames=frames)
 
@@ -57,7 +62,8 @@ PSNR_FIRST = (Metric.PSNR, Metric.SSIM, Metric.VMAF)
 STEADY = MethodTraits(
     "steady",
     "steady:encode_steady",
-    _options("--quality --live --deflicker --effort --open-gop --work-dir --cluster"),
+    _options("--quality --live --deflicker --effort --open-gop --work-dir --cluster")
+    | {"--no-temporal-filter"},
     (Structure.ADAPTIVE,),
 )
 STEADY_LIVE = replace(

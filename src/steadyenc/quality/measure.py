@@ -146,6 +146,10 @@ class Measure(ABC):
         """The score before it is held to its range, which still tells frames apart at the ends."""
         return self.score(pair)
 
+    def exact(self, pair: Pair) -> float | None:
+        """The exact unclipped score, from a judge whose usual one is rough."""
+        return None
+
     @classmethod
     def clipped(cls, score: float) -> float:
         return score

@@ -25,6 +25,7 @@ class Judges:
 
     A judge for which the picture is too small is never scored. Rough scores take half the time.
     With `exact_under`, a frame keeps its rough VMAF only if the exact one is sure to be that high.
+    The judges in `also_exact` give their exact score too, for the frame's record.
     """
 
     def __init__(
@@ -33,7 +34,9 @@ class Judges:
         strides: Mapping[str, int],
         is_rough: bool = False,
         exact_under: float | None = None,
+        also_exact: Sequence[str] = (),
     ) -> None:
+        self._also_exact = also_exact
         self.strides, options = strides, MeasureOptions(is_rough=is_rough, exact_under=exact_under)
         self.bit_depth = video.bit_depth
         scorer = Scorer(video, strides.keys() - {"psnr"}, options)
@@ -54,6 +57,9 @@ class Judges:
         scores = dict(zip(("psnr", "psnr_u", "psnr_v"), psnrs_db, strict=True))
         for name in due:
             scores |= {each.name: each.unclipped(pair) for each in self._with_terms.get(name, ())}
+            measure = self.measures.get(name)
+            if measure and name in self._also_exact and (exact := measure.exact(pair)) is not None:
+                scores[f"exact {name}"] = exact
         return scores
 
     def vmaf_deficits(self, motions: Floats) -> Floats:
@@ -79,9 +85,19 @@ def losses_of(scores: Sequence[Scores], vmaf_deficits: Floats) -> tuple[Floats, 
     return log_errors, losses
 
 
+def scatter_qp(scores: Sequence[Scores], judge: str, log_errors: Floats, losses: Floats) -> float:
+    """How far, in QP steps, a judge's samples typically lie from what their neighbours foretell."""
+    scale, places = SCALES[judge], [place for place, each in enumerate(scores) if judge in each]
+    steps = np.log(losses + scale.unseen) / scale.per_qp - log_errors / SCALES["psnr"].per_qp
+    misses = np.diff(steps[places], 2) / 2
+    return float(np.sqrt(np.mean(misses**2))) if len(misses) else 0.0
+
+
 def with_scores(record: FrameRecord, scores: Scores, metric: str) -> FrameRecord:
     """Fills in PSNR, and the metric if this frame was really scored by it."""
     fields: dict[str, Any] = {name: scores[name] for name in ("psnr_u", "psnr_v")}
     for judge in (JUDGES[name] for name in ("psnr", metric) if name in scores):
-        fields[judge.record_field()] = judge.clipped(scores[judge.name])
+        fields[judge.record_field()] = judge.clipped(
+            scores.get(f"exact {judge.name}", scores[judge.name])
+        )
     return replace(record, **fields)

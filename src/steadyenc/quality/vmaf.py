@@ -114,12 +114,16 @@ class _ByFidelity(Measure):
         return pair.once("fidelity", lambda: self._measured(self.as_seen(pair)))
 
     def _measured(self, pair: Pair) -> tuple[float, ...]:
-        vmaf, lumas = self.vmaf, (pair.source.y, pair.shown.y)
-        fidelity = vmaf.fidelity(*lumas)
+        vmaf = self.vmaf
+        fidelity = vmaf.fidelity(pair.source.y, pair.shown.y)
         if self._exact_under is None or not isinstance(vmaf, RoughVmaf):
             return fidelity
         is_clear = vmaf.least_score(fidelity, pair.neighbours.motion) >= self._exact_under
-        return fidelity if is_clear else vmaf.completed(fidelity, *lumas)
+        return fidelity if is_clear else _completed(vmaf, fidelity, pair)
+
+
+def _completed(vmaf: RoughVmaf, rough: Sequence[float], seen: Pair) -> tuple[float, ...]:
+    return seen.once("completed", lambda: vmaf.completed(rough, seen.source.y, seen.shown.y))
 
 
 class DetailMeasure(_ByFidelity):
@@ -146,6 +150,12 @@ class VmafMeasure(_ByFidelity):
 
     def unclipped(self, pair: Pair) -> float:
         return self.vmaf.unclipped(self._fidelity(pair), pair.neighbours.motion)
+
+    def exact(self, pair: Pair) -> float | None:
+        if not isinstance(self.vmaf, RoughVmaf):
+            return None
+        fidelity = _completed(self.vmaf, self._fidelity(pair), self.as_seen(pair))
+        return self.vmaf.unclipped(fidelity, pair.neighbours.motion)
 
     @classmethod
     def clipped(cls, score: float) -> float:

@@ -46,7 +46,7 @@ def test_reported_scores_are_those_of_the_stream(codec, bit_depth):
 @pytest.mark.parametrize(("metric", "target", "slack"), [("vmaf", 88, 1), ("psnr", 35, 0.2)])
 def test_quality_is_a_floor_that_is_not_far_exceeded(codec, metric, target, slack):
     scores = steady(three_scenes(), codec, metric, quality=target).scores(Metric(metric))
-    assert scores.min() >= target - slack
+    assert scores.min() >= target
     assert np.median(scores) < target + 4 * slack
 
 
@@ -100,7 +100,7 @@ def test_very_short_and_all_intra(codec, count):
     source = clips.MemorySource(clips.moving_texture(count, 34, 18))
     encoded = steady(source, codec, "psnr", keyint=1, quality=38)
     assert encoded.keyframes == list(range(count))
-    assert encoded.psnr.min() > 37.8
+    assert encoded.psnr.min() >= 38
     assert len({frame.data for frame in encoded.frames}) == count
 
 

@@ -8,10 +8,15 @@ import pytest
 from steadyenc.choices import FrameType, Metric
 from steadyenc.codecs.h264.fitted import FIT
 from steadyenc.methods.steady.model.floors import floors_matching, headroom
-from steadyenc.methods.steady.model.policy import FOR_A_QUALITY, FOR_ALL_JUDGES, Policy
+from steadyenc.methods.steady.model.policy import FOR_ALL_JUDGES, FOR_ONE_METRIC, Taste
 from steadyenc.methods.steady.model.response import reference_weights
-from steadyenc.methods.steady.model.stats import GopStats
-from steadyenc.methods.steady.rate.allocation import GopInput, allocate, plan_all, policy_for_bits
+from steadyenc.methods.steady.model.stats import GopInput, GopStats
+from steadyenc.methods.steady.rate.allocation import (
+    allocate,
+    plan_all,
+    policy_for_bits,
+    policy_for_quality,
+)
 from steadyenc.methods.steady.rate.gop_control import Attempt, Goal, GopControl, RateState, Terms
 from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.vbv import BufferLimit
@@ -37,7 +42,7 @@ def first_pass(frame_bits=20_000, ssim_loss=0.02, texture_loss=30.0, log_error=2
         29,
         0 * ones,
     )
-    return GopInput(stats, DURATIONS, DURATIONS)
+    return GopInput(stats, DURATIONS, DURATIONS, np.full(FRAMES, np.nan))
 
 
 class Simulated:
@@ -58,6 +63,9 @@ class Simulated:
             )
             if place >= DELAY:
                 feedback.learn(place - DELAY, bits[place - DELAY])
+                if feedback.watch:
+                    loss = known.losses["ssim"][place - DELAY] * np.exp(0.12 * felt[place - DELAY])
+                    feedback.watch.learn(place - DELAY, 1 - self._loss_bias * loss)
         slopes = {"ssim": 0.12, "texture": 0.08}
         losses = {
             j: self._loss_bias * v * np.exp(slopes[j] * felt) for j, v in known.losses.items()
@@ -78,9 +86,9 @@ class Simulated:
 
 
 def at_bits(gops, bits, encoder, limit=None, is_ceiling=False):
-    policy = policy_for_bits(FIT, SAMPLES, FOR_ALL_JUDGES, gops, bits)
+    policy = policy_for_bits(Taste(FIT, SAMPLES, Metric.SSIM, FOR_ALL_JUDGES), gops, bits)
     policy, plans = allocate(policy, gops, limit, bits)
-    terms = Terms(policy, Goal(bits, 0.006 * bits, is_ceiling), {}, False)
+    terms = Terms(policy, Goal(bits, 0.006 * bits, is_ceiling), False)
     return encoder.code(terms, gops, plans, limit)
 
 
@@ -93,7 +101,7 @@ def test_one_encode_meets_the_bitrate_whatever_the_first_pass_missed(size_bias):
     encoder = Simulated(size_bias)
     attempts = at_bits([first_pass()] * 3, 6e6, encoder)
     assert bits_of(attempts).sum() == pytest.approx(6e6, rel=0.006)
-    assert encoder.attempt_count <= 3 + (size_bias != 1)  # a false start ends early
+    assert encoder.attempt_count == 3
     assert np.ptp([attempt.stats.qps.mean() for attempt in attempts]) < 1
 
 
@@ -143,11 +151,10 @@ def test_the_buffer_holds_and_is_used(size_bias):
 @pytest.mark.parametrize("loss_bias", [0.7, 1.4])
 def test_a_floor_is_held_and_its_bias_is_learnt(loss_bias):
     gops, encoder = [first_pass()] * 4, Simulated(loss_bias=loss_bias)
-    policy = Policy(FIT, SAMPLES, FOR_A_QUALITY, floors_matching(Metric.SSIM, 0.985, []), None)
-    terms = Terms(policy, None, floors_matching(Metric.SSIM, 0.9835, []), True)
-    attempts = encoder.code(terms, gops, plan_all(policy, gops, None))
+    policy = policy_for_quality(Taste(FIT, SAMPLES, Metric.SSIM, FOR_ONE_METRIC), gops, 0.985)
+    attempts = encoder.code(Terms(policy, None, False), gops, plan_all(policy, gops, None))
     losses = np.concatenate([attempt.stats.losses["ssim"] for attempt in attempts])
-    assert losses.max() < 0.0165 and losses.mean() > 0.0125
+    assert losses.max() <= 0.015 and losses.mean() > 0.0125
     assert encoder.attempt_count <= 5
 
 

@@ -12,8 +12,8 @@ from steadyenc.video import BLOCK_SIZE, Picture, Plane
 OPTION_NAMES = ("aq-mode", "aq-strength")
 # x264's own constants: its gain, and the log energy and the squared fourth root that get no offset.
 GAIN, USUAL_LOG_ENERGY, USUAL_ROOT_SQUARED = 1.0397, 14.427, 14.0
-# Ours is steeper, but stops at a contrast that hides nothing. It saves 1 to 3% by every judge.
-OWN_STRENGTH, OWN_UNSEEN_ENERGY = 1.2, 2000.0
+# Ours is gentler, and treats all blocks under a faint contrast alike. Tuned.
+OWN_STRENGTH, OWN_UNSEEN_ENERGY = 0.85, 2000.0
 
 
 class AdaptiveQuantisation:

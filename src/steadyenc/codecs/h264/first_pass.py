@@ -32,7 +32,9 @@ KEYFRAME_QP_OFFSET = -3.0  # x264's ipratio of 1.4
 
 
 class X264FirstPass:
-    def __init__(self, config: EncoderConfig, options: Options) -> None:
+    def __init__(self, config: EncoderConfig, options: Options, *, is_measured: bool) -> None:
+        self.tree_strength = _tree_strength(options) if is_measured else None
+        self.adaptive: BlockOffsets = np.zeros((0, *config.format.block_grid), np.int8)
         self._adaptive = AdaptiveQuantisation(options, config.format.bit_depth)
         # A short GOP waits for the lookahead, to which x264 would give one thread in six.
         options = without_aq(options) | options_of("lookahead-threads=2 sync-lookahead=0")
@@ -56,10 +58,18 @@ class X264FirstPass:
         for frame in self._recorder.encode_all(map(with_offsets, requests)):
             types[frame.index] = frame.frame_type
             yield frame
+        self.adaptive = np.array(list(adaptive.values()), np.int8)
+        if self.tree_strength and not self.offsets.any():  # the user has turned the tree off
+            self.tree_strength = 0.0
         # x264's tree has these offsets in it already, but covers only frames that are referred to.
         for place, (index, offsets) in enumerate(adaptive.items()):
             if types[index] is FrameType.B or not self.offsets[place].any():
                 self.offsets[place] = offsets
+
+
+def _tree_strength(options: Options) -> float:
+    """By x264's own rule and default."""
+    return 5 * (1 - float(options.get("qcomp", 0.6)))
 
 
 def without_aq(options: Options) -> Options:

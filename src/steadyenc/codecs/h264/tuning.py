@@ -18,7 +18,7 @@ from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.tuning import SteadyTuning, asked_options, is_tuned, options_of, with_options
 
 # Less lets the dither of dark gradients go, and they band. More costs bits by every judge.
-PSYCHOVISUAL = "psy=1 psy-rd=0.5:0"
+PSYCHOVISUAL = "psy=1 psy-rd=0.25:0"
 # In long runs, B frames weighted by their distance jump in brightness where the exposure wavers.
 EVEN_B_FRAMES = "weightb=0"
 SEARCHES = {
@@ -26,6 +26,9 @@ SEARCHES = {
     Effort.NORMAL: "subme=8 trellis=2 chroma-me=0",  # saves 3 to 5% for a fifth more time
     Effort.THOROUGH: "subme=9 trellis=2 me=umh partitions=all direct=auto",
 }
+WIDE_SEARCH = (
+    "me=umh merange=128"  # finds scrolled text, which saves a tenth of a screencast's bits
+)
 THOROUGH_REFERENCES = 8  # as at the preset `slower`
 # Fixed, as the bytes depend on them. With three, a lone 270p sequence leaves half a core idle.
 THREADS = 6
@@ -37,10 +40,10 @@ EARLY_COSTS = {Effort.FAST: (0.2, 0.6), Effort.NORMAL: (0.17, 0.65), Effort.THOR
 def _first_pass(config: EncoderConfig, effort: Effort, base_qp: float) -> X264FirstPass:
     asked = asked_options(config)
     if not is_tuned(config.preset):
-        return X264FirstPass(config, options_of(PSYCHOVISUAL) | asked)
+        return X264FirstPass(config, options_of(PSYCHOVISUAL) | asked, is_measured=False)
     cheap = options_of(STRUCTURES[effort], CHEAP_SEARCH, "chroma-qp-offset=-2")
     search = {name: cheap[name] for name in (*options_of(CHEAP_SEARCH), "subme")}
-    return X264FirstPass(config, cheap | asked | search)
+    return X264FirstPass(config, cheap | asked | search, is_measured=True)
 
 
 def _configure(config: EncoderConfig, effort: Effort, base_qp: float) -> EncoderConfig:
@@ -62,7 +65,7 @@ TUNING = SteadyTuning(
     EARLY_COSTS,
     flicker_weight=1.3,
     keyframe_price=0.8,
-    reserve_share=0.025,
     one_metric_options=f"{GENTLE_AQ} psy-rd=0.2:0",
+    sparse_options=WIDE_SEARCH,
     numbers_keyframes=True,
 )

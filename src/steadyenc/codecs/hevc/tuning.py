@@ -48,7 +48,8 @@ def _structure(config: EncoderConfig, effort: Effort) -> Options:
 
 def _first_pass(config: EncoderConfig, effort: Effort, base_qp: float) -> X264FirstPass:
     x264 = replace(config, preset="medium", profile=None, level=None)
-    return X264FirstPass(x264, options_of(CHEAP_SEARCH) | _structure(config, effort))
+    options = options_of(CHEAP_SEARCH) | _structure(config, effort)
+    return X264FirstPass(x264, options, is_measured=is_tuned(config.preset))
 
 
 def _configure(config: EncoderConfig, effort: Effort, base_qp: float) -> EncoderConfig:

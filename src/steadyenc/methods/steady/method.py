@@ -16,9 +16,9 @@ from steadyenc.analysis.scan import no_frames_error
 from steadyenc.media import Source
 from steadyenc.methods.job import Job, keyframe_rule
 from steadyenc.methods.steady.coding.real_pass import CodedChunk, Handover
-from steadyenc.methods.steady.notes import Notes
 from steadyenc.methods.steady.schedule.cluster_executor import ClusterExecutor
 from steadyenc.methods.steady.schedule.executor import ChunkExecutor, LocalExecutor
+from steadyenc.methods.steady.schedule.notes import Notes
 from steadyenc.methods.steady.schedule.passes import Passes, Span
 from steadyenc.methods.steady.schedule.progress import Progress
 from steadyenc.methods.steady.schedule.resume import (
@@ -29,7 +29,7 @@ from steadyenc.methods.steady.schedule.resume import (
     tell_of_resuming,
 )
 from steadyenc.methods.steady.schedule.store import ChunkStore
-from steadyenc.methods.steady.schedule.targets import gaps_for, goal_for, setup_for
+from steadyenc.methods.steady.schedule.targets import gaps_for, goal_for, setup_for, zone_scores_for
 from steadyenc.methods.steady.schedule.windows import encode_in_windows
 from steadyenc.records import CodedFrame
 from steadyenc.runtime.checkpoints import Checkpoints
@@ -66,7 +66,11 @@ def encode_steady(job: Job, chunk_frames: int | None = None) -> Iterator[CodedFr
             analysis.durations_seconds,
         )
         span = Span(
-            chunks, goal_for(job, float(durations.sum())), gaps_for(job, durations), Handover()
+            chunks,
+            goal_for(job, float(durations.sum())),
+            gaps_for(job, durations),
+            zone_scores_for(job, durations),
+            Handover(),
         )
         passes, progress.frame_count = Passes(job, span, executor, store, progress), len(analysis)
         passes.restore()

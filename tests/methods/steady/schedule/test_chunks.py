@@ -109,13 +109,19 @@ def test_softening_is_told():
     notes, limit = [], BufferLimit(10_000, 1500)
     frames = encode(Target(quality=30), clips.snow(6), buffer=limit, notify=notes.append)
     assert lowest_level(frames, limit) >= 0
-    assert re.match(r"softened \d frames?", notes[0]) and "PSNR 30 was not reached" in notes[1]
+    assert (
+        re.match(r"softened \d frames?", notes[0])
+        and "PSNR 30 was missed in 6 frames (0–5): the buffer" in notes[1]
+    )
 
 
 def test_a_quality_above_the_ceiling_is_told():
     notes, still = [], clips.still_detail(4, grain=0)
     encode(Target(quality=99.5), still, metric=Metric.VMAF, notify=notes.append)
-    assert len(notes) == 1 and "a perfect copy scores under VMAF 99.5 in 4 frames" in notes[0]
+    assert (
+        len(notes) == 1
+        and "VMAF 99.5 was missed in 4 frames (0–3): even a perfect copy" in notes[0]
+    )
 
 
 @pytest.mark.parametrize("bitrate_bps", [300, 50_000_000])

@@ -11,8 +11,9 @@ from steadyenc.analysis.layout import Gop
 from steadyenc.choices import HIGHEST_QP, TREE_STEPS_PER_QP
 from steadyenc.codecs import open_encoder
 from steadyenc.codecs.interface import EncodedFrame, FrameRequest
-from steadyenc.codecs.tuning import BlockOffsets
+from steadyenc.codecs.tuning import with_defaults
 from steadyenc.methods.deflicker import Predecessor
+from steadyenc.methods.steady.coding.first_pass import Blocks
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.shaping import Shaper
@@ -22,7 +23,7 @@ from steadyenc.methods.steady.rate.gop_control import Attempt
 from steadyenc.quality.judges import SCALES
 from steadyenc.quality.sampling import Scores, losses_of, with_scores
 from steadyenc.records import CodedFrame, FrameRecord
-from steadyenc.video import Frame, Plane
+from steadyenc.video import Frame, Picture, Plane
 
 
 @dataclass(frozen=True)
@@ -36,27 +37,29 @@ class GopCoder:
     setup: Setup
     loop: GopLoop
     gop: Gop
-    offsets: BlockOffsets
+    blocks: Blocks
     before: Predecessor | None  # the frame before the keyframe, if it belongs to the same scene
 
     def attempt(self, feedback: Feedback, softening: Ints) -> CodedGop:
         setup, gop, known = self.setup, self.gop, feedback.response.stats
-        weight = setup.deflicker * setup.tuning.flicker_weight
+        weight = 0.0 if feedback.is_plain else setup.deflicker * setup.tuning.flicker_weight
         shaper = Shaper(setup.encoder.format, self.before, weight, known.bits[0] / known.bits.sum())
         frames, bits, last = list[CodedFrame](), np.zeros(len(gop)), list[Plane]()
         base_qp = known.base_qp + float(np.mean(feedback.qps - known.qps))
 
-        def request(frame: Frame) -> FrameRequest:
-            place = frame.index - gop.start
-            qps = feedback.qp(place) + self.offsets[place] / TREE_STEPS_PER_QP
-            return shaper.request(frame, known.types[place], qps, int(softening[place]))
+        def requests(sources: Iterator[Frame]) -> Iterator[FrameRequest]:
+            for place, (frame, picture) in enumerate(self._pictures(sources, feedback)):
+                qps = feedback.qp(place) + self.blocks.offsets[place] / TREE_STEPS_PER_QP
+                frame = replace(frame, picture=picture)
+                yield shaper.request(frame, known.types[place], qps, int(softening[place]))
 
         def encode(sources: Iterator[Frame], cores: int) -> Generator[EncodedFrame, None, None]:
-            config = setup.tuning.configure(
-                replace(setup.encoder, threads=cores), setup.effort, base_qp
-            )
+            asked = replace(setup.encoder, threads=cores)
+            if self.blocks.is_sparse:
+                asked = with_defaults(asked, setup.tuning.sparse_options)
+            config = setup.tuning.configure(asked, setup.effort, base_qp)
             with open_encoder(config) as encoder:
-                coded = encoder.encode_all(self._with_idr_numbered(map(request, sources)))
+                coded = encoder.encode_all(self._with_idr_numbered(requests(sources)))
                 yield from (frame for frame in coded if frame.index >= gop.start)
 
         def on_coded(frame: EncodedFrame, source: Frame) -> None:
@@ -69,7 +72,11 @@ class GopCoder:
                 last.extend((source.picture.y, frame.reconstruction.y))
             self.loop.place.on_frame(gop.start + len(frames))
 
-        scores = self.loop.run(gop, encode, on_coded)
+        def on_scored(place: int, scores: Scores) -> None:
+            if feedback.watch:
+                feedback.watch.learn(place, scores[setup.metric])
+
+        scores = self.loop.run(gop, encode, on_coded, on_scored)
         tail = Predecessor(last[0], last[1], shaper.keyframe_qps)
         stats = replace(_measured(feedback, scores), log_bits=np.log(bits), base_qp=base_qp)
         scored = [
@@ -85,6 +92,25 @@ class GopCoder:
         return CodedGop(
             stats, packet_bits, feedback.shift_qp, int(np.count_nonzero(softening)), scored, tail
         )
+
+    def _pictures(
+        self, sources: Iterator[Frame], feedback: Feedback
+    ) -> Iterator[tuple[Frame, Picture]]:
+        """Each frame with the picture that stands in for it."""
+        errors, response = self.blocks.errors, feedback.response
+        if not errors or feedback.is_plain or not self.setup.temporal_filter:
+            return ((frame, frame.picture) for frame in sources)
+        from steadyenc.methods.steady.coding.temporal_filter import filtered  # Numba loads slowly
+
+        def errors_at(place: int) -> Plane | None:
+            """The first pass's, grown to the QPs as they stand now."""
+            if place not in errors:
+                return None
+            felt = response.felt(feedback.qps)[place]
+            log_error = response.stats.log_errors[place] + SCALES["psnr"].per_qp * felt
+            return errors[place] * np.float32(np.exp(log_error - self.blocks.log_errors[place]))
+
+        return filtered(sources, errors_at, self.setup.encoder.format.bit_depth)
 
     def _with_idr_numbered(self, requests: Iterator[FrameRequest]) -> Iterator[FrameRequest]:
         """An IDR that is coded and left out moves the encoder's count."""

@@ -8,13 +8,14 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from steadyenc.analysis.layout import Gop
 from steadyenc.choices import HIGHEST_QP, TREE_STEPS_PER_QP, FrameType
 from steadyenc.codecs.interface import EncodedFrame, FrameRequest
-from steadyenc.codecs.tuning import BlockOffsets
+from steadyenc.codecs.tuning import BlockOffsets, FirstPass, TreePass
 from steadyenc.methods.steady.coding.gop_source import GopSource
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
@@ -22,23 +23,38 @@ from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.methods.steady.model.first_qp import FIRST_QP_RANGE, guessed_bits, within_range
 from steadyenc.methods.steady.model.floors import floors_matching, least_headroom
 from steadyenc.methods.steady.model.hopeless import HOPELESS_SHARE, is_hopeless
-from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP
+from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
 from steadyenc.methods.steady.model.stats import KINDS, GopStats, Ints
 from steadyenc.quality.judges import SCALES
-from steadyenc.quality.sampling import Judges, losses_of
-from steadyenc.video import Frame
+from steadyenc.quality.sampling import Judges, losses_of, scatter_qp
+from steadyenc.video import Floats, Frame, Plane
+
+if TYPE_CHECKING:
+    from steadyenc.methods.steady.coding.blocks import BlockMeter
 
 MOST_QP_ERROR = 6.0  # the response model is not trusted further, so the GOP is coded again
 MOST_ROUNDS = 4
+SPARSE_DENSITY = 0.02  # bits a sample after the keyframe: screens have less, and cameras more
 PRIOR_SHARE = 0.1  # of the chunk's bits: what the guess counts for against the evidence
 
-_Found = tuple[GopStats, BlockOffsets]
+
+@dataclass(frozen=True)
+class Blocks:
+    """What the real pass needs of each macroblock of a GOP."""
+
+    offsets: BlockOffsets
+    errors: dict[int, Plane]  # of the frames to filter, by place: each plane's, on the 8-bit scale
+    log_errors: Floats  # of the whole frames, in the encode that had these errors
+    is_sparse: bool = False  # nearly all are skipped, as on a screen
+
+
+_Found = tuple[GopStats, Blocks]
 
 
 @dataclass(frozen=True)
 class FirstPassResult:
     stats: list[GopStats]  # as the real encoder is expected to give them
-    offsets: list[BlockOffsets]
+    blocks: list[Blocks]
 
 
 @dataclass(frozen=True)
@@ -61,7 +77,7 @@ class FirstPassTask:
                     found[-1] = self._near_enough(gop, found[-1], base_qp, partial(code, gop))
             if self.mean_rate_bps is not None:  # the right QP for a bitrate is known only now
                 found = self._settled(found, code)
-        return FirstPassResult([stats for stats, _ in found], [offsets for _, offsets in found])
+        return FirstPassResult([stats for stats, _ in found], [blocks for _, blocks in found])
 
     def _settled(self, found: list[_Found], code: Callable[[Gop, float], _Found]) -> list[_Found]:
         """Grain leaves the dead zone all at once, so a step may overshoot and need a bracket."""
@@ -133,25 +149,21 @@ def _next_qp(errors_qp: dict[float, float]) -> tuple[float, bool]:
 
 
 def _at_bits(bits: float, found: _Found, code: Callable[[float], _Found]) -> _Found:
-    """By bisection, as no model foresees where noise falls into the dead zone."""
-    tried, (low_qp, high_qp) = [found], (FIRST_QP_RANGE[0], float(HIGHEST_QP + 1))
-
-    def miss(each: _Found) -> float:
-        return math.log(each[0].bits.sum() / bits)
-
-    while abs(miss(tried[-1])) > LOG_BITS_PER_QP * MOST_QP_ERROR:
-        qp = tried[-1][0].base_qp
-        low_qp, high_qp = (qp, high_qp) if miss(tried[-1]) > 0 else (low_qp, qp)
-        if high_qp - low_qp < 2:
-            break
-        tried.append(code((low_qp + high_qp) / 2))
-    return min(tried, key=lambda each: abs(miss(each)))
+    """The encode of one GOP that comes nearest to these bits."""
+    tried, errors_qp = {found[0].base_qp: found}, dict[float, float]()
+    while True:
+        errors_qp[found[0].base_qp] = math.log(found[0].bits.sum() / bits) / LOG_BITS_PER_QP
+        nearest_qp = min(errors_qp, key=lambda qp: abs(errors_qp[qp]))
+        qp = round(min(max(_next_qp(errors_qp)[0], FIRST_QP_RANGE[0]), HIGHEST_QP))
+        if abs(errors_qp[nearest_qp]) < MOST_QP_ERROR or qp in tried or len(tried) > MOST_ROUNDS:
+            return tried[nearest_qp]
+        found = tried[qp] = code(qp)
 
 
 def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _Found:
     base_qp, rows = round(base_qp), dict[int, tuple[FrameType, int, float, int, int]]()
     forced = {gop.start: FrameType.IDR} | dict.fromkeys(gop.open_keyframes, FrameType.INTRA)
-    steps, judges, offsets = count(1), loop.judges, list[BlockOffsets]()
+    steps, judges, opened = count(1), loop.judges, list[tuple[FirstPass, "BlockMeter | None"]]()
 
     def report_half_frame() -> None:
         """The lookahead does half of a frame's work, long before the frame comes out."""
@@ -165,26 +177,29 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _F
     def encode(sources: Iterator[Frame], cores: int) -> Generator[EncodedFrame, None, None]:
         config = replace(setup.encoder, threads=cores)
         encoder = setup.tuning.first_pass(config, setup.effort, base_qp)
+        opened.append((encoder, _meter_for(encoder, config.format.bit_depth)))
         yield from encoder.encode_all(map(request, sources))
-        offsets.append(encoder.offsets)
 
     def on_coded(frame: EncodedFrame, source: Frame) -> None:
+        if meter := opened[0][1]:
+            meter.push(frame.index - gop.start, frame, source.picture)
         layer = frame.layer or max(KINDS[frame.frame_type] - 1, 0)
         rows[frame.index] = frame.frame_type, layer, frame.qp, frame.picture_bits, len(rows)
         report_half_frame()
 
     scores = loop.run(gop, encode, on_coded)
+    encoder, meter = opened[0]
     types, *columns = zip(*(rows[index] for index in sorted(rows)), strict=True)
     layers, qps, bits, turns = map(np.array, columns)
     fit, deficits = setup.tuning.fit, judges.vmaf_deficits(gop.motions)
     log_errors, losses = losses_of(scores, deficits)
-    wanted = {*judges.strides, *["detail"] * setup.all_judges}
+    wanted = {*judges.strides, setup.metric, *["detail"] * setup.all_judges}
     stats = GopStats(
         types,
         layers,
         _packets(layers, turns),
         qps.astype(float),
-        offsets[0].mean(axis=(1, 2)) / TREE_STEPS_PER_QP,
+        encoder.offsets.mean(axis=(1, 2)) / TREE_STEPS_PER_QP,
         np.log(bits) + np.array(fit.log_bits_by_kind)[[KINDS[each] for each in types]],
         log_errors - SCALES["psnr"].per_qp * fit.gain_qp,
         {
@@ -194,8 +209,26 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _F
         },
         base_qp,
         deficits,
+        scatter_qp(scores, setup.metric, log_errors, losses[setup.metric]),
     )
-    return stats, offsets[0]
+    if meter is None:
+        return stats, Blocks(encoder.offsets, {}, stats.log_errors)
+    assert isinstance(encoder, TreePass)
+    offsets, moves_qp = meter.blended(encoder.offsets, encoder.adaptive, encoder.tree_strength or 0)
+    # To the model, new offsets are a change of each frame's QP.
+    moved = Response(stats, fit, setup.encoder.format.luma_samples).stats_at(stats.qps + moves_qp)
+    mean_offsets = offsets.mean(axis=(1, 2)) / TREE_STEPS_PER_QP
+    moved = replace(moved, qps=stats.qps, base_qp=base_qp, mean_offsets=mean_offsets)
+    density = moved.bits[1:].sum() / (len(gop) * setup.encoder.format.luma_samples)
+    return moved, Blocks(offsets, meter.errors, moved.log_errors, bool(density < SPARSE_DENSITY))
+
+
+def _meter_for(encoder: FirstPass, bit_depth: int) -> BlockMeter | None:
+    if not isinstance(encoder, TreePass) or encoder.tree_strength is None:
+        return None
+    from steadyenc.methods.steady.coding.blocks import BlockMeter  # Numba loads slowly
+
+    return BlockMeter(bit_depth)
 
 
 def _packets(layers: Ints, turns: Ints) -> Ints:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from steadyenc.analysis.layout import Gop
 from steadyenc.codecs.interface import EncodedFrame
 from steadyenc.methods.steady.coding.gop_source import GopSource
-from steadyenc.methods.steady.coding.judging import GopScorer
+from steadyenc.methods.steady.coding.judging import GopScorer, OnScored
 from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.quality.sampling import Judges, Scores
 from steadyenc.video import Frame
@@ -25,12 +25,16 @@ class GopLoop:
     place: Workplace
 
     def run(
-        self, gop: Gop, encode: Encode, on_coded: Callable[[EncodedFrame, Frame], None]
+        self,
+        gop: Gop,
+        encode: Encode,
+        on_coded: Callable[[EncodedFrame, Frame], None],
+        on_scored: OnScored = lambda place, scores: None,
     ) -> list[Scores]:
         """The scores against the true frames, each of which `on_coded` is shown with its result."""
         with (
             self.place.cores() as cores,
-            closing(GopScorer(self.judges, gop, cores)) as scorer,
+            closing(GopScorer(self.judges, gop, cores, on_scored)) as scorer,
             closing(encode(scorer.going_in(self.source.frames(gop)), cores)) as coded,
         ):
             for frame in coded:

@@ -17,11 +17,10 @@ from steadyenc.methods.steady.coding.gop_source import GopSource
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.workplace import Workplace
-from steadyenc.methods.steady.model.stats import GopStats
-from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopInput, GopPlan
+from steadyenc.methods.steady.model.stats import GopInput, GopStats
+from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopPlan
 from steadyenc.methods.steady.rate.gop_control import GopControl, RateState, Terms
 from steadyenc.methods.steady.rate.vbv import VbvWindow
-from steadyenc.quality.sampling import Judges
 from steadyenc.records import CodedFrame
 from steadyenc.video import Floats
 
@@ -55,16 +54,15 @@ class RealPassTask:
 
     def run(self, place: Workplace) -> tuple[CodedChunk, Handover]:
         setup, state, tail = self.setup, self.handover.rate, self.handover.tail
-        judges = Judges(setup.encoder.format, setup.real_pass_strides, is_rough=False)
+        judges = setup.real_pass_judges()
         frames, stats, softened_frames = list[CodedFrame](), list[GopStats](), 0
         with closing(GopSource(place.source)) as source:
             loop = GopLoop(judges, source, place)
             for number, gop in enumerate(self.gops):
                 plans, before = self.plans[number:], tail if gop.continues_scene else None
-                known = GopInput(
-                    self.first_pass.stats[number], gop.durations_seconds, plans[0].gaps_seconds
-                )
-                coder = GopCoder(setup, loop, gop, self.first_pass.offsets[number], before)
+                first, plan = self.first_pass.stats[number], plans[0]
+                known = GopInput(first, gop.durations_seconds, plan.gaps_seconds, plan.zone_scores)
+                coder = GopCoder(setup, loop, gop, self.first_pass.blocks[number], before)
                 window = self._window(state, plans)
                 kept, state = GopControl(self.terms, state, known, plans, window).code(
                     coder.attempt

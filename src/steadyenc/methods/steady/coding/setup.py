@@ -10,6 +10,7 @@ from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.registry import spec_of
 from steadyenc.codecs.tuning import SteadyTuning
 from steadyenc.quality.judges import SCALES, usual_strides
+from steadyenc.quality.sampling import Judges
 from steadyenc.vbv import BufferLimit
 
 Strides = dict[str, int]  # a judge scores one frame in so many
@@ -25,7 +26,9 @@ class Setup:
     all_judges: bool
     exact_scores: bool
     quality: float | None  # the target, if it is one
+    highest_promise: float | None  # of the target and the zones
     deflicker: float
+    temporal_filter: bool
     buffer: BufferLimit | None
     counted_bytes: Callable[[bytes], int]
 
@@ -44,17 +47,22 @@ class Setup:
 
     @property
     def checks_levels(self) -> bool:
-        """Whether a GOP is coded again for its scores, and not only for its bits."""
-        return self.quality is not None or not (self.all_judges or self.effort is Effort.FAST)
+        """Whether a GOP is coded again for straying from the one metric that is levelled."""
+        return self.quality is None and not (self.all_judges or self.effort is Effort.FAST)
 
     @property
     def has_trial_pass(self) -> bool:
         """A buffer moves QPs too far from their plan for a trial of them to tell much."""
-        return self.checks_levels and self.quality is None and self.buffer is None
+        return self.checks_levels and self.buffer is None
 
-    @property
-    def real_pass_strides(self) -> Strides:
-        strides = self.first_pass_strides if self.checks_levels else {}
-        if self.exact_scores or self.quality is not None:
-            return strides | {self.metric.value: 1}
-        return strides or {self.metric.value: CLOSING_LINE_STRIDES[self.effort]}
+    def real_pass_judges(self) -> Judges:
+        video, metric = self.encoder.format, self.metric.value
+        if self.highest_promise is not None:
+            # Rough scores steer even where exact ones are asked for, so the bytes are alike.
+            exact = [metric] * self.exact_scores
+            return Judges(video, {metric: 1}, True, self.highest_promise, exact)
+        if self.exact_scores:
+            return Judges(video, {metric: 1})
+        if self.checks_levels:
+            return Judges(video, self.first_pass_strides)
+        return Judges(video, {metric: CLOSING_LINE_STRIDES[self.effort]})

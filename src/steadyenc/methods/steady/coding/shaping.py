@@ -25,6 +25,7 @@ from steadyenc.video import Floats, Frame, Picture, Plane, VideoFormat
 # A flat block comes out alike at any QP, and past some contrast all blocks answer alike.
 DETAIL_RANGE = (0.2, 20.0)
 FLAT_PICTURE_QP = 12.0  # a flat picture costs the same at any QP, and a coarse one shifts its level
+FAINT_DB = (34.0, 40.0)  # between these, a change of errors goes from plain to faint; guesses
 CLEAN_DB = 50.0  # no error is left to see
 MOST_REPEAT_QP_CHANGE = 12.0  # beyond this the bits are wanted elsewhere
 
@@ -68,11 +69,19 @@ class Shaper:
             return picture, self.keyframe_qps
         held_qps = before.keyframe_qps
         before, changed = without_new_grain(before, picture.y, self._bit_depth)
-        still, shares = stillness(changed), carried_shares(self._weight, changed)
+        still, shares = stillness(changed), carried_shares(self._weight_after(before), changed)
         self.keyframe_qps = block_qps.held_keyframe_qps(
             wanted, detail, still, held_qps, self._keyframe_share
         )
         return steer(picture, before, shares, self._bit_depth), self.keyframe_qps
+
+    def _weight_after(self, before: Predecessor) -> float:
+        """Steering adds to a keyframe's error, and where that frame is most of the bits, no later
+        one washes it out. That is too dear for a pulse that can hardly be seen."""
+        faintness = np.interp(
+            psnr_db(before.source, before.shown, self._bit_depth), FAINT_DB, (0, 1)
+        )
+        return self._weight * float(1 - faintness * self._keyframe_share)
 
     def _is_clean_repeat(self, luma: Plane, before: Predecessor, qp_change: float) -> bool:
         """The same picture at the same QPs comes out the same, which steering would only upset."""

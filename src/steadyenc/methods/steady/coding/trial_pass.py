@@ -35,4 +35,4 @@ class TrialPassTask:
         terms = replace(self.terms, goal=None, checks_levels=True)
         task = RealPassTask(setup, self.gops, self.first_pass, terms, self.plans, 0.0, Handover())
         coded, _ = task.run(place)
-        return TrialResult(coded.stats, self.first_pass.offsets)
+        return TrialResult(coded.stats, self.first_pass.blocks)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steadyenc.choices import Metric
-from steadyenc.methods.steady.model.stats import GopStats
+from steadyenc.choices import HIGHEST_QP, LOWEST_QP, Metric
+from steadyenc.methods.steady.model.stats import GopInput, GopStats
 from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats
 
@@ -35,7 +35,7 @@ Floors = dict[str, Floor]
 def headroom(stats: GopStats, judge: str, floor: Floor, lift_qp: float = 0.0) -> Floats:
     scale = SCALES[judge]
     loss = floor.loss * math.exp(-scale.per_qp * lift_qp)
-    allowed = np.maximum(loss + floor.deficit - _deficits(stats, judge), LEAST_ALLOWED_SHARE * loss)
+    allowed = np.maximum(loss + floor.deficit - deficits(stats, judge), LEAST_ALLOWED_SHARE * loss)
     ratios = (allowed + scale.unseen) / (stats.losses[judge] + scale.unseen)
     return np.asarray(np.log(ratios) / scale.per_qp)
 
@@ -46,21 +46,34 @@ def least_headroom(stats: GopStats, floors: Floors, lift_qp: float = 0.0) -> Flo
     return np.asarray(np.min(rooms, axis=0))
 
 
-def floors_at_one_qp(gops: Sequence[GopStats], base_qp: float) -> Floors:
+def floors_at_one_qp(gops: Sequence[GopInput], base_qp: float) -> Floors:
     """Each judge's worst frames under the stock encoder's rule of one base QP throughout."""
-    floors = {}
-    for judge in gops[0].losses:
-        per_qp = SCALES[judge].per_qp
-        losses = np.concatenate(
-            [each.losses[judge] * math.exp(per_qp * (base_qp - each.base_qp)) for each in gops]
-        )
-        deficits = np.concatenate([_deficits(each, judge) for each in gops])
-        worst = np.argsort(losses + deficits, kind="stable")[
-            -math.ceil(WORST_SHARE * len(losses)) :
+    return {judge: _floor_at(gops, judge, base_qp) for judge in gops[0].stats.losses}
+
+
+def _floor_at(gops: Sequence[GopInput], judge: str, base_qp: float) -> Floor:
+    scale, all_stats = SCALES[judge], [gop.stats for gop in gops]
+    losses = np.concatenate(
+        [
+            each.losses[judge] * math.exp(scale.per_qp * (base_qp - each.base_qp))
+            for each in all_stats
         ]
-        loss = max(float(losses[worst].mean()), SCALES[judge].unseen)
-        floors[judge] = Floor(loss, float(deficits[worst].mean()))
-    return floors
+    )
+    lacks = np.concatenate([deficits(each, judge) for each in all_stats])
+    is_zoned = np.concatenate([gop.is_zoned for gop in gops])  # zones have floors of their own
+    count = math.ceil(WORST_SHARE * (np.count_nonzero(~is_zoned) or len(losses)))
+    worst = np.lexsort((losses + lacks, ~is_zoned))[-count:]
+    return Floor(max(float(losses[worst].mean()), scale.unseen), float(lacks[worst].mean()))
+
+
+def qp_for_floor(gops: Sequence[GopInput], judge: str, loss: float) -> float:
+    """The one base QP at which a judge's worst frames would lack this much of its top score."""
+    base_qp = gops[0].stats.base_qp
+    for _ in range(3):  # which frames are the worst depends a little on the QP
+        floor = _floor_at(gops, judge, base_qp)
+        allowed = max(loss - floor.deficit, LEAST_ALLOWED_SHARE * loss)
+        base_qp += math.log(allowed / floor.loss) / SCALES[judge].per_qp
+    return min(max(base_qp, LOWEST_QP), HIGHEST_QP)
 
 
 def floors_matching(metric: Metric, score: float, judges: Sequence[str]) -> Floors:
@@ -73,12 +86,5 @@ def floors_matching(metric: Metric, score: float, judges: Sequence[str]) -> Floo
     return floors | {metric.value: Floor(loss)}
 
 
-def lowered(floors: Floors, steps_qp: float) -> Floors:
-    return {
-        judge: floor._replace(loss=floor.loss * math.exp(SCALES[judge].per_qp * steps_qp))
-        for judge, floor in floors.items()
-    }
-
-
-def _deficits(stats: GopStats, judge: str) -> Floats:
+def deficits(stats: GopStats, judge: str) -> Floats:
     return stats.vmaf_deficits * (judge == "vmaf")

@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from steadyenc.choices import LOWEST_QP
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
+from steadyenc.methods.steady.model.stats import GopInput
 from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats
 
@@ -40,7 +41,7 @@ class Priorities(NamedTuple):
 class Aim:
     priorities: Priorities
     headroom_qp: Floats  # of the known encode
-    durations_seconds: Floats
+    gop: GopInput
     usual_rate_bps: float  # sets the price of a bit
     keyframe_price: float = 1.0  # of its bits, against other frames'
 
@@ -52,9 +53,23 @@ def _softplus(values: Floats, steepness: float) -> Floats:
     return np.array([value / steepness, slope, steepness * slope * (1 - slope)])
 
 
+def pull_of(response: Response, sizes: Floats) -> Floats:
+    """The curvature of the cost of leaving known QP steps. `sizes` are in mean frames."""
+    stats, unit = response.stats, np.eye(len(sizes))
+    steps = (unit - response.references) * (stats.kinds > 0)[:, None]
+    pull = (steps.T * STEP_PULL * (1 + np.minimum(sizes, 10))) @ steps
+    return np.asarray(pull + DRIFT_PULL * (unit - 1 / len(stats)))
+
+
+class Cost(Protocol):
+    def value(self, qps: Floats) -> float: ...
+
+    def gradient_and_hessian(self, qps: Floats) -> tuple[Floats, Floats]: ...
+
+
 class _Cost:
     def __init__(self, response: Response, aim: Aim) -> None:
-        stats, durations = response.stats, aim.durations_seconds
+        stats, durations = response.stats, aim.gop.durations_seconds
         self._response, self._aim = response, aim
         self._weights = durations / durations.mean()
         usual_bits = aim.usual_rate_bps * durations.mean()
@@ -62,17 +77,14 @@ class _Cost:
         savable = np.maximum(1 - response.header_bits / stats.bits, LEAST_SAVABLE_SHARE)
         self._bit_prices = savable / (usual_bits * LOG_BITS_PER_QP)
         self._bit_prices[0] *= aim.keyframe_price
-        sizes = np.minimum(stats.bits / usual_bits, 10)
+        sizes = stats.bits / usual_bits
         self._evenness = aim.priorities.evenness * np.minimum(sizes, 1)
         self._seen_qp = (stats.log_errors - UNSEEN_LOG_ERROR) / SCALES["psnr"].per_qp
-        steps = (np.eye(len(stats)) - response.references) * (stats.kinds > 0)[:, None]
-        self._pull = (steps.T * STEP_PULL * (1 + sizes)) @ steps
-        self._pull += DRIFT_PULL * (np.eye(len(stats)) - 1 / len(stats))
+        self._pull = pull_of(response, sizes)
         self._tilt = self._stock_tilt()
         # Where steps come cheap, as at high rates, the share of the rate must not grow for that.
-        felt_per_qp = response.felt_by_qp.sum(axis=1).mean()
-        dearness = response.log_bits_per_qp / LOG_BITS_PER_QP / felt_per_qp
-        self._mean_share = aim.priorities.mean_share * min(dearness, 1.0)
+        dearness = response.log_bits_per_qp / LOG_BITS_PER_QP / response.felt_per_qp
+        self._mean_share = aim.priorities.mean_share * min(dearness, 1.0) * ~aim.gop.is_zoned
 
     def _stock_tilt(self) -> Floats:
         """What makes the known QPs the best for the mean, as years of tuning say that they are.
@@ -114,9 +126,12 @@ class _Cost:
 
 
 def plan(response: Response, aim: Aim, start: Floats | None = None) -> Floats:
+    return minimise(_Cost(response, aim), response.stats.qps if start is None else start)
+
+
+def minimise(cost: Cost, start: Floats) -> Floats:
     """The best QPs, by Newton's method within bounds."""
-    cost = _Cost(response, aim)
-    qps = np.clip(response.stats.qps if start is None else start, LOWEST_QP, HIGHEST_PLANNED_QP)
+    qps = np.clip(start, LOWEST_QP, HIGHEST_PLANNED_QP)
     value = cost.value(qps)
     for _ in range(MOST_STEPS):
         step = _newton_step(cost, qps)
@@ -131,7 +146,7 @@ def plan(response: Response, aim: Aim, start: Floats | None = None) -> Floats:
     return qps
 
 
-def _newton_step(cost: _Cost, qps: Floats) -> Floats:
+def _newton_step(cost: Cost, qps: Floats) -> Floats:
     gradient, hessian = cost.gradient_and_hessian(qps)
     is_pinned = np.where(gradient > 0, qps <= LOWEST_QP, qps >= HIGHEST_PLANNED_QP)
     free = np.flatnonzero(~is_pinned)

@@ -9,11 +9,14 @@ docs/steady.md).
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from steadyenc.codecs.tuning import ResponseFit
 from steadyenc.methods.steady.model.stats import KIND_COUNT, GopStats, Ints
+from steadyenc.quality.judges import SCALES
 from steadyenc.video import Floats
 
 LOG_BITS_PER_QP = 0.115  # half the bits for six steps: for a guess where no model is at hand
@@ -86,6 +89,11 @@ class Response:
         """What the GOP saves when all its QPs rise by one."""
         return float(-self.stats.bits @ self.bits_by_qp.sum(axis=1) / self.stats.bits.sum())
 
+    @cached_property
+    def felt_per_qp(self) -> float:
+        """How much worse the mean frame looks when all QPs rise by one."""
+        return float(self.felt_by_qp.sum(axis=1).mean())
+
     def felt(self, qps: Floats) -> Floats:
         """How many QP steps worse than the known encode each frame would look."""
         return self.felt_by_qp @ (qps - self.stats.qps)
@@ -93,3 +101,15 @@ class Response:
     def bits(self, qps: Floats) -> Floats:
         growth = np.exp(self.bits_by_qp @ (qps - self.stats.qps))
         return np.maximum(self.stats.bits * growth, self.header_bits)
+
+    def stats_at(self, qps: Floats) -> GopStats:
+        """The forecast for an encode at these QPs."""
+        stats, felt = self.stats, self.felt(qps)
+        return replace(
+            stats,
+            qps=qps,
+            log_bits=np.log(self.bits(qps)),
+            log_errors=stats.log_errors + SCALES["psnr"].per_qp * felt,
+            losses={j: v * np.exp(SCALES[j].per_qp * felt) for j, v in stats.losses.items()},
+            base_qp=stats.base_qp + float(np.mean(qps - stats.qps)),
+        )

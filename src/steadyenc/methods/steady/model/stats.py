@@ -36,6 +36,7 @@ class GopStats:
     losses: dict[str, Floats]  # by judge: what the frame lacks of a perfect copy's score
     base_qp: float  # from which the stock encoder's rule would give these QPs, or their like
     vmaf_deficits: Floats  # what a perfect copy lacks of 100; negative in fast motion
+    scatter_qp: float = 0.0  # of the metric's scores around what the squared error foretells
 
     def __len__(self) -> int:
         return len(self.types)
@@ -50,3 +51,21 @@ class GopStats:
 
     def by_packet(self, bits: Floats) -> Floats:
         return np.bincount(self.packets, bits, len(self)).astype(np.float64)
+
+
+@dataclass(frozen=True)
+class GopInput:
+    """All that a GOP is planned from."""
+
+    stats: GopStats
+    durations_seconds: Floats
+    gaps_seconds: Floats  # between its packets' decoding times
+    zone_scores: Floats  # NaN for a frame in no zone
+
+    @property
+    def seconds(self) -> float:
+        return float(self.durations_seconds.sum())
+
+    @property
+    def is_zoned(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.zone_scores)

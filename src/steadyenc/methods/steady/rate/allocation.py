@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP
-from steadyenc.codecs.tuning import ResponseFit
-from steadyenc.methods.steady.model.floors import floors_at_one_qp
+from steadyenc.methods.steady.model.floors import floors_at_one_qp, floors_matching, qp_for_floor
 from steadyenc.methods.steady.model.hopeless import HOPELESS_SHARE, is_hopeless
-from steadyenc.methods.steady.model.planner import Priorities
-from steadyenc.methods.steady.model.policy import Policy
+from steadyenc.methods.steady.model.policy import Policy, Taste
+from steadyenc.methods.steady.model.promise import margin_qp
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP
-from steadyenc.methods.steady.model.stats import GopStats
+from steadyenc.methods.steady.model.stats import GopInput
 from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import Floats
@@ -25,18 +25,8 @@ MOST_LIFT_QP, LARGEST_LIFT_STEP_QP = 45.0, 12.0
 LIFT_SEARCH_STEPS, CLOSE_ENOUGH_LOG_BITS = 8, 0.01  # feedback sees to the rest
 LEAST_SLOPE = 0.02  # log bits for each step of lift, where the buffer or the QP's range holds them
 LEAST_HOPEFUL_SHARE = 0.1  # of the bits; with less, the whole video is poor and is levelled as one
+OTHER_JUDGES_LEEWAY_QP = 2.5  # their floors at a quality are only typical, and scatter this much
 VBV_RUN_GOPS = 16  # replayed through the buffer together; it forgets sooner than that
-
-
-@dataclass(frozen=True)
-class GopInput:
-    stats: GopStats
-    durations_seconds: Floats
-    gaps_seconds: Floats  # between its packets' decoding times
-
-    @property
-    def seconds(self) -> float:
-        return float(self.durations_seconds.sum())
 
 
 @dataclass(frozen=True)
@@ -44,32 +34,40 @@ class GopPlan:
     qps: Floats
     packet_bits: Floats  # expected, in decoding order, after the buffer has had its say
     gaps_seconds: Floats
+    zone_scores: Floats
     log_bits_per_qp: float
 
 
-def policy_for_bits(
-    fit: ResponseFit,
-    luma_samples: int,
-    priorities: Priorities,
-    gops: Sequence[GopInput],
-    bits: float,
-) -> Policy:
+def policy_for_bits(taste: Taste, gops: Sequence[GopInput], bits: float) -> Policy:
     """With no lift yet, and the floors that the stock encoder would keep for these bits."""
     rate_bps = bits / sum(gop.seconds for gop in gops)
     hopeful = [gop for gop in gops if not is_hopeless(gop.stats, rate_bps * gop.seconds)]
     left_bits = bits - HOPELESS_SHARE * (bits - rate_bps * sum(gop.seconds for gop in hopeful))
     if gives_up := left_bits > LEAST_HOPEFUL_SHARE * bits:
         gops, bits = hopeful, left_bits
-    floors = floors_at_one_qp([gop.stats for gop in gops], _stock_qp(gops, bits))
-    return Policy(fit, luma_samples, priorities, floors, rate_bps, gives_up=gives_up)
+    stock_qp = math.log(_stock_bits(gops, 0) / bits) / LOG_BITS_PER_QP
+    floors = floors_at_one_qp(gops, min(max(stock_qp, LOWEST_QP), HIGHEST_QP))
+    return Policy(taste, floors, rate_bps, gives_up=gives_up)
 
 
-def _stock_qp(gops: Sequence[GopInput], bits: float) -> float:
-    """The one base QP at which the video would take these bits."""
-    at_zero = sum(
-        gop.stats.bits.sum() * math.exp(LOG_BITS_PER_QP * gop.stats.base_qp) for gop in gops
+def policy_for_quality(taste: Taste, gops: Sequence[GopInput], quality: float) -> Policy:
+    """As for the bits that the stock encoder would need to bring its worst frames to this score."""
+    floors = floors_matching(taste.metric, quality, list(gops[0].stats.losses))
+    qps = {judge: qp_for_floor(gops, judge, floor.loss) for judge, floor in floors.items()}
+    # The worst frames of a first pass are partly so by chance, which is half of the margin.
+    stock_qp = qps.pop(taste.metric) - median(margin_qp(gop.stats) for gop in gops) / 2
+    if qps:  # one judge can be fooled, as VMAF is by fast motion
+        stock_qp = min(stock_qp, median(qps.values()) + OTHER_JUDGES_LEEWAY_QP)
+    rate_bps = _stock_bits(gops, stock_qp) / sum(gop.seconds for gop in gops)
+    return Policy(taste, floors_at_one_qp(gops, stock_qp), rate_bps, quality=quality)
+
+
+def _stock_bits(gops: Sequence[GopInput], base_qp: float) -> float:
+    """What the video would take at one base QP."""
+    return sum(
+        float(gop.stats.bits.sum()) * math.exp(LOG_BITS_PER_QP * (gop.stats.base_qp - base_qp))
+        for gop in gops
     )
-    return min(max(math.log(at_zero / bits) / LOG_BITS_PER_QP, LOWEST_QP), HIGHEST_QP)
 
 
 def plan_all(
@@ -82,9 +80,11 @@ def plan_all(
     plans = []
     for number, gop in enumerate(gops):
         response, start = policy.response(gop.stats), earlier[number].qps if earlier else None
-        qps = policy.plan(response, gop.durations_seconds, policy.headroom(gop.stats), start)
+        qps = policy.plan(response, gop, start=start)
         packet_bits = gop.stats.by_packet(response.bits(qps))
-        plans.append(GopPlan(qps, packet_bits, gop.gaps_seconds, response.log_bits_per_qp))
+        plans.append(
+            GopPlan(qps, packet_bits, gop.gaps_seconds, gop.zone_scores, response.log_bits_per_qp)
+        )
         on_gop()
     if limit is None:
         return plans

@@ -14,19 +14,14 @@ from steadyenc.choices import LOWEST_QP
 from steadyenc.methods.steady.model.planner import HIGHEST_PLANNED_QP
 from steadyenc.methods.steady.model.response import Response
 from steadyenc.methods.steady.rate.fit_to_vbv import fit_to_vbv, sharpened_by_steps
+from steadyenc.methods.steady.rate.floor_watch import FloorWatch
 from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.video import Floats
 
 UPDATE_FRAMES = 4
 PRIOR_FRAMES = 12  # the belief that a forecast is right counts as this many frames of evidence
-RESERVE_FRAMES = 100  # the reserve is a share of at most this many frames' bits. Tuned.
 MOST_FINER_QP, MOST_COARSER_QP = 4.0, 2.0  # than the GOP began with
-FALSE_START_QP, FALSE_START_FRAMES, FALSE_START_SHARE = 0.8, 20, 0.35  # tuned
 MOST_OPENING_MOVE_QP, SOLVING_STEPS = 12.0, 5
-
-
-class FalseStart(Exception):
-    """The first frames show the GOP to be far off its QP, and it is not too late to begin again."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +53,6 @@ class Budget:
     frame_bits: float  # of the mean frame
     bias: Bias  # of the first pass's forecasts so far
     least_shift_qp: float = -np.inf
-    reserve_share: float = 0.0
 
 
 class Feedback:
@@ -73,8 +67,9 @@ class Feedback:
         window: VbvWindow | None = None,
         vbv_margin: float = 0.0,
         is_first_pass_model: bool = True,
+        watch: FloorWatch | None = None,
     ) -> None:
-        """With neither a budget nor a buffer, the QPs stay as they were planned."""
+        """With no budget, buffer or watch, the QPs stay as they were planned."""
         self.response, self._planned, self._budget = response, planned_qps, budget
         self._window, self._vbv_margin = window, vbv_margin
         self._is_first_pass_model = is_first_pass_model
@@ -82,7 +77,8 @@ class Feedback:
         self._is_open = np.ones(len(planned_qps), bool)
         self._real_bits = np.zeros(len(planned_qps))
         self._news = 0
-        self.may_start_again = False
+        self.watch = watch
+        self.is_plain = False  # whether the encoder must be handed the true frames
         self.shift_qp, self.qps = shift_qp, planned_qps
         self._update(shift_qp - MOST_OPENING_MOVE_QP, shift_qp + MOST_OPENING_MOVE_QP)
         self.opening_shift_qp = self.shift_qp
@@ -91,11 +87,6 @@ class Feedback:
         if self._news >= UPDATE_FRAMES:
             opening_qp, self._news = self.opening_shift_qp, 0
             self._update(opening_qp - MOST_FINER_QP, opening_qp + MOST_COARSER_QP)
-            if self.may_start_again and np.count_nonzero(self._real_bits) >= FALSE_START_FRAMES:
-                self.may_start_again = False
-                is_early = place < FALSE_START_SHARE * len(self.qps)
-                if is_early and abs(self.shift_qp - opening_qp) > FALSE_START_QP:
-                    raise FalseStart
         self._is_open[place] = False
         return float(self.qps[place])
 
@@ -122,6 +113,9 @@ class Feedback:
         if budget:
             shift_qp = self._solved_shift(budget, factors, float(budget.later_bits @ usual_ratios))
             self.shift_qp = max(min(shift_qp, most_shift_qp), least_shift_qp, budget.least_shift_qp)
+        elif self.watch:
+            shift_qp = -self.watch.surprise_steps(self.qps) / self.response.felt_per_qp
+            self.shift_qp = max(min(shift_qp, most_shift_qp), least_shift_qp)
         self.qps = self._shifted(self.shift_qp)
         if self._window:
             self.qps = self._fitted(self._window, factors * (1 + self._vbv_margin))
@@ -141,17 +135,20 @@ class Feedback:
                     stats.packets
                 ]
             later = later_bits * np.exp(-budget.later_log_bits_per_qp * shift_qp)
-            closing_bits = min(own @ self._is_open + later, RESERVE_FRAMES * budget.frame_bits)
-            reserve = budget.reserve_share * closing_bits * self._is_first_pass_model
-            return float(own.sum() + later + reserve + self._real_bits.sum() - budget.left_bits)
+            return float(own.sum() + later + self._real_bits.sum() - budget.left_bits)
 
         shift_qp, stiffness = self.shift_qp, budget.tolerance_bits**2
+        # Measured from the shift so far, so that the last frames are not made to pay for the rest.
+        is_set = ~self._is_open
+        usual_qp = (
+            float(np.mean((self.qps - self._planned)[is_set]))
+            if is_set.any() and not self._window
+            else shift_qp
+        )
         for _ in range(SOLVING_STEPS):
             excess = excess_bits(shift_qp)
             slope = (excess - excess_bits(shift_qp + 0.1)) / 0.1
-            step = (excess * slope - stiffness * (shift_qp - self.shift_qp)) / (
-                slope**2 + stiffness
-            )
+            step = (excess * slope - stiffness * (shift_qp - usual_qp)) / (slope**2 + stiffness)
             shift_qp += min(max(step, -4.0), 4.0)
             if abs(step) < 0.2:
                 break

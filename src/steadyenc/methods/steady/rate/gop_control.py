@@ -9,21 +9,22 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from steadyenc.methods.steady.model.floors import Floors, least_headroom
 from steadyenc.methods.steady.model.planner import HIGHEST_PLANNED_QP
 from steadyenc.methods.steady.model.policy import Policy
+from steadyenc.methods.steady.model.promise import LEAST_MARGIN_QP, lifted
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
-from steadyenc.methods.steady.model.stats import GopStats, Ints
-from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopInput, GopPlan, total_bits
-from steadyenc.methods.steady.rate.feedback import Bias, Budget, FalseStart, Feedback
+from steadyenc.methods.steady.model.stats import GopInput, GopStats, Ints
+from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopPlan, total_bits
+from steadyenc.methods.steady.rate.feedback import MOST_FINER_QP, Bias, Budget, Feedback
+from steadyenc.methods.steady.rate.floor_watch import MEMORY_FRAMES, FellShort, FloorWatch
 from steadyenc.methods.steady.rate.vbv import VbvWindow
+from steadyenc.quality.judges import SCALES
 from steadyenc.video import Floats
 
 # Guesses, tried on the tuning clips and on snow, fades and text within tight buffers.
-MOST_ATTEMPTS_FOR_LIMITS = 16  # enough to soften a picture until it is flat
-MOST_ATTEMPTS_FOR_FLOORS, MOST_ATTEMPTS_FOR_BITS = 5, 4
+MOST_ATTEMPTS_FOR_LIMITS = 16  # enough to soften a picture until it is flat, or to reach QP 0
+MOST_ATTEMPTS_FOR_BITS = MOST_RESTARTS = 4
 LEVEL_TOLERANCE_QP = 0.7  # the root mean square by which frames may stray from their plan
-FLOOR_MARGIN_QP = 0.4  # frames are aimed this far above a quality target: about their scatter
 LEAST_EXIT_SHARE = 0.7  # later GOPs can do with less than their share of the buffer, but not none
 LEAST_FILL = 0.8  # of the buffer's room, in a GOP that the buffer holds down
 MARGIN_GROWTH, MOST_VBV_MARGIN = 1.6, 0.5
@@ -31,7 +32,6 @@ NEAR_MISS_SHARE = 0.9  # of an attempt's bits, that the buffer would have held
 SOFTENING_QP = HIGHEST_PLANNED_QP - 3
 MOST_CLOSING_SHARE = 0.3  # of its own bits, that a small last GOP is moved to meet a bitrate
 MOST_PASSED_ON_SHARE = 0.25  # of the later GOPs' bits, that one GOP's miss may give or take
-MOST_NUDGE_QP = 0.5  # too little to show in the worst frames
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,6 @@ class Goal:
     tolerance_bits: float
     is_ceiling: bool = False
     is_to_be_filled: bool = True
-    reserve_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,6 @@ class Terms:
 
     policy: Policy
     goal: Goal | None
-    least_floors: Floors  # with a quality target, no frame may fall below these
     checks_levels: bool
 
 
@@ -86,10 +84,8 @@ class _Verdict(NamedTuple):
 
     @property
     def attempts_worth(self) -> int:
-        if self.underflows or self.is_over:
+        if self.underflows or self.is_over or self.shortfall_qp:
             return MOST_ATTEMPTS_FOR_LIMITS
-        if self.shortfall_qp:
-            return MOST_ATTEMPTS_FOR_FLOORS
         if self.missed_share:
             return MOST_ATTEMPTS_FOR_BITS
         return 2 if self.stray_qp > LEVEL_TOLERANCE_QP else 1
@@ -111,26 +107,31 @@ class GopControl:
         self._terms, self._state, self._gop, self._window = terms, state, gop, window
         self._policy, self._plans = terms.policy, plans
         self._first_model = terms.policy.response(gop.stats)
-        self._margins_qp = np.full(len(gop.stats), FLOOR_MARGIN_QP * bool(terms.least_floors))
+        self._shortfall_counts = np.zeros(len(gop.stats))
         self._vbv_margin, self._caution_bits = VBV_MARGIN, 0.0
         self._softening = np.zeros(len(gop.stats), int)
 
     def code(self, attempt: Callable[[Feedback, Ints], Coded]) -> tuple[Coded, RateState]:
         planned = self._plans[0].qps
-        if self._terms.goal is None:
-            planned = self._plan(self._first_model, -self._state.gain_qp)
+        if self._terms.goal is None and self._terms.checks_levels:
+            planned = self._policy.plan(self._first_model, self._gop, -self._state.gain_qp)
         attempts = [self._first_attempt(attempt, planned)]
         state, verdicts = self._learnt_from(attempts[0]), list[_Verdict]()
         while True:
             last, model = attempts[-1], self._policy.response(attempts[-1].stats)
             if self._terms.checks_levels:
-                planned = self._plan(model, state.gain_qp * (self._terms.goal is not None))
+                extra_lift_qp = state.gain_qp * (self._terms.goal is not None)
+                planned = self._policy.plan(model, self._gop, extra_lift_qp)
+            if self._shortfall_qp(last.stats):
+                planned = self._mended(model) - last.shift_qp
             verdicts.append(self._verdict(last, model, planned))
             best = min(verdicts)
             if len(attempts) >= best.attempts_worth:
                 break
             feedback = self._for_another_attempt(attempts, verdicts, model, planned, state)
-            if np.allclose(feedback.qps, last.stats.qps, atol=0.01) and not best.underflows:
+            feedback.is_plain = bool(best.shortfall_qp) and len(attempts) > 1
+            is_stuck = np.allclose(feedback.qps, last.stats.qps, atol=0.01)
+            if is_stuck and not best.underflows and not (best.shortfall_qp and len(attempts) < 3):
                 break  # the QPs are at their limits
             attempts.append(attempt(feedback, self._softening))
         kept = attempts[verdicts.index(best)]
@@ -142,22 +143,43 @@ class GopControl:
         )
 
     def _first_attempt(self, attempt: Callable[[Feedback, Ints], Coded], planned: Floats) -> Coded:
-        def feedback_from(state: RateState) -> Feedback:
-            budget, model = self._budget(state), self._first_model
-            return Feedback(model, planned, state.shift_qp, budget, self._window, VBV_MARGIN, True)
-
-        feedback = feedback_from(self._state)
-        feedback.may_start_again = self._state.frame_count == 0
-        try:
+        """The first that runs to its end. One in which a frame falls short begins again at once."""
+        state, model, budget = self._state, self._first_model, self._budget(self._state)
+        if self._policy.quality is None:
+            feedback = Feedback(model, planned, state.shift_qp, budget, self._window, VBV_MARGIN)
             return attempt(feedback, self._softening)
-        except FalseStart:
-            state = replace(self._state, bias=feedback.bias(self._state.bias))
-            return attempt(feedback_from(state), self._softening)
+        headroom_qp = self._policy.above_promise(model.stats, self._gop.zone_scores)
+        metric, expected_steps, restarts = self._policy.taste.metric, -state.gain_qp, 0
+        while True:
+            may_stop = restarts < MOST_RESTARTS and self._window is None
+            watch = FloorWatch(model, metric, headroom_qp, expected_steps, may_stop)
+            feedback = Feedback(model, planned, 0.0, None, self._window, VBV_MARGIN, watch=watch)
+            try:
+                return attempt(feedback, self._softening)
+            except FellShort as short:
+                wanted_qp, restarts = short.shortfall_qp + LEAST_MARGIN_QP, restarts + 1
+                if short.place < MEMORY_FRAMES:  # too early for the watch to have mended a bias
+                    expected_steps += wanted_qp
+                else:  # the frames coded before it then come out just as they did
+                    own_share, planned = model.felt_by_qp[short.place, short.place], planned.copy()
+                    planned[short.place] -= min(wanted_qp / own_share, wanted_qp + MOST_FINER_QP)
+
+    def _shortfall_qp(self, stats: GopStats) -> float:
+        return max(-float(self._policy.above_promise(stats, self._gop.zone_scores).min()), 0.0)
+
+    def _mended(self, model: Response) -> Floats:
+        """A frame that falls short again does not answer as the model says, so its aim doubles."""
+        headroom_qp = self._policy.above_promise(model.stats, self._gop.zone_scores)
+        margins_qp = LEAST_MARGIN_QP * 2**self._shortfall_counts
+        self._shortfall_counts += headroom_qp < 0
+        return lifted(model, model.stats.qps, headroom_qp - margins_qp)
 
     def _learnt_from(self, first: Attempt) -> RateState:
         state, stats, model = self._state, first.stats, self._first_model
-        foretold = self._policy.headroom(self._gop.stats) - model.felt(stats.qps)
-        gain_qp = float(np.median(self._policy.headroom(stats) - foretold))
+        metric = self._policy.taste.metric
+        scale, foretold = SCALES[metric], model.stats_at(stats.qps).losses[metric]
+        ratios = (foretold + scale.unseen) / (stats.losses[metric] + scale.unseen)
+        gain_qp = float(np.median(np.log(ratios))) / scale.per_qp
         count = state.frame_count + len(stats)
         return replace(
             state,
@@ -165,10 +187,6 @@ class GopControl:
             gain_qp=state.gain_qp + (gain_qp - state.gain_qp) * len(stats) / count,
             frame_count=count,
         )
-
-    def _plan(self, model: Response, extra_lift_qp: float) -> Floats:
-        headroom_qp = self._policy.headroom(model.stats, extra_lift_qp) - self._margins_qp
-        return self._policy.plan(model, self._gop.durations_seconds, headroom_qp)
 
     def _budget(self, state: RateState) -> Budget | None:
         if (goal := self._terms.goal) is None:
@@ -178,18 +196,18 @@ class GopControl:
         saved_bits = sum(plan.packet_bits.sum() * plan.log_bits_per_qp for plan in self._plans[1:])
         frame_count = self._state.frame_count + sum(len(plan.qps) for plan in self._plans)
         return Budget(
-            self._due_bits(goal) - self._caution_bits,
+            self._due_bits(goal),
             np.array([keyframe_bits, other_bits], float),
             saved_bits / max(keyframe_bits + other_bits, 1),
             goal.tolerance_bits / 3,
             goal.bits / frame_count,
             state.bias,
             -math.inf if goal.is_to_be_filled else 0.0,
-            goal.reserve_share,
         )
 
     def _due_bits(self, goal: Goal) -> float:
-        return goal.bits - goal.is_ceiling * goal.tolerance_bits - self._state.spent_bits
+        unused_bits = goal.is_ceiling * goal.tolerance_bits + self._caution_bits
+        return goal.bits - unused_bits - self._state.spent_bits
 
     def _fair_bits(self, goal: Goal) -> float:
         """This GOP's share of what is left, by the plans."""
@@ -213,8 +231,7 @@ class GopControl:
             missed_share = max(LEAST_FILL - bits / max(most_bits, 1), 0)
         else:
             stray_qp = float(np.sqrt(np.mean(np.where(gains_qp > 0, gains_qp, gains_qp / 2) ** 2)))
-            if floors := self._terms.least_floors:
-                shortfall_qp = float(np.maximum(-least_headroom(attempt.stats, floors), 0).max())
+            shortfall_qp = self._shortfall_qp(attempt.stats)
         if goal and not is_held_down:
             missed_share = self._missed_share(goal, bits)
         return _Verdict(
@@ -244,27 +261,20 @@ class GopControl:
         planned: Floats,
         state: RateState,
     ) -> Feedback:
-        last, verdict, budget = attempts[-1], verdicts[-1], self._budget(state)
-        goal, best = self._terms.goal, min(verdicts)
-        misses_only_bits = bool(best.missed_share or best.is_over) and not best.underflows
-        if goal and misses_only_bits and len(verdicts) < MOST_ATTEMPTS_FOR_BITS:
-            fair_bits = self._fair_bits(goal)
+        last, verdict, goal, best = attempts[-1], verdicts[-1], self._terms.goal, min(verdicts)
+        if goal and verdict.is_over:
+            self._caution_bits += goal.tolerance_bits * (2 ** (len(verdicts) - 3))
+        misses_bits = best.is_over or (best.missed_share and not best.shortfall_qp)
+        if goal and misses_bits and not best.underflows:
+            fair_bits = max(self._fair_bits(goal), 1)
             if self._window:
                 fair_bits = min(fair_bits, self._window.room_bits / (1 + self._vbv_margin))
             if (between := _between(attempts, fair_bits)) is not None:
                 return Feedback(model, between)
-            if (nudged := _nudged(model, fair_bits)) is not None:
-                return Feedback(model, nudged)
-            if len(attempts) > 1 and not self._window:  # feedback has failed twice on one side
-                step_qp = math.log(model.stats.bits.sum() / max(fair_bits, 1)) / LOG_BITS_PER_QP
+            if not self._window:
+                step_qp = math.log(last.stats.bits.sum() / fair_bits) / LOG_BITS_PER_QP
                 return Feedback(model, last.stats.qps + step_qp)
-        if verdict.is_over and self._terms.goal:
-            self._caution_bits += self._terms.goal.tolerance_bits * (2 ** (len(verdicts) - 3))
-            budget = self._budget(state)
-        if verdict.shortfall_qp:
-            is_short = least_headroom(last.stats, self._terms.least_floors) < 0
-            self._margins_qp += FLOOR_MARGIN_QP * (len(verdicts) - 1) * (0.25 + is_short)
-            planned = self._plan(model, 0.0)
+        budget = self._budget(state)
         if verdict.underflows and self._window:
             shares = self._window.kept_shares(last.packet_bits)[last.stats.packets]
             self._softening = self._softening + (shares < 1) * np.any(
@@ -295,17 +305,3 @@ def _between(attempts: Sequence[Attempt], bits: float) -> Floats | None:
     log_ends = under.log_bits[join], over.log_bits[join]  # a keyframe may make all the difference
     shares[join] = np.interp(math.log(over.bits[join] - excess_bits[join]), log_ends, (0, 1))
     return np.asarray(under.qps + shares * (over.qps - under.qps))
-
-
-def _nudged(model: Response, bits: float) -> Floats | None:
-    """The known QPs with their second half moved to meet these bits, if a small move will do.
-
-    The first half then comes out the same, and adds no new scatter to the size.
-    """
-    qps = model.stats.qps
-    is_late = np.arange(len(qps)) >= len(qps) / 2
-    known_bits = model.stats.bits.sum()
-    bits_per_qp = known_bits - model.bits(qps + is_late).sum()
-    if abs(known_bits - bits) >= MOST_NUDGE_QP * bits_per_qp:
-        return None
-    return np.asarray(qps + is_late * (known_bits - bits) / bits_per_qp)

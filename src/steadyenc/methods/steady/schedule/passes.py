@@ -17,8 +17,8 @@ from steadyenc.methods.steady.coding.first_pass import FirstPassResult, FirstPas
 from steadyenc.methods.steady.coding.real_pass import CodedChunk, Handover, RealPassTask
 from steadyenc.methods.steady.coding.trial_pass import TrialPassTask, TrialResult
 from steadyenc.methods.steady.coding.workplace import Task
-from steadyenc.methods.steady.model.stats import GopStats
-from steadyenc.methods.steady.rate.allocation import GopInput, GopPlan, total_bits
+from steadyenc.methods.steady.model.stats import GopInput, GopStats
+from steadyenc.methods.steady.rate.allocation import GopPlan, total_bits
 from steadyenc.methods.steady.rate.gop_control import Goal, RateState, Terms
 from steadyenc.methods.steady.schedule import targets
 from steadyenc.methods.steady.schedule.executor import ChunkExecutor
@@ -40,6 +40,7 @@ class Span:
     chunks: Sequence[list[Gop]]
     goal: Goal | None
     gaps_seconds: Floats  # between the decoding times of all their packets
+    zone_scores: Floats
     handover: Handover
     has_more: bool = False
 
@@ -50,6 +51,7 @@ class Passes:
     ) -> None:
         self._job, self._span, self._chunks = job, span, span.chunks
         self._executor, self._store, self._progress = executor, store, progress
+        self._first_store = ChunkStore(job.shared_pass.checkpoints) if job.shared_pass else store
         self._setup = targets.setup_for(job)
         self._gops = [gop for chunk in span.chunks for gop in chunk]
         self._sequences = group_into_sequences(span.chunks)
@@ -61,7 +63,7 @@ class Passes:
     def restore(self) -> None:
         for stage, kind in ((Pass.FIRST, FirstPassResult), (Pass.TRIAL, TrialResult)):
             for number in range(len(self._chunks)):
-                if found := self._store.find(kind, number):
+                if found := self._store_of(kind).find(kind, number):
                     self._measured(stage, number, found)
         self._next_chunks = list(map(self._first_to_code, self._sequences))
         for sequence, first in zip(self._sequences, self._next_chunks, strict=True):
@@ -70,8 +72,11 @@ class Passes:
 
     def run(self) -> None:
         goal, chunks = self._span.goal, self._chunks
+        seconds = sum(gop.seconds for gop in self._gops)
+        if goal and (shared := self._job.shared_pass):
+            goal = replace(goal, bits=shared.bitrate_bps * seconds)
         guessed_qp = targets.guessed_qp(self._job, self._gops, goal)
-        rate_bps = goal.bits / sum(gop.seconds for gop in self._gops) if goal else None
+        rate_bps = goal.bits / seconds if goal else None
         terms, plans = self._plan_from(
             Pass.FIRST, lambda n: FirstPassTask(self._setup, chunks[n], guessed_qp, rate_bps)
         )
@@ -79,12 +84,15 @@ class Passes:
             terms, plans = self._plan_from(Pass.TRIAL, partial(self._trial_task, terms, plans))
         self._real_pass(terms, plans)
 
+    def _store_of(self, kind: type[FirstPassResult]) -> ChunkStore:
+        return self._first_store if kind is FirstPassResult else self._store
+
     def _plan_from(
         self, stage: Pass, make_task: Callable[[int], Task[FirstPassResult]]
     ) -> tuple[Terms, list[GopPlan]]:
         waiting = [n for n in range(len(self._chunks)) if n not in self._stats[stage]]
         for number, result in self._run_all(stage, waiting, make_task):
-            self._store.put(number, result)
+            self._store_of(type(result)).put(number, result)
             self._measured(stage, number, result)
         inputs = self._inputs(self._stats[stage])
         return targets.plan_job(self._job, inputs, self._span.goal, self._progress.show)
@@ -95,7 +103,7 @@ class Passes:
 
     def _trial_task(self, terms: Terms, plans: list[GopPlan], number: int) -> TrialPassTask:
         own = plans[self._first_gops[number] : self._first_gops[number + 1]]
-        first_pass = self._store.get(FirstPassResult, number)
+        first_pass = self._first_store.get(FirstPassResult, number)
         return TrialPassTask(self._setup, self._chunks[number], first_pass, terms, own)
 
     def _first_to_code(self, sequence: range) -> int:
@@ -107,8 +115,12 @@ class Passes:
     def _inputs(self, by_chunk: dict[int, list[GopStats]]) -> list[GopInput]:
         gops = self._gops
         stats = (each for number in sorted(by_chunk) for each in by_chunk[number])
-        gaps = np.split(self._span.gaps_seconds, [gop.start - gops[0].start for gop in gops[1:]])
-        return list(map(GopInput, stats, (gop.durations_seconds for gop in gops), gaps))
+        edges = [gop.start - gops[0].start for gop in gops[1:]]
+        gaps, zones = (
+            np.split(self._span.gaps_seconds, edges),
+            np.split(self._span.zone_scores, edges),
+        )
+        return list(map(GopInput, stats, (gop.durations_seconds for gop in gops), gaps, zones))
 
     def _real_pass(self, terms: Terms, plans: list[GopPlan]) -> None:
         waiting = [n for n, s in zip(self._next_chunks, self._sequences, strict=True) if n in s]
@@ -141,10 +153,11 @@ class Passes:
                 Handover(RateState(fullness_bits=promised_bits)) if number else self._span.handover
             )
         has_more = stop < len(plans) or self._span.has_more
+        measured = TrialResult if self._setup.has_trial_pass else FirstPassResult
         return RealPassTask(
             self._setup,
             self._chunks[number],
-            self._store.get(TrialResult if self._setup.has_trial_pass else FirstPassResult, number),
+            self._store_of(measured).get(measured, number),
             replace(terms, goal=goal),
             plans[own:stop],
             promised_bits * has_more,

@@ -34,6 +34,7 @@ def checkpoints_for(job: Job) -> Checkpoints | None:
         (__version__, library_builds(), job.effort, job.source.fingerprint()),
         (replace(job.encoder, threads=1), job.target.bitrate_bps, job.target.quality, job.metric),
         (keyframe_rule(job), job.buffer, job.deflicker, job.all_judges, job.exact_scores),
+        (job.zones, job.temporal_filter),
     )
     checkpoints = Checkpoints(job.work_directory, repr(identity))
     if checkpoints.remove_others():

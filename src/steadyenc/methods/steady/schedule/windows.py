@@ -13,13 +13,13 @@ from steadyenc.analysis.scan import Scanner, no_frames_error
 from steadyenc.codecs import reorder_depth
 from steadyenc.methods.job import Job, keyframe_rule
 from steadyenc.methods.steady.coding.real_pass import CodedChunk, Handover
-from steadyenc.methods.steady.notes import Notes
 from steadyenc.methods.steady.rate.gop_control import Goal, RateState
 from steadyenc.methods.steady.schedule.executor import HeldFrames, LocalExecutor
+from steadyenc.methods.steady.schedule.notes import Notes
 from steadyenc.methods.steady.schedule.passes import Passes, Span
 from steadyenc.methods.steady.schedule.progress import Progress
 from steadyenc.methods.steady.schedule.store import ChunkStore
-from steadyenc.methods.steady.schedule.targets import gaps_for, goal_for
+from steadyenc.methods.steady.schedule.targets import gaps_for, goal_for, zone_scores_for
 from steadyenc.records import CodedFrame
 
 WINDOW_SECONDS = 30.0
@@ -31,16 +31,18 @@ MOST_TOLERANCE_GROWTH = 5
 
 def encode_in_windows(job: Job, progress: Progress) -> Iterator[CodedFrame]:
     notes, handover, earlier_seconds = Notes(job), Handover(), np.zeros(0)
-    due_bits = spent_bits = 0.0
+    due_bits = spent_bits = seconds = 0.0
     for window, gops, has_more in _windows(job, progress):
         durations, store = durations_of(gops), ChunkStore()
-        if goal := goal_for(job, float(durations.sum())):
+        if goal := goal_for(job, float(durations.sum()), seconds):
             due_bits += goal.bits
             goal = _making_up(goal, due_bits, spent_bits, has_more)
         with_earlier = np.concatenate([earlier_seconds, durations])
+        gaps = gaps_for(job, with_earlier)[-len(durations) :]
         span = Span(
-            [gops], goal, gaps_for(job, with_earlier)[-len(durations) :], handover, has_more
+            [gops], goal, gaps, zone_scores_for(job, durations, seconds), handover, has_more
         )
+        seconds += float(durations.sum())
         with closing(LocalExecutor(window, job.workers)) as executor:
             passes = Passes(job, span, executor, store, progress)
             passes.run()

@@ -1,0 +1,75 @@
+"""The score that a frame must reach, and the cheapest change of QPs that gets every frame there."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from steadyenc.choices import Metric
+from steadyenc.methods.steady.model.floors import LEAST_ALLOWED_SHARE, deficits
+from steadyenc.methods.steady.model.planner import minimise, pull_of
+from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
+from steadyenc.methods.steady.model.stats import GopStats
+from steadyenc.quality.judges import SCALES, loss_of
+from steadyenc.video import Floats
+
+# A frame's score scatters around its forecast, by chance in the encoder's decisions. Frames are
+# aimed about three deviations above a promise, so that few GOPs are coded twice. Fitted to the
+# tuning clips: the margin that PSNR needs, what a step of a judge's own scatter adds, and the most.
+LEAST_MARGIN_QP, MARGIN_PER_SCATTER, MOST_MARGIN_QP = 1.0, 2.3, 2.6
+STIFFNESS = 500.0  # even a frame that costs as much as fifty others ends within 0.1 QP of its aim
+
+
+def margin_qp(stats: GopStats) -> float:
+    return min(math.hypot(LEAST_MARGIN_QP, MARGIN_PER_SCATTER * stats.scatter_qp), MOST_MARGIN_QP)
+
+
+def promised_scores(zone_scores: Floats, quality: float | None) -> Floats:
+    """NaN for a frame that is promised nothing."""
+    return zone_scores if quality is None else np.nan_to_num(zone_scores, nan=quality)
+
+
+def headroom_above(stats: GopStats, metric: Metric, scores: Floats) -> Floats:
+    """In QP steps, and negative just where a frame scores less than it was promised and could.
+
+    Where even a perfect copy would score less, the aim is near that copy.
+    """
+    rooms, scale, is_promised = np.full(len(stats), np.inf), SCALES[metric], ~np.isnan(scores)
+    if is_promised.any():
+        losses = np.array([loss_of(metric, score) for score in scores[is_promised]])
+        allowed = losses - deficits(stats, metric)[is_promised]
+        allowed = np.where(allowed > 0, allowed, LEAST_ALLOWED_SHARE * losses)
+        ratios = (allowed + scale.unseen) / (stats.losses[metric][is_promised] + scale.unseen)
+        rooms[is_promised] = np.log(ratios) / scale.per_qp
+    return rooms
+
+
+class _Detour:
+    """What it costs to leave QPs that were the best, plus a stiff spring on each shortfall."""
+
+    def __init__(self, response: Response, qps: Floats, headroom_qp: Floats) -> None:
+        self._response, self._qps, self._headroom_qp = response, qps, headroom_qp
+        sizes = (bits := response.bits(qps)) / bits.mean()
+        by_bits = (response.bits_by_qp.T * sizes / LOG_BITS_PER_QP) @ response.bits_by_qp
+        self._curvature = by_bits + pull_of(response, sizes)
+
+    def _shortfalls(self, qps: Floats) -> Floats:
+        return np.maximum(self._response.felt(qps) - self._headroom_qp, 0)
+
+    def value(self, qps: Floats) -> float:
+        moves, shortfalls = qps - self._qps, self._shortfalls(qps)
+        return float(moves @ self._curvature @ moves + STIFFNESS * shortfalls @ shortfalls) / 2
+
+    def gradient_and_hessian(self, qps: Floats) -> tuple[Floats, Floats]:
+        shortfalls, felt = self._shortfalls(qps), self._response.felt_by_qp
+        gradient = self._curvature @ (qps - self._qps) + STIFFNESS * shortfalls @ felt
+        short = felt[shortfalls > 0]
+        return gradient, self._curvature + STIFFNESS * short.T @ short
+
+
+def lifted(response: Response, qps: Floats, headroom_qp: Floats) -> Floats:
+    """The nearest QPs at which no frame uses more than its headroom in the known encode."""
+    if np.all(response.felt(qps) <= headroom_qp):
+        return qps
+    return minimise(_Detour(response, qps, headroom_qp), qps)
