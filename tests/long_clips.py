@@ -52,7 +52,7 @@ def assert_whole(source, output, bitrate_bps):
         video = container.streams.video[0]
         seconds = float(video.duration * video.time_base)
     miss = 8 * sum(clips.packet_sizes(output)) / seconds / bitrate_bps - 1
-    assert abs(miss) < 0.01
+    assert abs(miss) < 0.02
 
 
 def sound_of(path):

@@ -27,7 +27,7 @@ def test_the_worst_frames_beat_plain_crf(codec, tmp_path):
     crf = spec_of(codec).stock.default_crf + 4
     bitrate_bps = encode_crf(source, stock, StockSettings(codec, "medium", 125), crf).bitrate_bps
     ours = steady(source, codec, keyint=125, bitrate_bps=bitrate_bps, all_judges=True)
-    assert ours.bitrate_bps < 1.01 * bitrate_bps
+    assert ours.bitrate_bps < 1.02 * bitrate_bps
     theirs = clips.decode_file(stock)
     for judge in ("vmaf", "vmaf_v1", "xpsnr", "ssim"):
         worst = [

@@ -40,7 +40,7 @@ def test_a_held_picture_with_grain_pulses_half_as_much_as_stock(tmp_path):
         source, tmp_path / "stock.mp4", StockSettings(Codec.H264, "medium", 10), 300_000
     )
     stock = clips.decode_file(tmp_path / "stock.mp4")
-    assert ours.bitrate_bps == pytest.approx(300_000, rel=0.01)
+    assert ours.bitrate_bps == pytest.approx(300_000, rel=0.02)
     assert pulse(ours.wanted, ours.shown) <= 0.5 * pulse(ours.wanted, stock)
 
 

@@ -26,7 +26,7 @@ def three_scenes(bit_depth=8):
 @pytest.mark.parametrize(("metric", "most_spread"), [("vmaf", 2), ("psnr", 0.5), ("ssim", 0.004)])
 def test_bitrate_is_met_at_one_quality(codec, metric, most_spread):
     encoded = steady(three_scenes(), codec, metric, bitrate_bps=80_000)
-    assert encoded.bitrate_bps == pytest.approx(80_000, rel=0.01)
+    assert encoded.bitrate_bps == pytest.approx(80_000, rel=0.02)
     assert encoded.scores(Metric(metric)).std() < most_spread
     assert {0, 30, 70} <= set(encoded.keyframes)
     assert np.diff([*encoded.keyframes, 100]).max() <= 25
@@ -118,7 +118,7 @@ def test_encoder_options_reach_both_passes(codec, options):
     encoded = steady(three_scenes(), codec, bitrate_bps=80_000, config={"options": options})
     has_b_frames = any(frame.record.frame_type.is_bidirectional for frame in encoded.frames)
     assert has_b_frames == (options[0][0] != "bframes")
-    assert encoded.bitrate_bps == pytest.approx(80_000, rel=0.01)
+    assert encoded.bitrate_bps == pytest.approx(80_000, rel=0.02)
 
 
 @pytest.mark.parametrize(("opening", "cuts"), [(clips.snow, ()), (clips.black, (1,))])

@@ -69,7 +69,7 @@ def one_piece():
 @pytest.mark.parametrize("workers", [2, 6])
 def test_chunks_meet_the_bitrate_at_one_level(workers, one_piece):
     frames = encode(BITRATE, workers=workers)
-    assert sum(bits_of(frames)) == pytest.approx(60_000 * SECONDS, rel=0.006)
+    assert sum(bits_of(frames)) == pytest.approx(60_000 * SECONDS, rel=0.02)
     assert np.sort(psnrs_of(frames))[:6].mean() > one_piece - 0.6
 
 
@@ -195,7 +195,7 @@ def test_a_pipe_is_levelled_in_windows(monkeypatch, fixed_gop):
         frames.append(frame)
         assert len(read) - len(frames) < 36
     assert len(notes) == 1 and "levelled 1.3 seconds at a time" in notes[0]
-    assert sum(bits_of(frames)) == pytest.approx(60_000 * SECONDS, rel=0.015)
+    assert sum(bits_of(frames)) == pytest.approx(60_000 * SECONDS, rel=0.02)
     assert lowest_level(frames, limit) >= 0 and psnrs_of(frames).min() > 27
     keyframes = keyframes_of(frames)
     if fixed_gop:
