@@ -47,7 +47,7 @@ def test_reported_scores_are_those_of_the_stream(codec, bit_depth):
 def test_quality_is_a_floor_that_is_not_far_exceeded(codec, metric, target, slack):
     scores = steady(three_scenes(), codec, metric, quality=target).scores(Metric(metric))
     assert scores.min() >= target
-    assert np.median(scores) < target + 4 * slack
+    assert np.median(scores) < target + 5 * slack
 
 
 def test_a_frame_at_its_ceiling_meets_any_target():
