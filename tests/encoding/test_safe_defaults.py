@@ -46,6 +46,20 @@ def test_a_lean_video_goes_into_the_named_container_as_it_is(given, named, codec
     assert lead_of_sound(output) == pytest.approx(lead_of_sound(path), abs=0.005)
 
 
+@pytest.mark.parametrize(
+    ("name", "codec"), [("in.avi", "libx264"), ("in.h264", "libx264"), ("in.avi", "mpeg4")]
+)
+def test_reordered_packets_that_state_no_times_are_kept_in_step(name, codec, tmp_path):
+    def coarsely(container, video):
+        video.codec_context.bit_rate, video.codec_context.qmin = 0, 28
+
+    path, output = lean(tmp_path / name, codec=codec, prepare=coarsely), tmp_path / "out.mp4"
+    assert steadyenc.encode(path, output, preset="ultrafast").method == "copy"
+    with av.open(path) as container:
+        pictures = [frame.to_ndarray().tobytes() for frame in container.decode(video=0)]
+    assert shown(output) == [(round(n / 25, 3), picture) for n, picture in enumerate(pictures)]
+
+
 def lead_of_sound(path):
     return files.beep_times(path)[0] - files.first_frame(path).time
 

@@ -230,3 +230,15 @@ def test_a_lower_rate_takes_evenly_spaced_frames_when_times_wobble(rate, wanted,
     with open_source(path, SourceOptions(frame_rate=Fraction(wanted))) as source:
         numbers = [files.number_of(frame.picture) for frame in source.frames()]
     assert {b - a for a, b in pairwise(numbers[:-1])} == steps
+
+
+@pytest.mark.parametrize(("rate", "wobble_ms", "slips"), [(60, 3, 0), (60.15, 1, 1)])
+def test_halving_follows_the_cameras_own_clock(rate, wobble_ms, slips, tmp_path):
+    """A clock that runs fast must lose a frame now and then, but must not judder about it."""
+    wobble = random.Random(2)
+    ticks = [round(90 * (1000 * n / rate + wobble.uniform(-1, 1) * wobble_ms)) for n in range(200)]
+    times = [Fraction(tick - ticks[0], 90_000) for tick in ticks]
+    path = files.write(tmp_path / "in.mkv", files.numbered(200, 96, 16), times=times, frame_rate=60)
+    with open_source(path, SourceOptions(frame_rate=Fraction(30))) as source:
+        numbers = [files.number_of(frame.picture) for frame in source.frames()]
+    assert sum(b - a != 2 for a, b in pairwise(numbers[:-1])) <= slips

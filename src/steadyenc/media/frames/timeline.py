@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from steadyenc.media.frames.filter_chain import Times
 from steadyenc.media.frames.index import Span
+from steadyenc.media.timing.beat import Beat
 
 HALF = Fraction(1, 2)
 _LONGEST_OVERRUN_SECONDS = Fraction(1, 15)  # an ordinary frame is left whole at a cut
@@ -20,21 +21,6 @@ class Showing(NamedTuple):
     output_index: int
     time_seconds: Fraction
     duration_seconds: Fraction
-
-
-class Beat(NamedTuple):
-    """The times at which frames would begin if their clock did not wobble."""
-
-    start: Fraction
-    period: Fraction
-
-    def steadied(self, seconds: Fraction, new_period: Fraction) -> Fraction:
-        """Halving a rate puts every second frame on the very line between two of the output's.
-
-        The least wobble would decide its side. A time that is far off the beat is meant so.
-        """
-        even = self.start + round((seconds - self.start) / self.period) * self.period
-        return even if abs(even - seconds) < min(self.period, new_period) / 4 else seconds
 
 
 @dataclass(frozen=True)

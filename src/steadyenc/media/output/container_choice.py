@@ -16,6 +16,7 @@ from steadyenc.media.output.inventory import Entry
 from steadyenc.media.output.muxer import Muxer
 from steadyenc.media.output.writer import muxer_errors
 from steadyenc.media.sources.source import Source
+from steadyenc.media.subtitles.kinds import subtitle_kind
 from steadyenc.media.tracks.labels import plain_name, telling_tags
 from steadyenc.media.writer_options import WriterOptions
 
@@ -70,7 +71,6 @@ def _is_impoverished(fate: Fate, options: WriterOptions) -> bool:
     """Lossless sound that would be compressed, or subtitles that would lose their styles."""
     if fate.action is not Action.CONVERT or fate.lossless_codec:
         return False
-    codec = fate.stream.codec_context.codec
     if fate.stream.type == "subtitle":
-        return codec.canonical_name == "ass"
-    return options.audio == "copy" and codec.lossless
+        return subtitle_kind(fate.stream) == "ass"
+    return options.audio == "copy" and fate.stream.codec_context.codec.lossless

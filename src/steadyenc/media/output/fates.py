@@ -33,6 +33,7 @@ from steadyenc.media.sound.forms import (
 from steadyenc.media.sound.tracks import can_copy, codec_name
 from steadyenc.media.sources.source import Source
 from steadyenc.media.subtitles.events import BITMAP_CODECS
+from steadyenc.media.subtitles.kinds import subtitle_kind
 from steadyenc.media.subtitles.tracks import subtitle_codec
 from steadyenc.media.tracks.selection import chosen_sounds, chosen_subtitles, is_default
 from steadyenc.media.tracks.templates import is_accepted
@@ -211,9 +212,8 @@ def _flac_for(form: SoundForm) -> SoundCodec:
 
 
 def subtitle_fate(stream: Stream, container: Container) -> Fate:
-    if stream.codec_context is None:
+    if (name := subtitle_kind(stream)) is None:
         return Fate(stream, Action.LOSE, "subtitles of an unknown kind")
-    name = stream.codec_context.codec.canonical_name
     target = subtitle_codec(name, container)
     if target is None:
         return Fate(

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from fractions import Fraction
 from itertools import chain, dropwhile, pairwise
 from pathlib import Path
+from typing import NamedTuple, cast
 
 import av
 from av.container import InputContainer, OutputContainer
@@ -35,38 +36,68 @@ from steadyenc.runtime.atomic import staged_output
 _DEEPEST_REORDERING = 16  # frames, the most that any codec allows
 
 
+class _Plan(NamedTuple):
+    times: list[int]  # at which each packet is shown, in the stream's ticks from the output's zero
+    reorder_depth: int
+
+
 def can_remux(source: Source, container: Container) -> bool:
-    return _reorder_depth(source, container) is not None
+    return _plan(source, container) is not None
 
 
 def _video_packets(source: Source) -> Iterator[tuple[Stamp, Packet]]:
     """A broadcast may begin between keyframes, with packets that no decoder can use."""
     with closing(source.open_file()) as feed:
-        yield from dropwhile(lambda pair: not pair[0].is_keyframe, feed.packets(None))
+        pairs = dropwhile(lambda pair: not pair[0].is_keyframe, feed.packets(None))
+        if feed.decoder.name != "mpeg4":
+            yield from pairs
+            return
+        # DivX packs two frames into one packet, and follows it with an empty one.
+        unpacker = av.BitStreamFilterContext("mpeg4_unpack_bframes", feed.stream)
+        for stamp, packet in pairs:
+            yield from ((stamp, alone) for alone in unpacker.filter(packet))
 
 
-def _reorder_depth(source: Source, container: Container) -> int | None:
+def _plan(source: Source, container: Container) -> _Plan | None:
     """None where the container could not show the same pictures at the same times."""
     with source.location.open() as opened:
         stream = opened.streams[source.stream_index]
         if not (container.has_header and is_accepted(stream, container)):
             return None
         tick, may_jump = fraction(stream.time_base), clock_may_jump(opened)
+        is_timed = opened.format.name != "avi" and not source.has_fixed_rate
     if "DISPLAYMATRIX" in source.first_side_data and not container.holds_rotation:
         return None
     stamps = [stamp for stamp, _ in _video_packets(source)]
-    times = [stamp.pts for stamp in stamps if stamp.pts is not None]
-    if not times or len(set(times)) < len(stamps) or source.has_fixed_rate:
+    origin = round(source.timeline.origin / tick)
+    times = [stamp.pts - origin for stamp in stamps if stamp.pts is not None]
+    if not is_timed or len(set(times)) < len(stamps):
+        times = _decoded_times(source, tick)
+    if not times or len(set(times)) != len(stamps):
         return None
     # Of all that an edit list can hide, the muxer can hide only what comes before the start.
-    hidden = [(stamp.pts or 0) * tick for stamp in stamps if stamp.is_hidden]
-    if hidden and not (container.is_quicktime and max(hidden) < source.timeline.origin):
+    hidden = [time for time, stamp in zip(times, stamps, strict=True) if stamp.is_hidden]
+    if hidden and not (container.is_quicktime and max(hidden) < 0):
         return None
     shown = sorted(times)
     if may_jump and any((b - a) * tick > FORWARD_JUMP_SECONDS for a, b in pairwise(shown)):
         return None
     depth = max(place - bisect_left(shown, time) for place, time in enumerate(times))
-    return depth if depth <= _DEEPEST_REORDERING else None
+    return _Plan(times, depth) if depth <= _DEEPEST_REORDERING else None
+
+
+def _decoded_times(source: Source, tick: Fraction) -> list[int]:
+    """AVI, MPEG and raw streams do not say when each packet is shown, so a decoder must tell."""
+    order = []
+    with closing(source.open_file()) as feed, suppress(av.FFmpegError):
+        for number, (_, packet) in enumerate(_video_packets(source)):
+            packet.pts = number
+            order += [frame.pts or 0 for frame in feed.decoder.decode(packet)]
+        order += [frame.pts or 0 for frame in feed.decoder.decode(None)]
+    times = [round(time / tick) for time, _ in source.frame_times()]
+    if not source.keeps_frames or sorted(order) != list(range(len(times))):
+        return []
+    return [time for _, time in sorted(zip(order, times, strict=True))]
 
 
 def remux(
@@ -122,9 +153,9 @@ def _copy(
 
 def _samples(source: Source, container: Container, tick: Fraction) -> Iterator[Sample]:
     period = max(round(1 / source.format.frame_rate / tick), 1)
-    decode_times = DecodeTimes(_reorder_depth(source, container) or 0, period)
-    origin = round(source.timeline.origin / tick)
-    for stamp, packet in _video_packets(source):
-        time, duration = (stamp.pts or 0) - origin, stamp.duration or period
+    plan = cast(_Plan, _plan(source, container))
+    decode_times = DecodeTimes(plan.reorder_depth, period)
+    for time, (stamp, packet) in zip(plan.times, _video_packets(source), strict=True):
+        duration = stamp.duration or period
         yield from decode_times.add(Sample(bytes(packet), stamp.is_keyframe, time, duration))
     yield from decode_times.finish()

@@ -17,7 +17,7 @@ from steadyenc.media.frames.cursor import Cursor
 from steadyenc.media.frames.decoder import spare_threads
 from steadyenc.media.frames.filter_chain import FilterChain, Shown
 from steadyenc.media.frames.index import Index
-from steadyenc.media.frames.timeline import Beat, Timeline
+from steadyenc.media.frames.timeline import Timeline
 from steadyenc.media.inputs.feeds import FileFeed
 from steadyenc.media.inputs.kinds import open_feed, open_file_feed
 from steadyenc.media.inputs.location import Location, check_rate, clock_may_jump
@@ -25,6 +25,7 @@ from steadyenc.media.inputs.pipes import PipeFeed
 from steadyenc.media.notices import Notices, clock_text
 from steadyenc.media.pyav import fraction
 from steadyenc.media.sources import survey
+from steadyenc.media.timing.beat import FITTED_FRAMES, Beat, fitted
 from steadyenc.media.timing.clock import Clock
 from steadyenc.media.timing.frame_rates import Timing, find_timing
 
@@ -198,9 +199,20 @@ class Probe:
         is_own_rate = self.timing.is_imposed and rate == frame_rate
         is_resampled = options.frame_rate is not None and not is_own_rate
         beat = Beat(first.start, 1 / frame_rate)
+        if is_resampled and frame_rate == self.timing.frame_rate and not options.live:
+            beat = fitted(beat, self._packet_times())
         return Timeline(
             self.zero, origin, length, first.number, first_time, rate, is_resampled, beat
         )
+
+    def _packet_times(self) -> list[Fraction]:
+        """Of the beginning of the part that was asked for, where that can be read ahead."""
+        if (part := self._part()) is None or self._location.pictures:
+            return []
+        with closing(open_file_feed(self._location, self.entry.seek_ticks)) as feed:
+            stamps = (stamp for stamp, _ in islice(feed.packets(None), FITTED_FRAMES))
+            times = (stamp.pts * part.time_base for stamp in stamps if stamp.pts is not None)
+            return list(takewhile(lambda time: time < part.end_seconds, times))
 
 
 def snap_seconds(frame_rate: Fraction) -> Fraction:
