@@ -26,7 +26,7 @@ def timed(commands):
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
 
-    start, cpu_start = time.perf_counter(), cpu_seconds()
+    output, start, cpu_start = b"", time.perf_counter(), cpu_seconds()
     for command in commands:
         output = subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE).stdout
     return output, time.perf_counter() - start, cpu_seconds() - cpu_start
@@ -51,19 +51,22 @@ def main():
     parser.add_argument("--seconds", type=float, default=4)
     parser.add_argument("--height", type=int, default=360)
     parser.add_argument("--rival", default="slower", help="x264's preset that takes our time")
+    parser.add_argument("--no-rival", action="store_true", help="time only the run and estimate")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder, rival = Path(scratch, "videos"), Path(scratch, "rival.mp4")
         cut_folder(folder, given)
         said, _, estimate_cpu = timed([(*STEADYENC, folder, "--estimate")])
         done, wall, cpu = timed([(*STEADYENC, folder)])
-        files = sorted(folder.iterdir())
+        files = [] if given.no_rival else sorted(folder.iterdir())
         _, rival_wall, rival_cpu = timed(
             (*FFMPEG, "-i", file, "-preset", given.rival, rival) for file in files
         )
     estimate, size = json.loads(said), sum(f["output_bytes"] for f in json.loads(done)["files"])
     print(f"run: {wall:.1f} s, {cpu:.1f} s of CPU, {cpu / wall:.2f} cores busy")
-    print(f"over ffmpeg {given.rival}: wall {wall / rival_wall:.2f}, CPU {cpu / rival_cpu:.2f}")
+    if files:
+        ratios = f"wall {wall / rival_wall:.2f}, CPU {cpu / rival_cpu:.2f}"
+        print(f"over ffmpeg {given.rival}: {ratios}")
     print(
         f"estimate over run: CPU {estimate_cpu / cpu:.3f}, size "
         f"{estimate['output_bytes'] / size:.2f}, time {estimate['seconds'] / wall:.2f}"

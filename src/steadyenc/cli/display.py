@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 import sys
 import threading
 import time
@@ -31,6 +32,7 @@ LINE_INTERVAL_SECONDS = 10.0
 EVENT_INTERVAL_SECONDS = 0.5
 STATUS_INTERVAL_SECONDS = 5.0
 CLEAR_LINE = "\r\x1b[K"
+FILE_COUNT = re.compile(r"^\d+ of \d+ files")  # a batch has one pace, however many are done
 LEAST_SHARE_FOR_ESTIMATE = 0.01
 LEAST_SHARE_FOR_A_STAGE = 0.08  # a guess at when its own pace can be trusted
 
@@ -95,7 +97,7 @@ class Display:
     def progress(self, stage: str, share: float) -> None:
         with self._lock:
             now_seconds = time.monotonic()
-            seconds_left = self._time_left.seconds(share, now_seconds, stage)
+            seconds_left = self._time_left.seconds(share, now_seconds, FILE_COUNT.sub("", stage))
             if self._has_events and not self._quiet:
                 self._tell_progress(stage, share, now_seconds, seconds_left)
                 return

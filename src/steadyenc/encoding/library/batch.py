@@ -136,7 +136,12 @@ class Batch:
         total = sum(load.samples for load in loads)
         self._weights = [load.samples / total if total else 1 / len(loads) for load in loads]
         wanted = [load.cores(cores) for load in loads]
-        limits = [count if settings.resources.workers and cores > 1 else None for count in wanted]
+        is_limited = settings.resources.workers and cores > 1
+        # Left alone, each short file would start threads for every core. The last ones may.
+        limits = [
+            count if is_limited or (count == 1 < cores <= len(items) - number) else None
+            for number, count in enumerate(wanted)
+        ]
         tasks = [(wanted[n], partial(self._do_video, n, limits[n])) for n in range(len(items))]
         run_abreast(tasks, cores, self._stop)
 
