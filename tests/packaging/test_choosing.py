@@ -18,7 +18,7 @@ from steadyenc.encoding.input_packets import InputPacket, InputVideo
 from steadyenc.encoding.picture_search.curves import Hull, Trial
 from steadyenc.encoding.picture_search.sizes import Size, candidate_sizes, size_within
 from steadyenc.errors import SettingsError
-from steadyenc.packaging.choosing.dominance import useful_rungs
+from steadyenc.packaging.choosing.dominance import doubtful_winners, useful_rungs
 from steadyenc.packaging.choosing.spacing import choose_bitrates
 from steadyenc.packaging.choosing.top_rung import rungs_under, source_ceiling_bps
 from steadyenc.packaging.rungs import Family, Limits, buffer_for, new_rung, parse_rungs
@@ -66,6 +66,16 @@ def test_slides_get_few_cheap_rungs_and_sport_more():
     assert len(slides) <= 3 < len(sport)
     assert slides[0][1] < 200_000 and {size for size, _ in slides} == {SIZES[0]}
     assert sport[-1][1] == pytest.approx(145_000, rel=0.04)
+
+
+def test_a_curve_that_flattens_early_does_not_crowd_the_lowest_rungs():
+    scores = {-2: 96, -1: 93, 0: 90, 1: 80, 2: 50, 3: 20, 4: 5}
+
+    def run(size, step):
+        return Trial(6e5 / 2.1**step, {"vmaf": scores[step]}, 0.3, 0.01)
+
+    rates = choose_bitrates(Hull(SIZES[:1], run, range(-2, 5)), Limits(93))
+    assert len(rates) == 4 and all(1.2 < high / low < 2.8 for high, low in pairwise(rates))
 
 
 def test_sizes_are_tried_only_near_where_they_win():
@@ -187,6 +197,16 @@ def test_a_rung_goes_if_one_that_plays_as_widely_is_smaller_and_better(others, k
     assert useful[:2] == usual and [rung.bitrate_bps / 1000 for rung in useful[2:]] == kept
     assert bool(notes) == (len(kept) < len(others))
     assert useful_rungs(rungs, True, notes.append) == rungs
+
+
+def test_scores_of_zero_rank_nothing():
+    rungs = [rung_of("h264", 100, 0.0), rung_of("h264", 300, 0.0)]
+    assert useful_rungs(rungs, False, pytest.fail) == rungs
+
+
+def test_a_sample_is_not_enough_to_displace_a_rung():
+    low, near = (replace(rung_of("h264", *r), is_sampled=True) for r in ((300, 75), (700, 93.4)))
+    assert doubtful_winners([low, near, rung_of("h264", 1000, 93)]) == [near]
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ import ladders
 import pytest
 from rtmp_server import wait_until
 
+from steadyenc.packaging.rungs import format_worst
+
 pytestmark = pytest.mark.slow
 
 
@@ -128,7 +130,7 @@ def test_the_page_plays_switches_rungs_and_shows_thumbnails(page, address, made)
 
 def test_the_report_has_a_verdict_one_chart_of_rungs_and_the_viewer(page, made):
     page.goto((made.manifest.parent / "a.html").as_uri())
-    assert f"{made[-1].worst_quality:.1f}" in page.inner_text("h1")
+    assert format_worst(made[-1].worst_quality) in page.inner_text("h1")
     curves = page.get_by_role("img", name="Worst frame, VMAF against bitrate")
     assert all(f"{rung.height}p" in curves.text_content() for rung in made)
     page.get_by_role("button", name=made[0].name).click()

@@ -41,4 +41,4 @@ def test_the_top_rung_does_not_outgrow_the_source(small, tmp_path):
 def test_the_most_bitrate_wins_over_the_quality_and_says_so(small, tmp_path):
     ladder = steadyenc.ladder(small, tmp_path, top_quality=99, max_bitrate="40k", **ladders.QUICK)
     assert ladder[-1].bitrate_bps == 40_000
-    assert f"scores {ladder[-1].worst_quality:.1f}, which is what" in ladder.notes[-1]
+    assert f"scores {int(10 * ladder[-1].worst_quality) / 10}, which is what" in ladder.notes[-1]

@@ -118,7 +118,9 @@ def _closing_lines(ladder: Ladder) -> Iterator[str]:
 
 
 def _row(rung: Rung, duration_seconds: float) -> dict[str, str]:
-    forecast, worst = None if rung.playlist else rung.expected_quality, rung.worst_quality
+    from steadyenc.packaging.rungs import format_worst
+
+    forecast = None if rung.playlist else rung.expected_quality
     return {
         "Codec": str(rung.family),
         "Picture": str(rung.size),
@@ -126,6 +128,5 @@ def _row(rung: Rung, duration_seconds: float) -> dict[str, str]:
         "Peak": format_bitrate(rung.peak_bps) if rung.peak_bps else "",
         "Size": format_size(rung.size_bytes or rung.bitrate_bps * duration_seconds / 8),
         "Worst VMAF in trial": "" if forecast is None else f"{forecast:.0f}",
-        # Rounded down, so that it never claims more than the frame has.
-        "Worst VMAF": "" if worst is None else f"{'~' * rung.is_sampled}{int(10 * worst) / 10}",
+        "Worst VMAF": "~" * rung.is_sampled + format_worst(rung.worst_quality),
     }

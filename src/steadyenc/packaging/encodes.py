@@ -8,18 +8,28 @@ from itertools import groupby
 
 from steadyenc.encoding.recorder import Notes
 from steadyenc.packaging import stages
-from steadyenc.packaging.choosing.dominance import useful_rungs
+from steadyenc.packaging.choosing.dominance import doubtful_winners, useful_rungs
 from steadyenc.packaging.choosing.rung_choice import RungChoice
 from steadyenc.packaging.choosing.top_rung import rungs_under
 from steadyenc.packaging.rung_encoder import EncodedRung, Order, RungEncoder
-from steadyenc.packaging.rungs import Family, Rung, new_rung
+from steadyenc.packaging.rungs import Family, Rung, format_worst, new_rung
 from steadyenc.packaging.settings import LadderSettings, without_foreign_advice
 
-Score = Callable[[Sequence[EncodedRung]], list[EncodedRung]]  # fills in `worst_quality`
+# Fills in `worst_quality`. It is told whether a sample of the frames will do.
+Score = Callable[[Sequence[EncodedRung], bool], list[EncodedRung]]
 
 
 def family_cost(family: Family) -> float:
     return stages.CODEC_COSTS[family.codec] * (1 + stages.LOWER_RUNGS)
+
+
+def _scored(encoded: Sequence[EncodedRung], score: Score) -> list[EncodedRung]:
+    scored = score(encoded, True)
+    if doubtful := doubtful_winners([each.rung for each in scored]):
+        again = [old for old, new in zip(encoded, scored, strict=True) if new.rung in doubtful]
+        sure = {each.path: each for each in score(again, False)}
+        return [sure.get(each.path, each) for each in scored]
+    return scored
 
 
 @dataclass
@@ -49,7 +59,7 @@ class Encodes:
                 self._total_count += len(lower)
             encoded += [*self._lower(family, lower), top]
         self._tell_of_resuming()
-        scored = score(encoded)
+        scored = _scored(encoded, score)
         for rung in {each.rung.family: each.rung for each in scored}.values():
             self._tell_of_shortfall(rung)
         useful = useful_rungs([each.rung for each in scored], bool(settings.rungs), self.notes.add)
@@ -107,7 +117,7 @@ class Encodes:
         limits, worst = self.settings.limits, top.worst_quality
         if self.settings.rungs or worst is None or worst >= limits.top_quality:
             return
-        line = f"the top {top.family} rung's worst frame scores {worst:.1f}"
+        line = f"the top {top.family} rung's worst frame scores {format_worst(worst)}"
         if top.bitrate_bps < round(self.choice.ceilings_bps[top.codec]):
             self.notes.add(f"{line}, as the encoder could not bring it to {limits.top_quality:g}")
         elif limits.heeds_source:

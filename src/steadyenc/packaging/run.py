@@ -259,12 +259,13 @@ class _Run:
 
             report = self._stack.enter_context(closing(Report(settings)))
 
-        def score(encoded: Sequence[EncodedRung]) -> list[EncodedRung]:
+        def score(encoded: Sequence[EncodedRung], may_sample: bool) -> list[EncodedRung]:
             cost = self._scoring_cost() * len(self.families)
             report_share = self.stages.begin("measuring the rungs", cost)
             if report:
                 return report.score(encoded, report_share)
             threads = settings.encoding.resources.workers or core_count()
-            return with_worst(originals, encoded, settings.verify, threads, report_share)
+            scores_all = settings.verify or not may_sample
+            return with_worst(originals, encoded, scores_all, threads, report_share)
 
         return Encodes(settings, encoder, choice, self.stages, self.notes).run(score), report

@@ -86,6 +86,11 @@ class Limits:
     heeds_source: bool = False  # nothing was asked of the top rung, so the source's rate bounds it
 
 
+def format_worst(score: float | None) -> str:
+    """Rounded down, so that it never claims more than the frame has."""
+    return "" if score is None else f"{int(10 * score) / 10}"
+
+
 def parse_rungs(value: str | Iterable[str], option: str = "--rungs") -> tuple[GivenRung, ...]:
     """From "1080p:5M, 1280x720:3M", or a list of such."""
     text = value if isinstance(value, str) else ",".join(map(str, value))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from steadyenc.codecs.registry import DEFAULT_CODEC
 from steadyenc.media.options import Notify
-from steadyenc.packaging.rungs import Family, Rung
+from steadyenc.packaging.rungs import Family, Rung, format_worst
 
 # Two top rungs stop at the same quality, and differ by chance. Viewers see steps of 3.
 TIED_VMAF = 0.5
@@ -22,6 +22,12 @@ def useful_rungs(rungs: Sequence[Rung], are_given: bool, notify: Notify) -> list
             notify(f"left out a rung, as {_beaten(rung, better)}")
             kept.remove(rung)
     return kept
+
+
+def doubtful_winners(rungs: Sequence[Rung]) -> list[Rung]:
+    """Those that beat another only by a sample of their frames, which may miss the worst."""
+    sampled = (rung for rung in rungs if rung.is_sampled)
+    return [rung for rung in sampled if any(_better_rung(other, [rung]) for other in rungs)]
 
 
 def _without_beaten_families(rungs: Sequence[Rung], notify: Notify) -> list[Rung]:
@@ -40,15 +46,16 @@ def _without_beaten_families(rungs: Sequence[Rung], notify: Notify) -> list[Rung
 
 def _beaten(rung: Rung, better: Rung) -> str:
     return (
-        f"{rung.name} (worst VMAF {rung.worst_quality:.1f}) is no better than the smaller"
-        f" {better.name} ({better.worst_quality:.1f})"
+        f"{rung.name} (worst VMAF {format_worst(rung.worst_quality)}) is no better than the smaller"
+        f" {better.name} ({format_worst(better.worst_quality)})"
     )
 
 
 def _better_rung(rung: Rung, others: Iterable[Rung]) -> Rung | None:
     """Whatever plays HEVC or AV1 also plays H.264, but neither of those implies the other."""
     for other in others:
-        if other == rung or rung.worst_quality is None or other.worst_quality is None:
+        # VMAF stops at 0, so two such scores rank nothing.
+        if other == rung or rung.worst_quality is None or not other.worst_quality:
             continue
         plays_as_widely = other.family in (rung.family, Family(DEFAULT_CODEC, rung.is_hdr))
         margin = 0.0 if other.codec is rung.codec else TIED_VMAF

@@ -62,25 +62,27 @@ def _climb(curve: Curve, top_quality: float, most_bps: float) -> float:
 
 
 def _spaced(hull: Hull, top_bps: float, bottom_bps: float) -> list[float]:
-    if top_bps < BITRATE_RATIOS[0] * bottom_bps:
+    nearest, widest = BITRATE_RATIOS
+    if top_bps < nearest * bottom_bps:
         return [top_bps]
     point_count = math.ceil(math.log(top_bps / bottom_bps, GRID_RATIO)) + 1
     grid = np.geomspace(top_bps, bottom_bps, point_count)
     qualities = np.minimum.accumulate([hull.quality(float(bitrate)) for bitrate in grid])
-    span = qualities[0] - qualities[-1]
+    count = _rung_count(qualities[0] - qualities[-1], top_bps / bottom_bps)
+    levels = np.linspace(qualities[0], qualities[-1], count)
+    by_quality = np.interp(levels, qualities[::-1], np.log(grid[::-1]))
+    by_bitrate = np.log(np.geomspace(top_bps, bottom_bps, count))
+    # Where even steps of quality crowd some rungs and part others, they give way to even ratios.
+    for share in np.linspace(0, 1, 11):
+        inner = np.exp(by_quality + share * (by_bitrate - by_quality))[1:-1]
+        bitrates = [top_bps, *inner.tolist(), bottom_bps]
+        if all(nearest <= high / low <= widest for high, low in pairwise(bitrates)):
+            break
+    return bitrates
 
-    def evenly(count: int) -> list[float]:
-        inner = np.linspace(qualities[0], qualities[-1], count)[1:-1]
-        found = np.exp(np.interp(inner, qualities[::-1], np.log(grid[::-1])))
-        return [top_bps, *found.tolist(), bottom_bps]
 
-    def ratios(count: int) -> list[float]:
-        return [high / low for high, low in pairwise(evenly(count))]
-
-    most_steps = int(math.log(top_bps / bottom_bps, LEAST_MEAN_RATIO))
-    count = min(max(min(math.ceil(span / MOST_QUALITY_STEP), most_steps), 1) + 1, MOST_RUNGS)
-    while count < MOST_RUNGS and max(ratios(count)) > BITRATE_RATIOS[1]:
-        count += 1
-    while count > 2 and min(ratios(count)) < BITRATE_RATIOS[0]:
-        count -= 1
-    return evenly(count)
+def _rung_count(quality_span: float, bitrate_span: float) -> int:
+    most_steps = int(math.log(bitrate_span, LEAST_MEAN_RATIO))
+    least_steps = math.ceil(math.log(bitrate_span, BITRATE_RATIOS[1]))
+    steps = max(min(math.ceil(quality_span / MOST_QUALITY_STEP), most_steps), least_steps)
+    return min(steps + 1, MOST_RUNGS)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from steadyenc.packaging.result import Ladder
-from steadyenc.packaging.rungs import Rung
+from steadyenc.packaging.rungs import Rung, format_worst
 from steadyenc.units import format_bitrate, format_size
 
 
@@ -21,11 +21,10 @@ def ladder_verdict(ladder: Ladder, top_quality: float | None) -> LadderVerdict:
     tops = list({rung.family: rung for rung in scored}.values())
     worst, lowest = min(rung.worst_quality or 0 for rung in tops), min(scored, key=_bps)
     subject = "The top rung" if len(tops) == 1 else "Every top rung"
-    headline = f"{subject} keeps all its frames at VMAF {worst:.1f} or more"
+    headline = f"{subject} keeps all its frames at VMAF {format_worst(worst)} or more"
     if top_quality is not None and worst < top_quality:
-        headline = (
-            f"The top rung falls short of VMAF {top_quality:g}: its worst frame is {worst:.1f}"
-        )
+        shortfall = f"falls short of VMAF {top_quality:g}: its worst frame is {format_worst(worst)}"
+        headline = f"{'The' if len(tops) == 1 else 'A'} top rung {shortfall}"
     count = f"{len(ladder)} rung{'s take' if len(ladder) > 1 else ' takes'}"
     sentences = [*_tops(tops), f"{count} {format_size(ladder.size_bytes)} with the other tracks."]
     if lowest not in tops:
@@ -43,7 +42,7 @@ def _tops(tops: list[Rung]) -> Iterator[str]:
 
 def _described(rung: Rung) -> str:
     bitrate = format_bitrate(_bps(rung))
-    return f"{rung.size} at {bitrate}, whose worst frame scores {rung.worst_quality:.1f}"
+    return f"{rung.size} at {bitrate}, whose worst frame scores {format_worst(rung.worst_quality)}"
 
 
 def _bps(rung: Rung) -> int:
