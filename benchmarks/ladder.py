@@ -26,6 +26,7 @@ from pathlib import Path
 import av
 
 import steadyenc
+from steadyenc.cli.display import TimeLeft
 from steadyenc.encoding.picture_search.sizes import size_within
 from steadyenc.measuring.stock import StockSettings, encode_two_pass
 from steadyenc.media import SourceOptions, open_source
@@ -152,8 +153,10 @@ def rival_seconds(clip, ladder, output):
 
 
 def most_growth(marks):
-    """Of the time left, over its least so far. `marks` are pairs of seconds and the share done."""
-    lefts = [seconds * (1 - share) / share for seconds, share in marks if 0.02 < share < 0.98]
+    """Of the time left that the progress line shows, over its least so far."""
+    clock = TimeLeft()
+    shown = (clock.seconds(share, seconds, stage) for stage, seconds, share in marks)
+    lefts = [max(seconds, 1) for seconds in shown if seconds is not None]
     return max(map(operator.truediv, lefts, itertools.accumulate(lefts, min)))
 
 
@@ -180,7 +183,7 @@ def time_stages(arguments):
         print(f"{stage}: {spent:.1f} CPU-s")
     total = marks[-1][1]
     print(f"In all: {total:.1f} CPU-s, or {total / rival:.2f} times x264's {rival:.1f}")
-    print(f"The time left grew {most_growth([mark[1:] for mark in marks]):.2f} times at most")
+    print(f"The time left grew {most_growth(marks):.2f} times at most")
     rest = total - seconds["choosing the rungs"]
     print(f"--plan expected {expected_seconds / rest:.2f} times the time without the choosing")
 

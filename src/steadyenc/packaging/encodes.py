@@ -19,8 +19,8 @@ from steadyenc.packaging.settings import LadderSettings, without_foreign_advice
 Score = Callable[[Sequence[EncodedRung], bool], list[EncodedRung]]
 
 
-def family_cost(family: Family) -> float:
-    return stages.CODEC_COSTS[family.codec] * (1 + stages.LOWER_RUNGS)
+def usual_cost(family: Family) -> float:
+    return stages.CODEC_COSTS[family.codec] * (1 + stages.USUAL_LOWER_RUNGS)
 
 
 def _scored(encoded: Sequence[EncodedRung], score: Score) -> list[EncodedRung]:
@@ -48,16 +48,16 @@ class Encodes:
         """By family, and in each from the lowest up."""
         self._said, self._total_count = set(self.notes.lines), len(self.choice.rungs)
         settings, encoded = self.settings, list[EncodedRung]()
-        for family, group in groupby(self.choice.rungs, key=lambda rung: rung.family):
-            *lower, planned = group
+        families = [list(group) for _, group in groupby(self.choice.rungs, lambda r: r.family)]
+        for *lower, planned in families:
+            self.stages.expect(stages.CODEC_COSTS[planned.codec] - usual_cost(planned.family))
+            self.stages.expect(sum(map(self._lower_cost, lower)))
+        for *lower, planned in families:
             top = self._top(planned)
             if not settings.rungs:
-                self._total_count -= len(lower)
-                lower = rungs_under(
-                    top.rung, lower, settings.limits.least_bps, settings.segment_seconds
-                )
-                self._total_count += len(lower)
-            encoded += [*self._lower(family, lower), top]
+                lower = self._replanned(top.rung, lower)
+            orders = [Order(rung, settings.lower_effort) for rung in lower]
+            encoded += [*(self._encode(each, self._lower_cost(each.rung)) for each in orders), top]
         self._tell_of_resuming()
         scored = _scored(encoded, score)
         for rung in {each.rung.family: each.rung for each in scored}.values():
@@ -81,16 +81,16 @@ class Encodes:
         bounded = new_rung(planned.family, planned.size, bitrate_bps, settings.segment_seconds)
         return self._encode(Order(bounded, effort), cost)
 
-    def _lower(self, family: Family, rungs: Sequence[Rung]) -> list[EncodedRung]:
-        cost = stages.CODEC_COSTS[family.codec] * stages.LOWER_RUNGS
-        samples = self.encoder.source_size.samples
-        weights = [rung.size.samples / samples + stages.READING for rung in rungs]
-        if not rungs:
-            self.stages.expect(-cost)
-        return [
-            self._encode(Order(rung, self.settings.lower_effort), cost * weight / sum(weights))
-            for rung, weight in zip(rungs, weights, strict=True)
-        ]
+    def _replanned(self, top: Rung, planned: Sequence[Rung]) -> list[Rung]:
+        settings = self.settings
+        rungs = rungs_under(top, planned, settings.limits.least_bps, settings.segment_seconds)
+        self._total_count += len(rungs) - len(planned)
+        self.stages.expect(sum(map(self._lower_cost, rungs)) - sum(map(self._lower_cost, planned)))
+        return rungs
+
+    def _lower_cost(self, rung: Rung) -> float:
+        share = rung.size.samples / self.encoder.source_size.samples + stages.READING
+        return stages.CODEC_COSTS[rung.codec] * stages.LOWER_RUNG * share
 
     def _encode(self, order: Order, cost: float) -> EncodedRung:
         self._begun_count += 1

@@ -26,7 +26,7 @@ from steadyenc.packaging.choosing.rung_choice import (
     choose_rungs,
     tried_share,
 )
-from steadyenc.packaging.encodes import Encodes, family_cost
+from steadyenc.packaging.encodes import Encodes, usual_cost
 from steadyenc.packaging.frame_rate import HIGHEST_RATE, highest_frame_rate, playable_rate
 from steadyenc.packaging.renditions import Presentation
 from steadyenc.packaging.result import Ladder, describe
@@ -166,6 +166,7 @@ class _Run:
         result = describe([each.rung for each in encoded], whole, folder, self.notes.lines)
         pages = {}
         if report and settings.report:
+            self.stages.begin("writing the report", stages.REPORT)
             with output_errors(settings.report):
                 report.write(work.staging / "report.html", result, choice.curves)
             pages[work.staging / "report.html"] = settings.report
@@ -185,12 +186,14 @@ class _Run:
         return self._stack.enter_context(open_source(self.settings.source, reading, self.say))
 
     def _whole_cost(self) -> float:
-        families = sum(family_cost(family) + self._scoring_cost() for family in self.families)
-        return stages.SCAN + stages.SOUND + self._trials_cost() + families + stages.SEGMENTS
+        scoring = self._scoring_cost(stages.USUAL_RUNG_COUNT * len(self.families))
+        rungs = self._trials_cost() + sum(map(usual_cost, self.families)) + scoring
+        report = stages.REPORT * bool(self.settings.report)
+        return stages.SCAN + stages.SOUND + rungs + stages.SEGMENTS + report
 
-    def _scoring_cost(self) -> float:
+    def _scoring_cost(self, rung_count: int) -> float:
         is_full = self.settings.report or self.settings.verify
-        return stages.FULL_SCORING if is_full else stages.SCORING
+        return rung_count * (stages.FULL_SCORING if is_full else stages.SCORING)
 
     def _trials_cost(self) -> float:
         if self.settings.rungs and not self.settings.is_plan:
@@ -254,13 +257,15 @@ class _Run:
             deep = self._open(is_hdr=True)
             originals[True] = Original(deep, self._kept_scan(deep, work).analysis)
         encoder = RungEncoder(settings, originals, work)
+        usual_count = stages.USUAL_RUNG_COUNT * len(self.families)
+        self.stages.expect(self._scoring_cost(len(choice.rungs) - usual_count))
         if settings.report:
             from steadyenc.packaging.report.page import Report  # only it needs Jinja
 
             report = self._stack.enter_context(closing(Report(settings)))
 
         def score(encoded: Sequence[EncodedRung], may_sample: bool) -> list[EncodedRung]:
-            cost = self._scoring_cost() * len(self.families)
+            cost = self._scoring_cost(len(encoded))
             report_share = self.stages.begin("measuring the rungs", cost)
             if report:
                 return report.score(encoded, report_share)

@@ -15,6 +15,7 @@ from steadyenc.media.options import Notify
 from steadyenc.media.subtitles.cues import Cue
 from steadyenc.media.subtitles.events import BITMAP_CODECS
 from steadyenc.media.subtitles.files import SubtitleFile, open_subtitle_file
+from steadyenc.media.subtitles.kinds import subtitle_kind
 from steadyenc.media.subtitles.markup import webvtt_settings, webvtt_text
 from steadyenc.media.subtitles.stored import ReelTrack, placed_cues, stored_tracks
 from steadyenc.media.tracks.reels import number_of
@@ -50,8 +51,7 @@ def choose_subtitles(source: Source, options: WriterOptions, notify: Notify) -> 
 
 
 def _is_text(stream: SubtitleStream) -> bool:
-    context = stream.codec_context
-    return context is not None and context.codec.canonical_name not in BITMAP_CODECS
+    return subtitle_kind(stream) not in (None, *BITMAP_CODECS)
 
 
 def read_subtitles(
