@@ -12,6 +12,7 @@ import pytest
 
 import steadyenc
 from steadyenc.cli.ladder import command
+from steadyenc.methods.steady.coding.first_pass import FirstPassTask
 
 OPTIONS = {"rungs": "64p:120k,32p:50k", "segment": "0.5s", **ladders.QUICK}
 
@@ -51,6 +52,24 @@ def test_a_stopped_ladder_has_no_manifests_and_goes_on(short, whole, tmp_path, e
     assert not [stage for stage, _ in reports if stage.startswith(("scanning", "encoding rung 1"))]
     assert reports[-1] == ("done", 1.0)
     assert ladders.contents(out) == whole and not list(tmp_path.rglob(".steadyenc*"))
+
+
+@pytest.mark.slow
+def test_near_rungs_of_one_size_share_a_first_pass_even_across_a_stop(short, tmp_path, monkeypatch):
+    options, widths = OPTIONS | {"rungs": "32p:30k,32p:60k,32p:150k,64p:200k"}, []
+    run = FirstPassTask.run
+
+    def counted(task, place):
+        widths.append(task.setup.encoder.format.width)
+        return run(task, place)
+
+    steadyenc.ladder(short, tmp_path / "whole", **options)
+    monkeypatch.setattr(FirstPassTask, "run", counted)
+    with pytest.raises(KeyboardInterrupt):
+        steadyenc.ladder(short, tmp_path / "out", progress=stop_at("encoding rung 3"), **options)
+    steadyenc.ladder(short, tmp_path / "out", **options)
+    assert widths == [96, 48, 48]  # 150k is too far from 30k
+    assert ladders.contents(tmp_path / "out") == ladders.contents(tmp_path / "whole")
 
 
 @pytest.mark.slow

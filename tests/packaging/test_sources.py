@@ -1,6 +1,8 @@
 """Sources that are not plain: turned, anamorphic, uneven, HDR, surround, trimmed."""
 
 import re
+import shutil
+import subprocess
 from fractions import Fraction
 
 import av
@@ -132,6 +134,15 @@ def test_a_trim_moves_sound_and_subtitles_with_the_picture(film, tmp_path):
     assert "00:00:00.100 --> 00:00:00.600 line:10%\nHola" in spanish
     last = ladders.master_of(tmp_path / "out").media[-1]
     assert (last.language, last.forced) == ("es", "YES")
+
+
+def test_webvtt_as_mkvmerge_stores_it_is_kept(tmp_path):
+    mkvmerge = shutil.which("mkvmerge") or pytest.skip("needs mkvmerge")
+    video, words = clips.write_clip(tmp_path / "a.mp4", clips.black(5)), tmp_path / "a.vtt"
+    words.write_text("WEBVTT\n\n00:00.040 --> 00:00.160\nHola\n")
+    subprocess.run([mkvmerge, "-q", "-o", source := tmp_path / "in.mkv", video, words], check=True)
+    (text,) = ladder_of(source).subtitles
+    assert "Hola" in text.playlist.with_name("1.vtt").read_text()
 
 
 def test_one_frame_is_a_ladder(tmp_path):

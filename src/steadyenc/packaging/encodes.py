@@ -11,7 +11,7 @@ from steadyenc.packaging import stages
 from steadyenc.packaging.choosing.dominance import doubtful_winners, useful_rungs
 from steadyenc.packaging.choosing.rung_choice import RungChoice
 from steadyenc.packaging.choosing.top_rung import rungs_under
-from steadyenc.packaging.rung_encoder import EncodedRung, Order, RungEncoder
+from steadyenc.packaging.rung_encoder import EncodedRung, Order, RungEncoder, grouped_orders
 from steadyenc.packaging.rungs import Family, Rung, format_worst, new_rung
 from steadyenc.packaging.settings import LadderSettings, without_foreign_advice
 
@@ -56,7 +56,7 @@ class Encodes:
             top = self._top(planned)
             if not settings.rungs:
                 lower = self._replanned(top.rung, lower)
-            orders = [Order(rung, settings.lower_effort) for rung in lower]
+            orders = grouped_orders(lower, settings.lower_effort)
             encoded += [*(self._encode(each, self._lower_cost(each.rung)) for each in orders), top]
         self._tell_of_resuming()
         scored = _scored(encoded, score)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 from steadyenc.analysis.layout import Analysis
@@ -98,7 +99,8 @@ class _Run:
         scan_seconds = time.process_time() - started_seconds
         choice = self._choose(analysis, self.settings.work_directory)
         trial_seconds = (choice.frame_cpu_seconds or 0) * len(analysis)
-        cpu_seconds = TRIAL_ENCODES[shared.tuning.effort] * trial_seconds
+        efforts = shared.tuning.effort, self.settings.lower_effort  # the top is about half
+        cpu_seconds = fmean(TRIAL_ENCODES[effort] for effort in efforts) * trial_seconds
         cpu_seconds += (1 + SCANS * len(choice.rungs)) * scan_seconds
         bitrate_bps = sum(rung.bitrate_bps for rung in choice.rungs)
         bitrate_bps += sum(sound.bitrate_bps for sound in sounds)

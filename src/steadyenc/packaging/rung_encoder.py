@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Mapping
+import math
+import shutil
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,20 +15,25 @@ import numpy as np
 
 from steadyenc.analysis.layout import Analysis
 from steadyenc.choices import Effort, Metric
+from steadyenc.codecs import library_builds
 from steadyenc.encoding.picture_search.sizes import Size
+from steadyenc.encoding.quality_target import HIGHEST_LIKELY_DB
 from steadyenc.encoding.run import run_encode
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.target_options import Budget
 from steadyenc.media import Source
-from steadyenc.methods.job import Target
+from steadyenc.methods.job import SharedPass, Target
 from steadyenc.packaging.rungs import PEAK_OVER_MEAN, Rung
 from steadyenc.packaging.settings import LadderSettings
 from steadyenc.packaging.work import Work, key_of
-from steadyenc.quality.psnr import PsnrMeasure
+from steadyenc.runtime.atomic import output_errors
+from steadyenc.runtime.checkpoints import Checkpoints
 from steadyenc.units import format_bitrate
 from steadyenc.vbv import INITIAL_FULLNESS, BufferLimit
 
 MOST_OVERSHOOT = 1.1  # Apple's tolerance for a stated bitrate
+# Of rungs with one first pass. Each is then within 6 QP of it, as far as the model is trusted.
+MOST_SHARING_RATIO = 4.0
 
 
 class Original(NamedTuple):
@@ -41,6 +48,22 @@ class Order:
     rung: Rung
     effort: Effort
     quality: float | None = None  # for every frame; the rung's rates are then only a forecast
+    group: tuple[Rung, ...] = ()  # the rungs that share a first pass, this one among them
+
+
+def grouped_orders(rungs: Sequence[Rung], effort: Effort) -> list[Order]:
+    """For one family, from the lowest up. A first pass holds only for its own picture size."""
+    groups: list[tuple[Rung, ...]] = []
+    for rung in rungs:
+        if groups and _may_share(groups[-1][0], rung):
+            groups[-1] += (rung,)
+        else:
+            groups.append((rung,))
+    return [Order(rung, effort, group=group) for group in groups for rung in group]
+
+
+def _may_share(lowest: Rung, rung: Rung) -> bool:
+    return lowest.size == rung.size and rung.bitrate_bps <= MOST_SHARING_RATIO * lowest.bitrate_bps
 
 
 @dataclass(frozen=True)
@@ -77,7 +100,8 @@ class RungEncoder:
 
     def encode(self, order: Order, report_share: Callable[[float], None]) -> EncodedRung:
         settings, analysis = self._settings_of(order), self.originals[order.rung.is_hdr].analysis
-        result = run_encode(settings, lambda _, share: report_share(share), None, analysis)
+        shared = self._shared_pass(order)
+        result = run_encode(settings, lambda _, share: report_share(share), None, analysis, shared)
         notes, worst = list(result.notes), None
         if order.quality is not None:
             worst = None if result.is_sampled else result.worst
@@ -86,7 +110,19 @@ class RungEncoder:
         digest = _digest(self._path(order))
         finished = _Finished(digest, tuple(notes), round(result.bitrate_bps), worst)
         self.work.save(self._key(order), finished)
+        if shared and order.rung == order.group[-1]:
+            shutil.rmtree(shared.checkpoints.folder, ignore_errors=True)
         return self._encoded(order, finished)
+
+    def _shared_pass(self, order: Order) -> SharedPass | None:
+        if len(order.group) < 2:
+            return None
+        key = self._key(replace(order, rung=order.group[0]))
+        folder = self.work.rungs / f"first-pass-{key}"
+        with output_errors(folder):
+            folder.mkdir(exist_ok=True)
+        middle_bps = math.sqrt(order.group[0].bitrate_bps * order.group[-1].bitrate_bps)
+        return SharedPass(Checkpoints(folder, f"{key} {library_builds()}"), middle_bps)
 
     def _path(self, order: Order) -> Path:
         return self.work.rungs / f"{order.rung.name}-{self._key(order)}.mp4"
@@ -104,8 +140,8 @@ class RungEncoder:
         size = None if rung.size == self.source_size else rung.size
         reading = self.settings.reading(rung.is_hdr, size)
         settings = shared.for_video_alone(self._path(order), rung.codec, budget, reading)
-        # For HDR, `encode` would take a low score for decibels.
-        is_low = order.quality is not None and order.quality <= PsnrMeasure.landmarks.highest
+        # For HDR, `encode` asks whether a low score is meant in decibels.
+        is_low = order.quality is not None and order.quality <= HIGHEST_LIKELY_DB
         metric = Metric.VMAF if rung.is_hdr and is_low else None
         return replace(settings, tuning=replace(shared.tuning, effort=order.effort, metric=metric))
 

@@ -26,6 +26,7 @@ from steadyenc.quality.vmaf import HIGHEST_VMAF, VmafMeasure, motions
 from steadyenc.video import Frame
 
 STRIDE = 13  # a prime, so that every kind of frame gets its turn
+ROUGH_MARGIN = 0.5  # five times the usual error of the quick VMAF, which screens the frames
 # How VMAF's loss follows the squared error, by the slopes that `steady` plans with.
 LOSS_POWER = SCALES["vmaf"].per_qp / SCALES["psnr"].per_qp
 
@@ -44,7 +45,8 @@ class _Search:
         if is_suspect or is_cut or wanted.index % self._stride == 0:
             score = self._vmaf.unclipped(pair)
             self._loss_per_error = (ceiling - score) / growth
-            self.worst = min(self.worst, self._vmaf.clipped(score))
+            if score < self.worst + ROUGH_MARGIN:
+                self.worst = min(self.worst, self._vmaf.clipped(self._vmaf.exact(pair) or score))
 
 
 def with_worst(
@@ -81,7 +83,7 @@ def _find_worst(
     report_share: Callable[[float], None],
 ) -> dict[Path, float]:
     """`files` says of each rung's file whether a sample of its frames will do."""
-    vmaf, cuts = VmafMeasure(source.format, MeasureOptions()), set(analysis.cuts)
+    vmaf, cuts = VmafMeasure(source.format, MeasureOptions(is_rough=True)), set(analysis.cuts)
     enlarged = SourceOptions(scale=(source.format.width, source.format.height))
     with ExitStack() as stack:
         searches = [
