@@ -56,6 +56,8 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder, rival = Path(scratch, "videos"), Path(scratch, "rival.mp4")
         cut_folder(folder, given)
+        first = (folder / "000.mp4", "-o", Path(scratch, "first.mp4"))
+        timed([(*STEADYENC, *first)])  # only the first run after installing compiles kernels
         said, _, estimate_cpu = timed([(*STEADYENC, folder, "--estimate")])
         done, wall, cpu = timed([(*STEADYENC, folder)])
         files = [] if given.no_rival else sorted(folder.iterdir())

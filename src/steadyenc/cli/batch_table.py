@@ -93,10 +93,13 @@ def _worst(outcome: Outcome) -> str:
 def _verdict(outcomes: Outcomes) -> str:
     counts = Counter(outcome.status for outcome in outcomes.videos)
     lesser = [v for v in outcomes.videos if v.losses and v.status is not Status.INCOMPLETE]
+    narrowed = [each.narrowed_by for each in outcomes.videos if each.narrowed_by]
+    options = " and ".join(map(flag, sorted(set[str]().union(*narrowed))))
     faults = {
         "failed": counts[Status.FAILED],
         "lost frames or tracks": counts[Status.INCOMPLETE],
         "lost what the table names": len(lesser),
+        f"lost what {options} left out": len(narrowed),
     }
     parts = [f"{counted(count, 'file')} {fault}" for fault, count in faults.items() if count]
     others = f"{counted(len(outcomes.passed_over), 'other file')} passed over (see --copy-others)"

@@ -149,7 +149,9 @@ def test_an_edit_that_keeps_the_size_and_the_date_is_seen(rerun):
 def test_a_trial_of_a_part_is_not_taken_for_the_whole(rerun):
     Path("out/a.mp4").unlink()
     assert "1 encoded" in rerun("--duration", 0.05).out and frame_counts()["a.mp4"] < 4
-    assert "1 already there" in rerun("--duration", 0.05).out
+    out = rerun("--duration", 0.05).out
+    assert "1 already there" in out and out.endswith("1 file lost what --duration left out.\n")
+    assert not json.loads(rerun("--duration", 0.05, "--json").out)["is_fully_represented"]
     assert "1 encoded" in rerun().out and frame_counts() == {"a.mp4": 4}
     assert "1 already there" in rerun("--duration", 0.05).out and frame_counts() == {"a.mp4": 4}
 

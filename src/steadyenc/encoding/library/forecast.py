@@ -7,6 +7,7 @@ import sys
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate
@@ -26,6 +27,7 @@ from steadyenc.errors import InputError, SettingsError
 SAMPLED_SHARE = 0.04  # of all pixels; starting up and seeking bring its cost to about twice that
 LEAST_FILES, MOST_FILES = 2, 60
 EXCERPT_COUNT, EXCERPT_SECONDS = 2, Fraction(1)
+WARM_UP_SECONDS = Fraction(1, 8)  # a few frames, so that motion is searched too
 
 
 class Forecast(NamedTuple):
@@ -66,7 +68,6 @@ def forecast(
     on_error: Callable[[Path, Exception], None],
 ) -> Forecast:
     settings = settle(rules.keywords(items[0]), keep_smaller=rules.keep_smaller)
-    settings.method.load()  # so that loading it is not taken for the first file's time
     files = []
     for item in items:
         if (load := workload_of(item.source, settings.reading)).samples:
@@ -74,6 +75,8 @@ def forecast(
         else:
             on_error(item.source, InputError("it cannot be opened as a video"))
     trials, sample = [], _sample(files)
+    for file in sample[:1]:
+        _warm_up(file, rules)
     for number, file in enumerate(sample):
         progress("trying excerpts", number / len(sample))
         try:
@@ -106,10 +109,16 @@ def _sample(files: Sequence[_File]) -> list[_File]:
     return spread(max(affordable, default=LEAST_FILES))
 
 
-def _try(file: _File, rules: Rules) -> _Trial:
+def _warm_up(file: _File, rules: Rules) -> None:
+    """Or loading the method, and compiling it on a first run, would count for every file."""
+    with suppress(InputError, SettingsError):  # its trial will tell
+        _try(file, rules, WARM_UP_SECONDS)
+
+
+def _try(file: _File, rules: Rules, each_seconds: Fraction = EXCERPT_SECONDS) -> _Trial:
     settings = replace(settle(rules.keywords(file.item), file.item.other_names), keeping=None)
     cpu_start, start = time.process_time(), time.perf_counter()
-    estimate = run_estimate(settings, None, None, lambda _: EXCERPT_COUNT, EXCERPT_SECONDS)
+    estimate = run_estimate(settings, None, None, lambda _: EXCERPT_COUNT, each_seconds)
     busy_cores = (time.process_time() - cpu_start) / (time.perf_counter() - start)
     return _Trial(file, estimate.size_bytes, estimate.encoding_seconds * busy_cores)
 

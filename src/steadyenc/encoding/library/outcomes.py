@@ -11,6 +11,7 @@ from typing import Any
 from steadyenc.encoding.documents import document
 from steadyenc.encoding.library.record import VideoEntry
 from steadyenc.encoding.result import EncodeResult
+from steadyenc.encoding.safe_defaults import PARTIAL_KEYWORDS
 from steadyenc.errors import SteadyencError
 
 
@@ -35,6 +36,11 @@ class Outcome:
     def losses(self) -> Sequence[str]:
         return self.entry.losses if self.entry else ()
 
+    @property
+    def narrowed_by(self) -> set[str]:
+        """The keywords by which a part of the input was left out, as asked."""
+        return PARTIAL_KEYWORDS & self.entry.settings.keys() if self.entry else set()
+
     def to_dict(self) -> dict[str, object]:
         entry, error = self.entry, self.error
         return {
@@ -57,7 +63,8 @@ class Outcomes:
     passed_over: list[Path] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
-        is_whole = not (self.passed_over or any(each.error or each.losses for each in self.videos))
+        lacks = (each.error or each.losses or each.narrowed_by for each in self.videos)
+        is_whole = not (self.passed_over or any(lacks))
         fields = {
             "files": [each.to_dict() for each in self.videos],
             "copied": self.copied,
