@@ -3,8 +3,8 @@
     python benchmarks/gate.py clean CLIP...     encodes at CRF 18, with every judge and no fault
     python benchmarks/gate.py damaged CLIP...   each kind of damage, with PSNR as the only judge
 
-Each clip's first 60 frames are taken, at no more than 360 lines, and x264 runs at `veryfast`.
-There is no score to reach, so only faults fail.
+Clips are taken at no more than 360 lines: 240 frames for `clean`, with x264 at its defaults, and 60
+for `damaged`, at `veryfast`. There is no score to reach, so only faults fail.
 """
 
 import argparse
@@ -47,27 +47,19 @@ def ffmpeg(*arguments):
     subprocess.run(["ffmpeg", "-nostdin", "-v", "error", "-y", *arguments], check=True)
 
 
-def cut(clip, folder):
+def cut(clip, folder, frame_count):
     with av.open(clip) as container:
-        seconds = 60 / container.streams.video[0].guessed_rate
+        seconds = frame_count / container.streams.video[0].guessed_rate
         has_sound = bool(container.streams.audio)
     picture = "-vf", "scale=-2:'min(360,ih)',format=yuv420p", "-c:v", "rawvideo"
-    ffmpeg(
-        "-i",
-        clip,
-        "-t",
-        f"{float(seconds):.4f}",
-        *picture,
-        "-c:a",
-        "pcm_s16le",
-        folder / "source.nut",
-    )
-    return folder / "source.nut", has_sound
+    source = folder / "source.nut"
+    ffmpeg("-i", clip, "-t", f"{float(seconds):.4f}", *picture, "-c:a", "pcm_s16le", source)
+    return source, has_sound
 
 
-def measured(source, filters, metrics):
+def measured(source, filters, metrics, preset="veryfast"):
     encode = source.with_name("encode.mp4")
-    ffmpeg("-i", source, *filters, "-preset", "veryfast", "-crf", "18", "-threads", "1", encode)
+    ffmpeg("-i", source, *filters, "-preset", preset, "-crf", "18", "-threads", "1", encode)
     return steadyenc.measure(source, encode, metrics=metrics)
 
 
@@ -79,9 +71,10 @@ def main():
     tally = {name: Counter() for name in PICTURE_DAMAGE | SOUND_DAMAGE}
     for clip in arguments.clips:
         with tempfile.TemporaryDirectory() as folder:
-            source, has_sound = cut(clip, Path(folder))
-            if arguments.what == "clean":
-                result = measured(source, (), "all")
+            is_clean = arguments.what == "clean"
+            source, has_sound = cut(clip, Path(folder), 240 if is_clean else 60)
+            if is_clean:
+                result = measured(source, (), "all", "medium")
                 reasons = " ".join(fault.sentence for fault in result.verdict.reasons)
                 worst = result.summary.vmaf.worst
                 print(f"{clip.stem:24} worst VMAF {worst:.1f}  {reasons or 'passes'}")

@@ -31,6 +31,11 @@ def encode(name="a", bits=1000, during=range(100), **changed):
     [
         (range(100), {}, "Steady: no moment falls far below the rest."),
         (range(100), {"details": {"saturation": 0.0}}, "Damaged: lost colour throughout."),
+        (
+            range(100),  # swapped planes on a slide, where only a little of the picture has colour
+            {"details": {"colour_shift": 11, "usual_error": 28}},
+            "Damaged: wrong colour throughout.",
+        ),
         (range(30, 40), {"colour": 25}, "Damaged: wrong colour from 0:01.200 to 0:01.600."),
         (range(55, 70), {"banding": 6}, "Damaged: banding from 0:02.200 to 0:02.800."),
         (

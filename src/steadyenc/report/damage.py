@@ -27,7 +27,7 @@ VISIBLE_SPOT, GROSS_SPOT = 16, 48
 OUTLIER_RATIO = 4
 AROUND_FRAMES, BESIDE_FRAMES = 60, 3  # each way: what a sudden error, and a spike, are held against
 VISIBLE_SHIFTS = {details.LEVEL_SHIFT: 3, details.COLOUR_SHIFT: 2}
-SHIFT_SHARE = 0.5
+SHIFT_SHARE, GROSS_SHIFT = 0.5, 8
 
 
 class Damage(NamedTuple):
@@ -87,7 +87,8 @@ def _tests(frames: Frames) -> Iterator[_Test]:
 def _shift(kind: FaultKind, name: str, key: str, what: str) -> _Test:
     def severity(frame: FrameRecord) -> float:
         shift, usual = frame.details.get(key, 0), frame.details.get(details.USUAL_ERROR, 0)
-        return shift if shift >= max(VISIBLE_SHIFTS[key], SHIFT_SHARE * usual) else 0
+        least = min(max(VISIBLE_SHIFTS[key], SHIFT_SHARE * usual), GROSS_SHIFT)
+        return shift if shift >= least else 0
 
     def evidence(frame: FrameRecord) -> str:
         return f"the {what} of the whole picture is off by up to {frame.details[key]:.0f} levels"
