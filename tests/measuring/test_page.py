@@ -217,6 +217,15 @@ def test_what_plays_is_the_encodes_own_pixels_in_step(source, glitched):
             assert np.array_equal(plane, np.vstack(parts))
 
 
+def test_the_page_of_one_encode_opens_on_its_damage(tmp_path, source, pictures, make_encode):
+    u = pictures[20].u.copy()
+    u[8:16, 24:32] = 20  # which PSNR, of luma, does not see
+    encoded = make_encode([*pictures[:20], pictures[20]._replace(u=u), *pictures[21:]])
+    steadyenc.measure(source, encoded, metrics="psnr", report=tmp_path / "page.html")
+    text = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert re.search(r'"button"><b>(.*?)</button>', text)[1] == "0:00.800</b> A glitch"
+
+
 # The left and the right picture under the slider, each as its mean green.
 GREENS = """figure => [...figure.querySelectorAll(".wipe canvas")].map(canvas => {
     const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");

@@ -116,7 +116,7 @@ def _glitches(frames: Frames) -> dict[int, float]:
 def _spot_words(frame: FrameRecord) -> str:
     x, y, error = (frame.details[k] for k in (details.SPOT_X, details.SPOT_Y, details.SPOT_ERROR))
     when = timestamp(frame.time_seconds)
-    return f"at {when}, the block at x={x:.0f} y={y:.0f} is off by {error:.0f} levels"
+    return f"the block at x={x:.0f} y={y:.0f} is off by {error:.0f} levels at {when}"
 
 
 def _specialist(kind: FaultKind) -> _Test:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -17,6 +19,7 @@ from steadyenc.report.wording import MOMENT, SCALES, is_good, judges_of, listed
 from steadyenc.units import parse_time
 
 LEAST_LOSS_STEPS = 0.1  # of a visible step; less is a tie
+LABEL_LENGTH = 44  # in letters, as many as a phone has room for
 
 
 class Loss(NamedTuple):
@@ -117,7 +120,8 @@ def highlights(
     bad frames up to a count. The first two encodes come first, as the verdict is about them."""
     worst = [list(_worst_highlights(encode, len(group) == 1)) for encode in group]
     firsts = [each[0] for each in worst]
-    needed = [*firsts[:2], *_mentioned(mentions), *firsts[2:], *_loss_highlights(group)]
+    named = list(_mentioned(mentions))
+    needed = [*firsts[:2], *named, *firsts[2:], *_loss_highlights(group)]
     ranked = sorted(
         ((rank, one) for each in worst for rank, one in enumerate(each[1:])), key=lambda x: x[0]
     )
@@ -128,7 +132,9 @@ def highlights(
             known.names += one.names
         elif place < len(needed) or len(chosen) < wanted_count:
             chosen[one.source_index] = one
-    return list(chosen.values())
+    # Of one encode, the faults come before all else, since the first moments are those that play.
+    leading = [one.source_index for one in named] if len(group) == 1 else []
+    return [chosen[index] for index in dict.fromkeys([*leading, *chosen])]
 
 
 def _mentioned(mentions: Iterable[Mention]) -> Iterator[Highlight]:
@@ -138,9 +144,15 @@ def _mentioned(mentions: Iterable[Mention]) -> Iterator[Highlight]:
             seconds = float(parse_time(name, "a moment"))
             frames = frames_by_source(subject).values()
             record = min(frames, key=lambda frame: abs(frame.time_seconds - seconds))
-            label = f"{subject.about.name} falls behind" if rival else f"in {subject.about.name}"
+            label = f"{subject.about.name} falls behind" if rival else _opening(sentence)
             index, time = source_index(record), record.time_seconds
             yield Highlight(index, time, label, subject, rival, [sentence], [name])
+
+
+def _opening(sentence: str) -> str:
+    """What it says before its first time, as "A glitch"."""
+    words = re.sub(r"(?:,? (?:is|most))? (?:at|from) $", "", MOMENT.split(sentence)[0])
+    return textwrap.shorten(words, LABEL_LENGTH, placeholder="…")
 
 
 def _worst_highlights(encode: Statistics, is_alone: bool) -> Iterator[Highlight]:
