@@ -14,6 +14,7 @@ from steadyenc.codecs import check_config, reorder_depth
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.levels import lowest_level, named_level
 from steadyenc.codecs.registry import default_codec, spec_of
+from steadyenc.encoding.editing import output_zones
 from steadyenc.encoding.quality_target import choose_target
 from steadyenc.encoding.settings import Settings
 from steadyenc.errors import SettingsError
@@ -41,6 +42,7 @@ def make_job(
         encoder=config,
         target=_on_common_scale(target, config),
         metric=metric,
+        zones=output_zones(settings, source, notify),
         keyint_frames=keyint_frames,
         keyint_seconds=keyint_seconds,
         stretches_still_gops=settings.encoder.keyint is None,
