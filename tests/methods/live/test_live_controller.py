@@ -57,3 +57,9 @@ def test_one_stream_grade_is_one_score_whatever_the_motion(ceiling):
     assert own_grade(stream_grade, ceiling) == pytest.approx(
         grade_for_score(Metric.VMAF, 90, ceiling)
     )
+
+
+@pytest.mark.parametrize("p_bits", [500, 2000, 8000])
+def test_the_first_second_is_as_good_as_the_bitrate_allows(p_bits):
+    grades, _, _ = simulate([(200, 90, p_bits)])
+    assert grades[3:10].min() > np.median(grades[100:]) - 2

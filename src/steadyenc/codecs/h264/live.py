@@ -39,10 +39,10 @@ def _configured(config: EncoderConfig, is_perceptual: bool) -> EncoderConfig:
             words.append(_PSY_CHROMA_OFFSET)
         elif config.preset == "medium":
             words.append(_THOROUGH_MEDIUM)
-    elif rank >= _rank("medium"):
-        words.append(_CAREFUL)
     elif rank <= _rank("veryfast"):
         words.append(_CONSTANT_QP)
+    if rank >= _rank("medium"):
+        words.append(_CAREFUL)
     if config.preset == "veryfast" and config.format.luma_samples >= _LEAST_WHOLE_BLOCK_SAMPLES:
         words.append(_WHOLE_BLOCKS)
     threads = min(config.threads, max(config.format.height // _LEAST_ROWS_PER_THREAD, 1))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.analysis.sparse import Activity
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, Metric
-from steadyenc.methods.live.budget import PATIENT, PROMPT, SLOW_TO_SETTLE, Budget
+from steadyenc.methods.live.budget import Budget
 from steadyenc.methods.live.costs import SceneCost, highest_grade
 from steadyenc.methods.live.grades import TOP_GRADE, USUAL_CEILING, USUAL_GRADE, grade_for_score
 from steadyenc.methods.live.qp_model import USUAL_QP, QpModel
@@ -16,11 +16,11 @@ from steadyenc.vbv import BufferLimit
 
 # The judges disagree on which frames are poor, so their mean is followed only part of the way.
 _JUDGES_EVENNESS = 0.5
-# VMAF, unlike PSNR, is much alike from clip to clip, so its usual grade is a guess in itself.
-_USUAL_VMAF_GRADE = 58.5  # a score of 88
-_USUAL_VMAF_TRUST = 0.5
-_JUDGES_FIRST_LIFT = 2.0  # tuned: still scenes gain by more, and moving ones pay for it
-_PACINGS = {None: SLOW_TO_SETTLE, Metric.PSNR: PATIENT}
+# Before any P frame, a stream is taken to afford this QP, as far as the size of its first keyframe
+# makes that likely. It errs on the fine side: the debt is spread thin, but a poor opening stays.
+# One metric opens at the usual QP, as frames after a fine keyframe hide what a grade costs.
+_OPENING_QP = 23.0  # x264's default CRF
+_PSNR_SLOWNESS = 2.0  # equal PSNR costs far more unequal bits than equal VMAF, so needs more time
 
 # Admitted guesses, tried on snow, slides, scrolls and fades.
 _KEYFRAME_SHARE_OF_BUFFER = 0.92
@@ -85,8 +85,8 @@ class LiveController:
         self._scene = SceneCost(clock, self._qp_model, _KEYFRAME_SHARE_OF_BUFFER * size_bits)
         self._budget = None
         if goal.bitrate_bps:
-            pacing = _PACINGS.get(goal.metric, PROMPT)
-            self._budget = Budget(goal.bitrate_bps, peak_bps, self._scene, clock, pacing)
+            slowness = _PSNR_SLOWNESS if goal.metric is Metric.PSNR else 1.0
+            self._budget = Budget(goal.bitrate_bps, peak_bps, self._scene, clock, slowness)
         self._start_seconds = 0.0
         self._last: FrameStats | None = None
         self._was_lossless = False
@@ -105,7 +105,7 @@ class LiveController:
             return self._keyframe_qp(slot)
         qp = min(self._qp_model.p_qp(self._grade_for(slot)), self._free_qp(slot))
         qp = max(qp, self._least_qp)
-        if self._was_lossless:  # a lower QP has nothing to gain
+        if self._was_lossless and not slot.activity.change:  # a lower QP has nothing to gain
             qp = max(qp, self._last.qp)
         return self._safe_qp(slot, _whole(qp))
 
@@ -170,12 +170,10 @@ class LiveController:
             margin = _LEAST_MARGIN + _MARGIN_PER_MISS * math.sqrt(self._squared_miss)
             grade = grade_for_score(metric, self._goal.least_score, slot.ceiling)
             return min(grade + margin, TOP_GRADE)
-        guess = fair = self._qp_model.ease - USUAL_QP
-        if metric is Metric.VMAF:
-            guess += _USUAL_VMAF_TRUST * (_USUAL_VMAF_GRADE - guess)
-        elif metric is None:
-            guess += _JUDGES_FIRST_LIFT
-        return self._budget.grade(slot.ceiling, guess, fair, is_new_scene=not is_scene_known)
+        if self._last is None and self._goal.bitrate_bps:
+            qp = USUAL_QP if metric else _OPENING_QP
+            self._scene.assume(self._goal.bitrate_bps, self._qp_model.ease - qp)
+        return self._budget.grade(slot.ceiling, is_new_scene=not is_scene_known)
 
     def _grade_for(self, slot: Slot) -> float:
         grade = min(self.aim, self._sustainable_grade(slot))

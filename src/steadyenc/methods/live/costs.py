@@ -17,14 +17,10 @@ from steadyenc.methods.live.qp_model import USUAL_QP, QpModel
 # Rounded from natural clips near QP 30.
 STEPS_PER_DOUBLING = 5.5
 KEYFRAME_STEPS_PER_DOUBLING = 8.5
-# Searched for together with the budget's constants.
+# Tuned together with the budget's constants.
 _SLOW_SECONDS = 1.5
 _FIRST_P_OVER_KEYFRAME = 0.2
-_LEAST_P_OVER_KEYFRAME = 0.02
-_MOST_P_OVER_KEYFRAME = 0.5
-_GUESS_FRAMES = 1.5  # the weight of a guess at the P frames' cost
-_EARLY_DISCOUNT = 0.25  # a scene's first P frames live off its keyframe, and so look cheap
-_EARLY_FRAMES = 12
+_LEAST_P_OVER_KEYFRAME, _MOST_P_OVER_KEYFRAME = 0.01, 0.5
 # Admitted guesses.
 _FAST_SECONDS = 0.25
 _LONE_JUMP = 5.0
@@ -71,7 +67,6 @@ class SceneCost:
         # Sums that forget: P frames' bits brought to the usual QP, and their count.
         self._p_bits, self._p_frames = _FIRST_P_OVER_KEYFRAME, 1.0
         self._fast_p_bits = self._last_p_bits = self._usual_change = 0.0
-        self._scene_frames = 0
 
     def look(self, activity: Activity) -> None:
         """Go on to the next frame."""
@@ -122,8 +117,8 @@ class SceneCost:
         self._keyframe_bits, self._keyframe_qp, self.shown_qp = bits, qp, qp
         self._keyframe_activity = self._activity
         if is_new_scene or self._clock.gop_seconds < 1.5 * self._clock.frame_seconds:
-            self._p_frames, self._scene_frames, self._fast_p_bits = _GUESS_FRAMES, 0, 0.0
-            self._p_bits = _GUESS_FRAMES * min(ratio, _FIRST_P_OVER_KEYFRAME) * bits / _p_growth(qp)
+            self._p_frames, self._fast_p_bits = 1.0, 0.0  # the guess counts as one frame
+            self._p_bits = min(ratio, _FIRST_P_OVER_KEYFRAME) * bits / _p_growth(qp)
 
     def assume(self, bps: float, grade: float) -> None:
         """Before any P frame, take their cost to be what spends this rate, within reason."""
@@ -140,12 +135,10 @@ class SceneCost:
         fast_share = -math.expm1(-seconds / _FAST_SECONDS)
         self._fast_p_bits += fast_share * (usual_bits - self._fast_p_bits)
         self._usual_change += fast_share * (change - self._usual_change)
-        discount = _EARLY_DISCOUNT * math.exp(-self._scene_frames / _EARLY_FRAMES)
         kept = math.exp(-seconds / _SLOW_SECONDS)
         # A lone jump, such as a page turned, weighs no more in a young scene than in an old one.
         steady_bits = _LONE_JUMP * max(self._p_bits / self._p_frames, self._last_p_bits)
         jump_bits, self._last_p_bits = max(usual_bits - steady_bits, 0.0), usual_bits
         usual_bits -= jump_bits * max(1 - self._p_frames * (1 - kept), 0.0)
-        self._p_bits = kept * self._p_bits + usual_bits / (1 - discount)
+        self._p_bits = kept * self._p_bits + usual_bits
         self._p_frames = kept * self._p_frames + 1
-        self._scene_frames += 1

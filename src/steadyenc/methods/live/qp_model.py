@@ -13,7 +13,7 @@ _USUAL_EASE = USUAL_GRADE + USUAL_QP
 # Measured: a higher gain swings from frame to frame, and a lower one trails a pan.
 _LEARNING = 0.3
 _KEYFRAME_LIFT = 0.5  # in steps; measured: P frames inherit it, and it damps the pulse
-_STOCK_KEYFRAME_STEPS = 3.0  # x264's and x265's ipratio of 1.4
+_KEYFRAME_STEPS = 2.0  # tuned; x264's own 3 takes too much from the P frames of a moving scene
 # Admitted guesses.
 _RESPONSE_PER_ROOT_RENEWAL = 1.2
 _LEAST_RESPONSE_BELOW = 0.25
@@ -41,7 +41,7 @@ class QpModel:
 
     def keyframe_qp(self, grade: float) -> float:
         if self._evenness < 1:
-            return self.p_qp(grade) - _STOCK_KEYFRAME_STEPS
+            return self.p_qp(grade) - _KEYFRAME_STEPS
         return self._present_keyframe_ease - grade - _KEYFRAME_LIFT
 
     def expected_grade(self, qp: float, *, is_keyframe: bool) -> float:

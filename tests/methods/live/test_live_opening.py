@@ -1,0 +1,32 @@
+"""The first frames are no poorer than those that the bitrate goes on to pay for."""
+
+import hard_clips
+import numpy as np
+import pytest
+from live_jobs import run
+
+from steadyenc.choices import Metric
+
+SIZE = 160, 96
+
+
+def stream_of(lumas, fps, bps):
+    source = hard_clips.from_lumas(lumas, fps)
+    return run(source, bps, all_judges=True, buffer=(2 * bps, 2 * bps), keyint_frames=2 * fps)
+
+
+@pytest.mark.parametrize("bps", [30e3, 150e3])
+def test_a_fixed_camera_at_ten_frames_a_second(bps):
+    random, yard = np.random.default_rng(0), hard_clips.texture(*SIZE)
+    scores = stream_of(
+        (yard + random.normal(0, 1, yard.shape) for _ in range(80)), 10, bps
+    ).scores()
+    assert scores[3:10].mean() > scores[40:].mean() - 2
+
+
+def test_a_title_that_fades_from_black_into_stills():
+    title = 251 - hard_clips.text_page(*SIZE)
+    fade = [16 + gain * (title - 16) for gain in np.clip(np.arange(-5, 45) / 25, 0, 1)]
+    stills = [hard_clips.texture(*SIZE, seed) for seed in (1, 2) for _ in range(50)]
+    scores = stream_of(fade + stills, 25, 100e3).scores(Metric.VMAF)
+    assert scores[:50].min() > np.median(scores[50:]) - 4
