@@ -5,7 +5,7 @@ import pytest
 
 from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.choices import Metric
-from steadyenc.methods.live.controller import FrameStats, Goal, LiveController, Slot
+from steadyenc.methods.live.controller import FrameStats, LiveController, LiveGoal, Upcoming
 from steadyenc.methods.live.grades import grade_for_score, own_grade
 
 FRAME_SECONDS = 0.1
@@ -15,21 +15,21 @@ BITRATE_BPS = 100_000
 def simulate(scenes):
     """Each scene is its frame count, its ease, and a P frame's bits at QP 30."""
     clock = KeyframeClock(FRAME_SECONDS, 20, None)
-    controller = LiveController(Goal(Metric.SSIM, BITRATE_BPS), None, clock)
+    controller = LiveController(LiveGoal(Metric.SSIM, BITRATE_BPS), None, clock)
     rows = []
     for count, ease, p_bits in scenes:
         for index in range(count):
             time_seconds = len(rows) * FRAME_SECONDS
             is_keyframe = index == 0 or clock.is_due(time_seconds, FRAME_SECONDS)
-            slot = Slot(time_seconds, FRAME_SECONDS, is_keyframe, is_new_scene=index == 0)
+            upcoming = Upcoming(time_seconds, FRAME_SECONDS, is_keyframe, is_new_scene=index == 0)
 
             def code(qp, ease=ease, bits=p_bits * (1 + 5 * is_keyframe), is_keyframe=is_keyframe):
                 return FrameStats(qp, round(bits * 2 ** ((30 - qp) / 6)), ease - qp, is_keyframe)
 
-            stats = code(controller.plan(slot))
+            stats = code(controller.plan(upcoming))
             if is_keyframe:
-                stats = code(controller.review(slot, stats))
-            controller.learn(slot, stats, renewal=0.7)
+                stats = code(controller.review(upcoming, stats))
+            controller.learn(upcoming, stats, renewal=0.7)
             clock.tick(time_seconds, FRAME_SECONDS, restarts=is_keyframe)
             rows.append((stats.grade, stats.bits, stats.qp))
     return np.array(rows).T

@@ -37,7 +37,7 @@ _DEAR_SHARE = 1.5  # any scene is expected to get at least this much if it needs
 _MOST_SHARE = 3.0  # one scene takes no more, so that snow does not starve what follows
 
 
-class Budget:
+class LiveBudget:
     def __init__(
         self,
         bitrate_bps: float,

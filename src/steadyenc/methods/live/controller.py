@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.analysis.sparse import Activity
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, Metric
-from steadyenc.methods.live.budget import Budget
+from steadyenc.methods.live.budget import LiveBudget
 from steadyenc.methods.live.costs import SceneCost, highest_grade
 from steadyenc.methods.live.grades import TOP_GRADE, USUAL_CEILING, USUAL_GRADE, grade_for_score
 from steadyenc.methods.live.qp_model import USUAL_QP, QpModel
@@ -46,7 +46,7 @@ _MOST_MISS = 3.0
 
 
 @dataclass(frozen=True)
-class Slot:
+class Upcoming:
     """What is known of a frame before it is coded."""
 
     time_seconds: float
@@ -67,7 +67,7 @@ class FrameStats:
 
 
 @dataclass(frozen=True)
-class Goal:
+class LiveGoal:
     """A bitrate, or without one the least score that any frame should have."""
 
     metric: Metric | None  # None: the mean of the cheap judges
@@ -76,7 +76,7 @@ class Goal:
 
 
 class LiveController:
-    def __init__(self, goal: Goal, buffer: BufferLimit | None, clock: KeyframeClock) -> None:
+    def __init__(self, goal: LiveGoal, buffer: BufferLimit | None, clock: KeyframeClock) -> None:
         self.aim = USUAL_GRADE  # the present frame's grade, if the buffer allows
         self._goal, self._buffer, self._clock = goal, buffer, clock
         size_bits = buffer.size_bits if buffer else math.inf
@@ -86,7 +86,7 @@ class LiveController:
         self._budget = None
         if goal.bitrate_bps:
             slowness = _PSNR_SLOWNESS if goal.metric is Metric.PSNR else 1.0
-            self._budget = Budget(goal.bitrate_bps, peak_bps, self._scene, clock, slowness)
+            self._budget = LiveBudget(goal.bitrate_bps, peak_bps, self._scene, clock, slowness)
         self._start_seconds = 0.0
         self._last: FrameStats | None = None
         self._was_lossless = False
@@ -94,20 +94,20 @@ class LiveController:
         self._qp_before_keyframe = USUAL_QP
         self._squared_miss = 0.25
 
-    def plan(self, slot: Slot) -> int:
-        self._scene.look(slot.activity)
+    def plan(self, upcoming: Upcoming) -> int:
+        self._scene.look(upcoming.activity)
         self._qp_before_keyframe = self._scene.shown_qp
         if self._last is None:
-            self._start_seconds = slot.time_seconds
+            self._start_seconds = upcoming.time_seconds
             return _whole(USUAL_QP)
-        self.aim = self._aim_for(slot, is_scene_known=not slot.is_new_scene)
-        if slot.is_keyframe:
-            return self._keyframe_qp(slot)
-        qp = min(self._qp_model.p_qp(self._grade_for(slot)), self._free_qp(slot))
+        self.aim = self._aim_for(upcoming, is_scene_known=not upcoming.is_new_scene)
+        if upcoming.is_keyframe:
+            return self._keyframe_qp(upcoming)
+        qp = min(self._qp_model.p_qp(self._grade_for(upcoming)), self._free_qp(upcoming))
         qp = max(qp, self._least_qp)
-        if self._was_lossless and not slot.activity.change:  # a lower QP has nothing to gain
+        if self._was_lossless and not upcoming.activity.change:  # a lower QP has nothing to gain
             qp = max(qp, self._last.qp)
-        return self._safe_qp(slot, _whole(qp))
+        return self._safe_qp(upcoming, _whole(qp))
 
     def is_another_scene(self, attempt: FrameStats, *, looks_like_cut: bool) -> bool:
         """Whether all that was learned is void. A scroll may look like a cut, but is cheap."""
@@ -122,32 +122,34 @@ class LiveController:
         is_coarse = attempt.qp > max(self._scene.shown_qp, USUAL_QP) + _COARSE_STEPS
         return attempt.is_keyframe or is_coarse or not is_cheap
 
-    def review(self, slot: Slot, attempt: FrameStats) -> int:
+    def review(self, upcoming: Upcoming, attempt: FrameStats) -> int:
         """The QP that this keyframe should have had."""
-        self._learn_keyframe(self._believed(attempt), slot.is_new_scene)
-        if slot.is_new_scene:
-            self.aim = self._aim_for(slot, is_scene_known=False)
-        qp = self._keyframe_qp(slot)
+        self._learn_keyframe(self._believed(attempt), upcoming.is_new_scene)
+        if upcoming.is_new_scene:
+            self.aim = self._aim_for(upcoming, is_scene_known=False)
+        qp = self._keyframe_qp(upcoming)
         return max(qp, _whole(attempt.qp)) if attempt.grade >= TOP_GRADE else qp
 
-    def learn_overflow(self, slot: Slot, attempt: FrameStats) -> None:
+    def learn_overflow(self, upcoming: Upcoming, attempt: FrameStats) -> None:
         """A step of sharpening that a full buffer could not hold is not tried again in this GOP."""
-        if self._is_buffer_full(slot) and attempt.qp < self._scene.shown_qp:
+        if self._is_buffer_full(upcoming) and attempt.qp < self._scene.shown_qp:
             self._least_qp = _whole(attempt.qp + 1)
 
-    def learn(self, slot: Slot, stats: FrameStats, renewal: float) -> None:
+    def learn(self, upcoming: Upcoming, stats: FrameStats, renewal: float) -> None:
         """`renewal` is the share of the frame's coding error that the frame before did not have."""
         miss = min(max(self.aim - stats.grade, 0.0), _MOST_MISS)
         self._squared_miss += _MISS_LEARNING * (miss**2 - self._squared_miss)
         is_lossless, stats = stats.grade >= TOP_GRADE, self._believed(stats)
-        if stats.is_keyframe or slot.is_new_scene:
-            self._learn_keyframe(stats, slot.is_new_scene)
+        if stats.is_keyframe or upcoming.is_new_scene:
+            self._learn_keyframe(stats, upcoming.is_new_scene)
             self._least_qp = LOWEST_QP
         else:
             self._qp_model.learn_p_frame(stats.qp, stats.grade, renewal)
             self._scene.learn_p_frame(stats.bits, stats.qp, renewal)
         if self._budget:
-            elapsed_seconds = slot.time_seconds + slot.duration_seconds - self._start_seconds
+            elapsed_seconds = (
+                upcoming.time_seconds + upcoming.duration_seconds - self._start_seconds
+            )
             is_extreme = is_lossless or stats.qp >= HIGHEST_QP
             self._budget.spend(stats.bits, elapsed_seconds, self.aim, is_extreme=is_extreme)
         self._last, self._was_lossless = stats, is_lossless
@@ -163,23 +165,23 @@ class LiveController:
         self._qp_model.learn_keyframe(stats.qp, stats.grade, is_new_scene=is_new_scene)
         self._scene.learn_keyframe(stats.bits, stats.qp, is_new_scene=is_new_scene)
 
-    def _aim_for(self, slot: Slot, *, is_scene_known: bool) -> float:
+    def _aim_for(self, upcoming: Upcoming, *, is_scene_known: bool) -> float:
         metric = self._goal.metric
         if self._budget is None:
             assert metric is not None
             margin = _LEAST_MARGIN + _MARGIN_PER_MISS * math.sqrt(self._squared_miss)
-            grade = grade_for_score(metric, self._goal.least_score, slot.ceiling)
+            grade = grade_for_score(metric, self._goal.least_score, upcoming.ceiling)
             return min(grade + margin, TOP_GRADE)
         if self._last is None and self._goal.bitrate_bps:
             qp = USUAL_QP if metric else _OPENING_QP
             self._scene.assume(self._goal.bitrate_bps, self._qp_model.ease - qp)
-        return self._budget.grade(slot.ceiling, is_new_scene=not is_scene_known)
+        return self._budget.grade(upcoming.ceiling, is_new_scene=not is_scene_known)
 
-    def _grade_for(self, slot: Slot) -> float:
-        grade = min(self.aim, self._sustainable_grade(slot))
-        if self._is_long(slot) and self._goal.bitrate_bps:
+    def _grade_for(self, upcoming: Upcoming) -> float:
+        grade = min(self.aim, self._sustainable_grade(upcoming))
+        if self._is_long(upcoming) and self._goal.bitrate_bps:
             # It is looked at for longer, and pays for itself.
-            earned_bits = _LONG_FRAME_SHARE * self._goal.bitrate_bps * slot.duration_seconds
+            earned_bits = _LONG_FRAME_SHARE * self._goal.bitrate_bps * upcoming.duration_seconds
             sharp = max(self.aim, self._qp_model.ease - USUAL_QP) + _MOST_LONG_FRAME_LIFT
             grade = max(grade, min(highest_grade(self._keyframe_bits, earned_bits), sharp))
         return min(grade, TOP_GRADE)
@@ -187,20 +189,20 @@ class LiveController:
     def _keyframe_bits(self, grade: float) -> float:
         return self._scene.intra_bits(self._qp_model.keyframe_qp(grade))
 
-    def _keyframe_qp(self, slot: Slot) -> int:
-        share = _NEW_SCENE_SHARE_OF_BUFFER if slot.is_new_scene else _KEYFRAME_SHARE_OF_BUFFER
-        fitting_grade = highest_grade(self._keyframe_bits, share * slot.buffer_bits)
-        qp = self._qp_model.keyframe_qp(self._grade_for(slot))
-        if self._budget and self._budget.has_idle_credit and not slot.is_new_scene:
+    def _keyframe_qp(self, upcoming: Upcoming) -> int:
+        share = _NEW_SCENE_SHARE_OF_BUFFER if upcoming.is_new_scene else _KEYFRAME_SHARE_OF_BUFFER
+        fitting_grade = highest_grade(self._keyframe_bits, share * upcoming.buffer_bits)
+        qp = self._qp_model.keyframe_qp(self._grade_for(upcoming))
+        if self._budget and self._budget.has_idle_credit and not upcoming.is_new_scene:
             qp = min(qp, self._qp_before_keyframe)
         return _whole(max(qp, self._qp_model.keyframe_qp(fitting_grade)))
 
-    def _free_qp(self, slot: Slot) -> float:
+    def _free_qp(self, upcoming: Upcoming) -> float:
         """The QP that spends the bits which a full buffer would otherwise lose for good."""
         if not (self._buffer and self._budget and self._budget.has_idle_credit):
             return HIGHEST_QP
-        free_bits = slot.buffer_bits - _FREE_ABOVE_SHARE_OF_BUFFER * self._buffer.size_bits
-        inflow_bits = self._buffer.maxrate_bps * slot.duration_seconds
+        free_bits = upcoming.buffer_bits - _FREE_ABOVE_SHARE_OF_BUFFER * self._buffer.size_bits
+        inflow_bits = self._buffer.maxrate_bps * upcoming.duration_seconds
         if free_bits <= 0:
             return HIGHEST_QP
 
@@ -211,13 +213,13 @@ class LiveController:
         allowed_bits = min(inflow_bits + free_bits / 2, _MOST_FREE_FRAMES * inflow_bits)
         return self._qp_model.p_qp(highest_grade(bits, allowed_bits))
 
-    def _sustainable_grade(self, slot: Slot) -> float:
+    def _sustainable_grade(self, upcoming: Upcoming) -> float:
         """The grade that leaves the buffer a reserve, and the next keyframe its bits."""
         if self._buffer is None:
             return TOP_GRADE
         clock, scene = self._clock, self._scene
         seconds, keyframes = _BUFFER_HORIZON_SECONDS, 1.0
-        if not slot.is_keyframe:
+        if not upcoming.is_keyframe:
             wait_seconds = max(clock.seconds_to_keyframe, _SHORTEST_BUFFER_HORIZON_SECONDS)
             seconds = min(seconds, wait_seconds)
             keyframes = seconds / wait_seconds
@@ -228,24 +230,24 @@ class LiveController:
             p_bits = scene.wary_p_bits(self._qp_model.p_qp(grade))
             return frames * p_bits + keyframes * scene.keyframe_excess_bits(grade)
 
-        spare_bits = slot.buffer_bits - _RESERVE_SHARE_OF_BUFFER * self._buffer.size_bits
-        inflow_bits = self._buffer.maxrate_bps * max(seconds, slot.duration_seconds)
+        spare_bits = upcoming.buffer_bits - _RESERVE_SHARE_OF_BUFFER * self._buffer.size_bits
+        inflow_bits = self._buffer.maxrate_bps * max(seconds, upcoming.duration_seconds)
         allowed_bits = max(inflow_bits + spare_bits, inflow_bits / 2)
         return TOP_GRADE if bits(self.aim) < allowed_bits else highest_grade(bits, allowed_bits)
 
-    def _safe_qp(self, slot: Slot, qp: int) -> int:
+    def _safe_qp(self, upcoming: Upcoming, qp: int) -> int:
         """The finest QP from this one up whose one-off costs the buffer can bear."""
         if self._buffer is None:
             return qp
         scene, buffer = self._scene, self._buffer
         # While a long frame is on screen the buffer fills again, and there is time to re-encode.
-        room_bits = slot.buffer_bits * (1 if self._is_long(slot) else _P_SHARE_OF_BUFFER)
+        room_bits = upcoming.buffer_bits * (1 if self._is_long(upcoming) else _P_SHARE_OF_BUFFER)
         # Sharpening must leave the next keyframe its bits.
-        wait_seconds = max(self._clock.seconds_to_keyframe, slot.duration_seconds)
+        wait_seconds = max(self._clock.seconds_to_keyframe, upcoming.duration_seconds)
         inflow_bits = buffer.maxrate_bps * wait_seconds
-        spare_bits = slot.buffer_bits + inflow_bits - scene.keyframe_excess_bits(self.aim)
+        spare_bits = upcoming.buffer_bits + inflow_bits - scene.keyframe_excess_bits(self.aim)
         # Even one step can take most of a short buffer, so when that is full one is always allowed.
-        sure_qp = math.ceil(scene.shown_qp) - 1 if self._is_buffer_full(slot) else HIGHEST_QP
+        sure_qp = math.ceil(scene.shown_qp) - 1 if self._is_buffer_full(upcoming) else HIGHEST_QP
         while qp < HIGHEST_QP:
             sharpening_bits, sudden_bits = scene.sharpening_bits(qp), scene.sudden_bits(qp)
             if qp >= sure_qp:
@@ -255,12 +257,12 @@ class LiveController:
             qp += 1
         return qp
 
-    def _is_long(self, slot: Slot) -> bool:
-        return slot.duration_seconds > _LONG_FRAME_PACES * self._clock.frame_seconds
+    def _is_long(self, upcoming: Upcoming) -> bool:
+        return upcoming.duration_seconds > _LONG_FRAME_PACES * self._clock.frame_seconds
 
-    def _is_buffer_full(self, slot: Slot) -> bool:
+    def _is_buffer_full(self, upcoming: Upcoming) -> bool:
         size_bits = self._buffer.size_bits if self._buffer else math.inf
-        return slot.buffer_bits >= _KEYFRAME_SHARE_OF_BUFFER * size_bits
+        return upcoming.buffer_bits >= _KEYFRAME_SHARE_OF_BUFFER * size_bits
 
 
 def _whole(qp: float) -> int:

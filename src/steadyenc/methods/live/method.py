@@ -22,7 +22,7 @@ from steadyenc.codecs.registry import spec_of
 from steadyenc.errors import SettingsError
 from steadyenc.methods import deflicker
 from steadyenc.methods.job import Job
-from steadyenc.methods.live.controller import FrameStats, Goal, LiveController, Slot
+from steadyenc.methods.live.controller import FrameStats, LiveController, LiveGoal, Upcoming
 from steadyenc.methods.live.grader import Grader, Reading
 from steadyenc.methods.live.keep_up import KeepUp
 from steadyenc.methods.live.reading_ahead import code_while_reading
@@ -55,11 +55,11 @@ def encode_live(job: Job) -> Iterator[CodedFrame]:
             job.report_progress("live", share)
 
 
-def _goal_of(job: Job) -> Goal:
+def _goal_of(job: Job) -> LiveGoal:
     if job.target.bitrate_bps is not None:
-        return Goal(None if job.all_judges else job.metric, bitrate_bps=job.target.bitrate_bps)
+        return LiveGoal(None if job.all_judges else job.metric, bitrate_bps=job.target.bitrate_bps)
     if job.target.quality is not None:
-        return Goal(job.metric, least_score=job.target.quality)
+        return LiveGoal(job.metric, least_score=job.target.quality)
     raise SettingsError("--live with the method steady needs --bitrate or --quality; give one")
 
 
@@ -85,7 +85,7 @@ class _Attempt(NamedTuple):
 
 
 class _Stream:
-    def __init__(self, job: Job, goal: Goal) -> None:
+    def __init__(self, job: Job, goal: LiveGoal) -> None:
         video = job.encoder.format
         self._job, self._bit_depth = job, video.bit_depth
         self._tuning = spec_of(job.encoder.codec).live
@@ -118,56 +118,62 @@ class _Stream:
         self._keep_up.advance(float(frame.time_seconds))
         saved = self._saved_reencodes + 1 / _FRAMES_PER_REENCODE
         self._saved_reencodes = min(saved, _MOST_SAVED_REENCODES)
-        slot, attempt = self._best_attempt(frame)
+        upcoming, attempt = self._best_attempt(frame)
         if (coded := self._guard.commit(frame)) is not attempt.coded:
-            self._controller.learn_overflow(slot, attempt.stats)
+            self._controller.learn_overflow(upcoming, attempt.stats)
             attempt = self._scored(frame, coded)
         source, shown = frame.picture.y, coded.reconstruction.y
-        self._controller.learn(slot, attempt.stats, self._renewal.push(source, shown))
+        self._controller.learn(upcoming, attempt.stats, self._renewal.push(source, shown))
         self._follows_keyframe = coded.frame_type.is_keyframe
-        restarts = slot.is_keyframe or (self._follows_keyframe and not self._job.fixed_gop)
-        self._clock.tick(slot.time_seconds, slot.duration_seconds, restarts=restarts)
-        if line := self._shortfall.push(slot, attempt.stats):
+        restarts = upcoming.is_keyframe or (self._follows_keyframe and not self._job.fixed_gop)
+        self._clock.tick(upcoming.time_seconds, upcoming.duration_seconds, restarts=restarts)
+        if line := self._shortfall.push(upcoming, attempt.stats):
             self._job.notify(line)
-        record = self._record(frame, attempt, is_cut=slot.is_new_scene and self._before is not None)
+        record = self._record(
+            frame, attempt, is_cut=upcoming.is_new_scene and self._before is not None
+        )
         self._before = deflicker.Predecessor(source, shown)
         data = coded.data
         if self._job.constant_rate:
             data = self._guard.padded(data, frame, self._tuning.pad)
         return CodedFrame(data, frame.time_seconds, frame.duration_seconds, record)
 
-    def _best_attempt(self, frame: Frame) -> tuple[Slot, _Attempt]:
+    def _best_attempt(self, frame: Frame) -> tuple[Upcoming, _Attempt]:
         """Whether a frame starts a scene is known only once the encoder has tried to predict it."""
         looks_like_cut = self._cuts.push(frame.picture.y)
-        slot = self._slot_of(frame, looks_like_cut)
-        picture, qp = self._steered(frame.picture, slot), self._controller.plan(slot)
-        attempt, tried = self._attempt(frame, slot, picture, qp), [qp]
+        upcoming = self._upcoming_of(frame, looks_like_cut)
+        picture, qp = self._steered(frame.picture, upcoming), self._controller.plan(upcoming)
+        attempt, tried = self._attempt(frame, upcoming, picture, qp), [qp]
         if self._controller.is_another_scene(attempt.stats, looks_like_cut=looks_like_cut):
             may_be_keyframe = self._saved_reencodes >= 1 and not self._job.fixed_gop
-            slot = replace(slot, is_new_scene=True, is_keyframe=slot.is_keyframe or may_be_keyframe)
+            upcoming = replace(
+                upcoming, is_new_scene=True, is_keyframe=upcoming.is_keyframe or may_be_keyframe
+            )
             picture = frame.picture
-        if slot.is_keyframe and not attempt.stats.is_keyframe:
+        if upcoming.is_keyframe and not attempt.stats.is_keyframe:
             self._saved_reencodes -= 1
-            tried = [self._controller.review(slot, attempt.stats)]
-            attempt = self._attempt(frame, slot, picture, tried[0])
-        while slot.is_keyframe and self._may_reencode(slot) and len(tried) < _MOST_ATTEMPTS:
-            qp = self._controller.review(slot, attempt.stats)
+            tried = [self._controller.review(upcoming, attempt.stats)]
+            attempt = self._attempt(frame, upcoming, picture, tried[0])
+        while upcoming.is_keyframe and self._may_reencode(upcoming) and len(tried) < _MOST_ATTEMPTS:
+            qp = self._controller.review(upcoming, attempt.stats)
             if abs(qp - tried[-1]) < _REENCODE_QP_ERROR:
                 break
             qp = _without_overshoot(tried, qp)
             self._saved_reencodes -= 1
-            attempt = self._attempt(frame, slot, picture, qp)
+            attempt = self._attempt(frame, upcoming, picture, qp)
             tried.append(qp)
-        return slot, attempt
+        return upcoming, attempt
 
-    def _may_reencode(self, slot: Slot) -> bool:
-        return self._saved_reencodes >= 1 and (slot.is_new_scene or not self._keep_up.is_hurried)
+    def _may_reencode(self, upcoming: Upcoming) -> bool:
+        return self._saved_reencodes >= 1 and (
+            upcoming.is_new_scene or not self._keep_up.is_hurried
+        )
 
-    def _slot_of(self, frame: Frame, looks_like_cut: bool) -> Slot:
+    def _upcoming_of(self, frame: Frame, looks_like_cut: bool) -> Upcoming:
         time_seconds, duration_seconds = float(frame.time_seconds), float(frame.duration_seconds)
         is_keyframe = self._change_pace(self._clock.is_due(time_seconds, duration_seconds))
         is_new, is_hurried = looks_like_cut or self._before is None, self._keep_up.is_hurried
-        return Slot(
+        return Upcoming(
             time_seconds,
             duration_seconds,
             is_keyframe,
@@ -193,8 +199,8 @@ class _Stream:
         self._guard.change_encoder(self._encoder)
         return True
 
-    def _attempt(self, frame: Frame, slot: Slot, picture: Picture, qp: int) -> _Attempt:
-        frame_type = FrameType.IDR if slot.is_keyframe else FrameType.P
+    def _attempt(self, frame: Frame, upcoming: Upcoming, picture: Picture, qp: int) -> _Attempt:
+        frame_type = FrameType.IDR if upcoming.is_keyframe else FrameType.P
         request = FrameRequest(frame.index, picture, qp, frame_type)
         return self._scored(frame, self._guard.attempt(request, frame))
 
@@ -205,9 +211,9 @@ class _Stream:
         stats = FrameStats(coded.qp, bits, reading.grade, coded.frame_type.is_keyframe)
         return _Attempt(coded, reading, stats)
 
-    def _steered(self, picture: Picture, slot: Slot) -> Picture:
+    def _steered(self, picture: Picture, upcoming: Upcoming) -> Picture:
         weight = self._job.deflicker * _FLICKER_WEIGHT
-        if self._before is None or slot.is_new_scene or not slot.is_keyframe or not weight:
+        if self._before is None or upcoming.is_new_scene or not upcoming.is_keyframe or not weight:
             return picture
         changes = deflicker.changes(self._before.source, picture.y, self._bit_depth)
         shares = deflicker.carried_shares(weight, changes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from steadyenc.choices import HIGHEST_QP
-from steadyenc.methods.live.controller import FrameStats, Goal, Slot
+from steadyenc.methods.live.controller import FrameStats, LiveGoal, Upcoming
 from steadyenc.methods.live.grades import TOP_GRADE, grade_for_score
 
 # Admitted guesses.
@@ -14,29 +14,29 @@ _GRADE_TOLERANCE = 1.0
 
 
 class Shortfall:
-    def __init__(self, goal: Goal) -> None:
+    def __init__(self, goal: LiveGoal) -> None:
         self._goal = goal
         self._has_spoken = False
         self._seconds = self._stuck_seconds = self._bits = 0.0
 
-    def push(self, slot: Slot, stats: FrameStats) -> str | None:
+    def push(self, upcoming: Upcoming, stats: FrameStats) -> str | None:
         """Returns a line for the user, at most once."""
-        self._seconds += slot.duration_seconds
-        self._stuck_seconds += slot.duration_seconds * self._is_stuck(slot, stats)
+        self._seconds += upcoming.duration_seconds
+        self._stuck_seconds += upcoming.duration_seconds * self._is_stuck(upcoming, stats)
         self._bits += stats.bits
         if self._seconds < _STRETCH_SECONDS or self._has_spoken:
             return None
         is_stuck = self._stuck_seconds > _LEAST_STUCK_SHARE * self._seconds
-        line = self._line(self._bits / self._seconds, slot.time_seconds) if is_stuck else None
+        line = self._line(self._bits / self._seconds, upcoming.time_seconds) if is_stuck else None
         self._seconds = self._stuck_seconds = self._bits = 0.0
         self._has_spoken = line is not None
         return line
 
-    def _is_stuck(self, slot: Slot, stats: FrameStats) -> bool:
+    def _is_stuck(self, upcoming: Upcoming, stats: FrameStats) -> bool:
         goal = self._goal
         if goal.bitrate_bps or goal.metric is None:
             return stats.qp >= HIGHEST_QP
-        wanted = grade_for_score(goal.metric, goal.least_score, slot.ceiling)
+        wanted = grade_for_score(goal.metric, goal.least_score, upcoming.ceiling)
         return stats.grade < min(wanted, TOP_GRADE) - _GRADE_TOLERANCE
 
     def _line(self, bps: float, time_seconds: float) -> str | None:
