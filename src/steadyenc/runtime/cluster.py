@@ -19,6 +19,7 @@ from steadyenc import version
 from steadyenc.codecs import library_builds
 from steadyenc.errors import SettingsError, SteadyencError
 from steadyenc.runtime import sent_once
+from steadyenc.runtime.interrupts import InterruptibleFuture
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -104,7 +105,6 @@ class Cluster(Executor):
         self._largest_task_bytes = 1
         self._threads: list[int] = []
         self._recount_seconds = 0.0
-        self.bytes_sent = self.bytes_received = 0
         self._sent_once = sent_once.SentOnce(self._keep)
         with ExitStack() as stack:
             stack.enter_context(_without_dask_messages())
@@ -145,8 +145,7 @@ class Cluster(Executor):
         # As bytes, the call passes through a scheduler that has no steadyenc.
         call, blocks = self._sent_once.dumps(partial(function, *args, **kwargs))
         self._largest_task_bytes = max(self._largest_task_bytes, len(call))
-        self.bytes_sent += len(call)
-        future: Future[Result] = Future()
+        future: Future[Result] = InterruptibleFuture()
         with self._errors():
             remote = self._client.submit(*_guarded(self._software, call, blocks), pure=False)
         self._running.add(remote)
@@ -158,7 +157,6 @@ class Cluster(Executor):
         self._cleanup.close()
 
     def _keep(self, block: bytes) -> object:
-        self.bytes_sent += len(block)
         with self._errors():
             return self._client.submit(bytes, block, pure=False)
 
@@ -178,7 +176,6 @@ class Cluster(Executor):
                     name, found, result = remote.result()
                 if result is None:
                     raise self._refusal({name: found})
-                self.bytes_received += len(result)
                 value, failure, message = pickle.loads(result)
                 if failure:
                     raise failure(f"on worker {name}: {message}")

@@ -1,4 +1,4 @@
-"""Holds Ctrl-C back until a step is whole."""
+"""Holds Ctrl-C back until a step is whole, and lets it through a long wait."""
 
 from __future__ import annotations
 
@@ -6,13 +6,24 @@ import contextlib
 import signal
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from types import FrameType
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 # Windows has SIGBREAK for Ctrl-Break and a closed console, and no SIGHUP.
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 STOP_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 # On Windows no signal ends a wait for a lock, so a wait that may be long is made in such steps.
 WAKE_SECONDS = 0.2
+
+
+class InterruptibleFuture(Future[Result]):
+    def result(self, timeout: float | None = None) -> Result:
+        while timeout is None and not self.done():
+            wait([self], WAKE_SECONDS)
+        return super().result(timeout)
 
 
 @contextlib.contextmanager
