@@ -117,6 +117,8 @@ def test_awaited_encodes_run_side_by_side(folder):
         ("a.mp4", {"cbr": True}, "add `live=True` and `bitrate`"),
         (np.zeros((9, 9, 3)), {}, "`output` cannot take arrays"),
         ("a.mp4", {"crop": [np.zeros((9, 9))]}, "`crop` cannot take arrays"),
+        ("a.mp4", {"bitrate": np.zeros(500)}, "`bitrate` cannot take arrays"),
+        ("a.mp4", {"crop": [0.5] * 500}, "`crop` cannot take arrays"),
     ],
 )
 def test_errors_name_keywords(folder, output, options, words):

@@ -9,6 +9,7 @@ import re
 import threading
 from collections.abc import Callable, Coroutine, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from numbers import Real
 from typing import Any, ParamSpec, TypeVar
 
 from steadyenc.errors import SettingsError, SteadyencError
@@ -26,6 +27,7 @@ RENAMED_FLAGS = {
     "--keep-metadata": "strip_metadata=False",
     "--no-vmaf": "vmaf=False",
 }
+MOST_NUMBERS = 32  # more than any option takes, such as a list of bitrates
 
 _keeps_flags = False
 
@@ -93,8 +95,11 @@ def _check_kinds(given: Mapping[str, Any], parameters: Mapping[str, inspect.Para
 
 def _holds_pictures(value: object) -> bool:
     if isinstance(value, list | tuple):
-        return any(map(_holds_pictures, value))
-    return isinstance(value, bytes | bytearray) or getattr(value, "ndim", 0) > 1
+        numbers = sum(isinstance(each, Real) for each in value)
+        return numbers > MOST_NUMBERS or any(map(_holds_pictures, value))
+    if (dimensions := getattr(value, "ndim", 0)) == 1:
+        return getattr(value, "size", 0) > MOST_NUMBERS
+    return isinstance(value, bytes | bytearray) or dimensions > 1
 
 
 def awaitable(
