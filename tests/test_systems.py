@@ -161,4 +161,4 @@ def test_wildcards_are_expanded_and_brackets_are_not(folder):
     for name in ("one.mp4", "two.mp4"):
         Path("[a]", name).write_bytes(Path("in.mp4").read_bytes())
     run("encode", "[a]\\*.mp4", "-o", "out\\", *QUICK)
-    assert files(folder / "out") == ["one.mp4", "two.mp4"]
+    assert sorted(each.name for each in Path("out").glob("*.mp4")) == ["one.mp4", "two.mp4"]

@@ -1,10 +1,15 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 from steadyenc import OutputError
 from steadyenc.runtime.destinations import check_destinations, hidden_name
+
+needs_symlinks = pytest.mark.skipif(
+    sys.platform == "win32", reason="Wine makes no symbolic links, and Windows wants a privilege"
+)
 
 
 @pytest.fixture
@@ -14,13 +19,14 @@ def source(tmp_path):
     return path
 
 
-@pytest.mark.parametrize("link", [os.symlink, os.link])
+@pytest.mark.parametrize("link", [pytest.param(os.symlink, marks=needs_symlinks), os.link])
 def test_the_input_is_known_through_links(source, link):
     link(source, alias := source.with_name("alias.mp4"))
     with pytest.raises(OutputError, match="same file as the input"):
         check_destinations([source], {"--output": alias}, overwrite=True)
 
 
+@needs_symlinks
 def test_new_outputs_collide_through_a_linked_folder(tmp_path):
     (tmp_path / "here").symlink_to(tmp_path)
     outputs = {"--stats": tmp_path / "a", "--report": tmp_path / "here" / "a"}

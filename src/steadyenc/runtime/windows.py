@@ -34,7 +34,7 @@ def check_name(path: Path) -> None:
                 raise OutputError(f"{device[1]} is a device on Windows; choose another name")
         if len(name := os.path.abspath(path)) >= MAX_PATH and not _allows_long_paths(name):  # noqa: PTH100
             raise OutputError(
-                f"the path of {path} is over Windows' limit of {MAX_PATH - 1} characters; "
+                f"the path of {path} is too long for Windows' limit of {MAX_PATH - 1} characters; "
                 "choose a shorter one, or turn on the system's LongPathsEnabled setting"
             )
 
