@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import av
 import clips
+import long_clips
 import numpy as np
 import pytest
 from media import files
@@ -119,6 +120,16 @@ def test_zones_move_with_the_cuts(parts):
         found = output_zones(settings, source, notes.append)
     frames = [(zone.frames(np.full(15, 0.04)), zone.quality) for zone in found]
     assert frames == [(range(2, 5), 80), (range(10, 15), 70)] and len(notes) == 1
+
+
+def test_a_zone_has_its_own_floor(tmp_path):
+    source = files.write(tmp_path / "in.mp4", clips.moving_texture(40))
+    edits = {"cut": "0.2-0.6", "zone": "1-end=32", "keyint": 15}
+    result = steadyenc.encode(source, tmp_path / "out.mp4", quality=40, **edits, **FAST)
+    given, shown = clips.decode_file(source), clips.decode_file(result.output)
+    scores = long_clips.psnrs_db(given[:5] + given[15:], shown)
+    assert scores[:15].min() >= 40 and scores[15:].min() >= 32 and scores[15:].mean() < 37
+    assert not result.missed
 
 
 def test_excerpts_keep_the_zones_that_they_show(parts):
