@@ -12,7 +12,7 @@ ReportShare = Callable[[float], None]
 # Costs are in encodes of the top H.264 rung, as `benchmarks/ladder.py time` measures them.
 SCAN, SOUND, SEGMENTS = 0.04, 0.02, 0.02
 TRIALS = 1.2  # if the excerpts were the whole video
-LOWER_RUNG = 0.3  # at the source's size
+LOWER_RUNG = 0.35  # at the source's size
 SCORING, FULL_SCORING = 0.05, 0.3  # of one rung: by a sample of the frames, and by all
 REPORT = 0.2  # a guess between short and long videos, as the page's size is bounded
 USUAL_RUNG_COUNT, USUAL_LOWER_RUNGS = 5, 0.7  # of a family, until its rungs are chosen
