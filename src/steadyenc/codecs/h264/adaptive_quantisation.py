@@ -12,17 +12,17 @@ from steadyenc.video import BLOCK_SIZE, Picture, Plane
 OPTION_NAMES = ("aq-mode", "aq-strength")
 # x264's own constants: its gain, and the log energy and the squared fourth root that get no offset.
 GAIN, USUAL_LOG_ENERGY, USUAL_ROOT_SQUARED = 1.0397, 14.427, 14.0
-# Ours is gentler, and treats all blocks under a faint contrast alike. Tuned.
-OWN_STRENGTH, OWN_UNSEEN_ENERGY = 0.85, 2000.0
+# Ours treats all blocks under this faint contrast alike, which VMAF rewards. Tuned.
+OWN_UNSEEN_ENERGY = 2000.0
 
 
 class AdaptiveQuantisation:
     """With `aq-mode` or `aq-strength` among the options, it is x264's."""
 
-    def __init__(self, options: Mapping[str, str], bit_depth: int) -> None:
+    def __init__(self, options: Mapping[str, str], bit_depth: int, own_strength: float = 1) -> None:
         is_own = options.keys().isdisjoint(OPTION_NAMES)
         self._mode = int(options.get("aq-mode", "1"), 0)
-        self._strength = float(options.get("aq-strength", OWN_STRENGTH if is_own else 1))
+        self._strength = float(options.get("aq-strength", own_strength if is_own else 1))
         self._unseen_energy = OWN_UNSEEN_ENERGY if is_own else 1.0
         self._scale = 4 ** (bit_depth - 8)
 

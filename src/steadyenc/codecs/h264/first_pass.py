@@ -32,10 +32,12 @@ KEYFRAME_QP_OFFSET = -3.0  # x264's ipratio of 1.4
 
 
 class X264FirstPass:
-    def __init__(self, config: EncoderConfig, options: Options, *, is_measured: bool) -> None:
+    def __init__(
+        self, config: EncoderConfig, options: Options, aq_strength: float, *, is_measured: bool
+    ) -> None:
         self.tree_strength = _tree_strength(options) if is_measured else None
         self.adaptive: BlockOffsets = np.zeros((0, *config.format.block_grid), np.int8)
-        self._adaptive = AdaptiveQuantisation(options, config.format.bit_depth)
+        self._adaptive = AdaptiveQuantisation(options, config.format.bit_depth, aq_strength)
         # A short GOP waits for the lookahead, to which x264 would give one thread in six.
         options = without_aq(options) | options_of("lookahead-threads=2 sync-lookahead=0")
         config = replace(config, codec=Codec.H264, threads=THREADS)

@@ -19,11 +19,12 @@ from steadyenc.codecs.tuning import SteadyTuning, asked_options, is_tuned, optio
 
 # Less lets the dither of dark gradients go, and they band. More costs bits by every judge.
 PSYCHOVISUAL = "psy=1 psy-rd=0.25:0"
+AQ_STRENGTH = 0.85  # more costs VMAF, and less costs flat areas. Tuned.
 # In long runs, B frames weighted by their distance jump in brightness where the exposure wavers.
 EVEN_B_FRAMES = "weightb=0"
 SEARCHES = {
     Effort.FAST: "mixed-refs=0 chroma-me=0",  # a still lighter search loses to plain CRF
-    Effort.NORMAL: "subme=8 trellis=2 chroma-me=0",  # saves 3 to 5% for a fifth more time
+    Effort.NORMAL: "subme=9 trellis=2 chroma-me=0",  # saves 6 to 8% for two fifths more time
     Effort.THOROUGH: "subme=9 trellis=2 me=umh partitions=all direct=auto",
 }
 WIDE_SEARCH = (
@@ -40,10 +41,12 @@ EARLY_COSTS = {Effort.FAST: (0.2, 0.6), Effort.NORMAL: (0.17, 0.65), Effort.THOR
 def _first_pass(config: EncoderConfig, effort: Effort, base_qp: float) -> X264FirstPass:
     asked = asked_options(config)
     if not is_tuned(config.preset):
-        return X264FirstPass(config, options_of(PSYCHOVISUAL) | asked, is_measured=False)
+        return X264FirstPass(
+            config, options_of(PSYCHOVISUAL) | asked, AQ_STRENGTH, is_measured=False
+        )
     cheap = options_of(STRUCTURES[effort], CHEAP_SEARCH, "chroma-qp-offset=-2")
     search = {name: cheap[name] for name in (*options_of(CHEAP_SEARCH), "subme")}
-    return X264FirstPass(config, cheap | asked | search, is_measured=True)
+    return X264FirstPass(config, cheap | asked | search, AQ_STRENGTH, is_measured=True)
 
 
 def _configure(config: EncoderConfig, effort: Effort, base_qp: float) -> EncoderConfig:

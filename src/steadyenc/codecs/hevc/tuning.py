@@ -29,9 +29,11 @@ from steadyenc.codecs.tuning import (
 )
 
 PSYCHOVISUAL = "psy-rd=0.5"
+AQ_STRENGTH = 0.65  # more costs VMAF, and less costs flat areas. Tuned.
+# Skipping early makes still areas shimmer, as whole blocks are left stale and then caught up.
 SEARCHES = {
     Effort.FAST: "rdoq-level=2 rd=2 ref=2 max-merge=2 b-intra=0",
-    Effort.NORMAL: "rdoq-level=2",
+    Effort.NORMAL: "rdoq-level=2 early-skip=0 rect=1 limit-modes=1",
     Effort.THOROUGH: "rdoq-level=2 rd=5 rect=1 amp=1 subme=3 me=star max-merge=4 early-skip=0",
 }
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
@@ -49,7 +51,7 @@ def _structure(config: EncoderConfig, effort: Effort) -> Options:
 def _first_pass(config: EncoderConfig, effort: Effort, base_qp: float) -> X264FirstPass:
     x264 = replace(config, preset="medium", profile=None, level=None)
     options = options_of(CHEAP_SEARCH) | _structure(config, effort)
-    return X264FirstPass(x264, options, is_measured=is_tuned(config.preset))
+    return X264FirstPass(x264, options, AQ_STRENGTH, is_measured=is_tuned(config.preset))
 
 
 def _configure(config: EncoderConfig, effort: Effort, base_qp: float) -> EncoderConfig:
