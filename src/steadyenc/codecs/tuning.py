@@ -69,7 +69,7 @@ class SteadyTuning:
     flicker_weight: float  # Chun's w at `--deflicker 1`
     keyframe_price: float  # of its bits: a finer one flickers less, which no score of it shows
     one_metric_options: str = ""  # in place of our own, where the user levels a single metric
-    sparse_options: str = ""  # for a GOP in which so little changes that a wide search is cheap
+    still_options: str = ""  # for a GOP that is mostly still, as a screen is, and cheap to search
     has_fixed_delay: bool = True  # frames come out after the same input in every run
     numbers_keyframes: bool = False  # neighbouring IDRs must differ in a count that it keeps
 

@@ -46,6 +46,8 @@ def _first_pass(config: EncoderConfig, effort: Effort, base_qp: float) -> X264Fi
         )
     cheap = options_of(STRUCTURES[effort], CHEAP_SEARCH, "chroma-qp-offset=-2")
     search = {name: cheap[name] for name in (*options_of(CHEAP_SEARCH), "subme")}
+    if "merange" in asked:  # the cheap search looks no further than 16
+        del search["me"]
     return X264FirstPass(config, cheap | asked | search, AQ_STRENGTH, is_measured=True)
 
 
@@ -69,6 +71,6 @@ TUNING = SteadyTuning(
     flicker_weight=1.3,
     keyframe_price=0.8,
     one_metric_options=f"{GENTLE_AQ} psy-rd=0.2:0",
-    sparse_options=WIDE_SEARCH,
+    still_options=WIDE_SEARCH,
     numbers_keyframes=True,
 )

@@ -33,7 +33,7 @@ AQ_STRENGTH = 0.65  # more costs VMAF, and less costs flat areas. Tuned.
 # Skipping early makes still areas shimmer, as whole blocks are left stale and then caught up.
 SEARCHES = {
     Effort.FAST: "rdoq-level=2 rd=2 ref=2 max-merge=2 b-intra=0",
-    Effort.NORMAL: "rdoq-level=2 early-skip=0 rect=1 limit-modes=1",
+    Effort.NORMAL: "rdoq-level=2 early-skip=0 rect=1 limit-modes=1 b-intra=0 fast-intra=1",
     Effort.THOROUGH: "rdoq-level=2 rd=5 rect=1 amp=1 subme=3 me=star max-merge=4 early-skip=0",
 }
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little

@@ -11,7 +11,6 @@ from steadyenc.analysis.layout import Gop
 from steadyenc.choices import HIGHEST_QP, TREE_STEPS_PER_QP
 from steadyenc.codecs import open_encoder
 from steadyenc.codecs.interface import EncodedFrame, FrameRequest
-from steadyenc.codecs.tuning import with_defaults
 from steadyenc.methods.deflicker import Predecessor
 from steadyenc.methods.steady.coding.first_pass import Blocks
 from steadyenc.methods.steady.coding.loop import GopLoop
@@ -54,10 +53,7 @@ class GopCoder:
                 yield shaper.request(frame, known.types[place], qps, int(softening[place]))
 
         def encode(sources: Iterator[Frame], cores: int) -> Generator[EncodedFrame, None, None]:
-            asked = replace(setup.encoder, threads=cores)
-            if self.blocks.is_sparse:
-                asked = with_defaults(asked, setup.tuning.sparse_options)
-            config = setup.tuning.configure(asked, setup.effort, base_qp)
+            config = setup.tuning.configure(setup.encoder_for(gop, cores), setup.effort, base_qp)
             with open_encoder(config) as encoder:
                 coded = encoder.encode_all(self._with_idr_numbered(requests(sources)))
                 yield from (frame for frame in coded if frame.index >= gop.start)

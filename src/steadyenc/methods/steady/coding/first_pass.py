@@ -34,7 +34,6 @@ if TYPE_CHECKING:
 
 MOST_QP_ERROR = 6.0  # the response model is not trusted further, so the GOP is coded again
 MOST_ROUNDS = 4
-SPARSE_DENSITY = 0.02  # bits a sample after the keyframe: screens have less, and cameras more
 PRIOR_SHARE = 0.1  # of the chunk's bits: what the guess counts for against the evidence
 
 
@@ -45,7 +44,6 @@ class Blocks:
     offsets: BlockOffsets
     errors: dict[int, Plane]  # of the frames to filter, by place: each plane's, on the 8-bit scale
     log_errors: Floats  # of the whole frames, in the encode that had these errors
-    is_sparse: bool = False  # nearly all are skipped, as on a screen
 
 
 _Found = tuple[GopStats, Blocks]
@@ -175,7 +173,7 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _F
         return FrameRequest(frame.index, frame.picture, base_qp, forced.get(frame.index))
 
     def encode(sources: Iterator[Frame], cores: int) -> Generator[EncodedFrame, None, None]:
-        config = replace(setup.encoder, threads=cores)
+        config = setup.encoder_for(gop, cores)
         encoder = setup.tuning.first_pass(config, setup.effort, base_qp)
         opened.append((encoder, _meter_for(encoder, config.format.bit_depth)))
         yield from encoder.encode_all(map(request, sources))
@@ -219,8 +217,7 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _F
     moved = Response(stats, fit, setup.encoder.format.luma_samples).stats_at(stats.qps + moves_qp)
     mean_offsets = offsets.mean(axis=(1, 2)) / TREE_STEPS_PER_QP
     moved = replace(moved, qps=stats.qps, base_qp=base_qp, mean_offsets=mean_offsets)
-    density = moved.bits[1:].sum() / (len(gop) * setup.encoder.format.luma_samples)
-    return moved, Blocks(offsets, meter.errors, moved.log_errors, bool(density < SPARSE_DENSITY))
+    return moved, Blocks(offsets, meter.errors, moved.log_errors)
 
 
 def _meter_for(encoder: FirstPass, bit_depth: int) -> BlockMeter | None:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from steadyenc.analysis.layout import Gop
 from steadyenc.choices import Effort, Metric
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.registry import spec_of
-from steadyenc.codecs.tuning import SteadyTuning
+from steadyenc.codecs.tuning import SteadyTuning, is_tuned, with_defaults
 from steadyenc.quality.judges import SCALES, usual_strides
 from steadyenc.quality.sampling import Judges
 from steadyenc.vbv import BufferLimit
 
 Strides = dict[str, int]  # a judge scores one frame in so many
+STILL_MOTION = 0.2  # in VMAF's units: a camera's noise alone gives more
 ONE_METRIC_STRIDES = {Effort.FAST: 13, Effort.NORMAL: 3, Effort.THOROUGH: 1}
 CLOSING_LINE_STRIDES = {Effort.FAST: 37, Effort.NORMAL: 17, Effort.THOROUGH: 1}
 
@@ -35,6 +39,11 @@ class Setup:
     @property
     def tuning(self) -> SteadyTuning:
         return spec_of(self.encoder.codec).steady
+
+    def encoder_for(self, gop: Gop, cores: int) -> EncoderConfig:
+        config = replace(self.encoder, threads=cores)
+        is_still = is_tuned(config.preset) and np.median(gop.motions) < STILL_MOTION
+        return with_defaults(config, self.tuning.still_options) if is_still else config
 
     @property
     def first_pass_strides(self) -> Strides:
