@@ -70,7 +70,9 @@ class Response:
         def share(weights: Sequence[float]) -> Floats:
             return np.asarray(1 / (1 + np.exp(-described @ np.array(weights))))
 
-        inherited = share(fit.inheritance) * is_predicted
+        # No frame inherits more error than its references have. The rest is change left uncoded.
+        most_inherited = np.exp(self.references @ stats.log_errors - stats.log_errors)
+        inherited = np.minimum(share(fit.inheritance), most_inherited) * is_predicted
         contrast_slopes = STEEPEST_CONTRAST_SLOPE * share(fit.contrast_slope) * is_predicted
         own_slopes = STEEPEST_BITS_SLOPE * share(fit.bits_slope) + contrast_slopes
         densities = stats.bits / luma_samples
