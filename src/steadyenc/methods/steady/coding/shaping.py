@@ -34,10 +34,16 @@ class Shaper:
     """Serves one attempt. Frames come in display order."""
 
     def __init__(
-        self, video: VideoFormat, before: Predecessor | None, weight: float, keyframe_share: float
+        self,
+        video: VideoFormat,
+        before: Predecessor | None,
+        weight: float,
+        keyframe_share: float,
+        follows_motion: bool,
     ) -> None:
         """`before` is the frame before the keyframe, if it belongs to the same scene."""
         self._bit_depth, self._grid = video.bit_depth, video.block_grid
+        self._follows_motion = follows_motion
         self._before = before if weight else None
         self._weight, self._keyframe_share = weight, keyframe_share
         self.keyframe_qps: Floats = np.zeros(video.block_grid)
@@ -68,6 +74,10 @@ class Shaper:
             self.keyframe_qps = before.keyframe_qps
             return picture, self.keyframe_qps
         held_qps = before.keyframe_qps
+        if self._follows_motion:
+            from steadyenc.methods.steady.coding.following import followed  # Numba loads slowly
+
+            before = followed(before, picture.y, self._bit_depth)
         before, changed = without_new_grain(before, picture.y, self._bit_depth)
         still, shares = stillness(changed), carried_shares(self._weight_after(before), changed)
         self.keyframe_qps = block_qps.held_keyframe_qps(

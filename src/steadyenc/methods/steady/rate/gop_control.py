@@ -272,7 +272,8 @@ class GopControl:
             if (between := _between(attempts, fair_bits)) is not None:
                 return Feedback(model, between)
             if not self._window:
-                step_qp = math.log(last.stats.bits.sum() / fair_bits) / LOG_BITS_PER_QP
+                slope = max(model.log_bits_per_qp, LOG_BITS_PER_QP)
+                step_qp = math.log(last.stats.bits.sum() / fair_bits) / slope
                 return Feedback(model, last.stats.qps + step_qp)
         budget = self._budget(state)
         if verdict.underflows and self._window:
