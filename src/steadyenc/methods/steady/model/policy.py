@@ -22,7 +22,7 @@ from steadyenc.methods.steady.model.stats import GopInput, GopStats
 from steadyenc.video import Floats
 
 # Tuned with benchmarks/quality.py on the tuning clips.
-FOR_ALL_JUDGES = Priorities(steepness=1.5, most_weight=20.0, mean_share=0.3)
+FOR_ALL_JUDGES = Priorities(steepness=1.5, most_weight=20.0, mean_share=0.5)
 FOR_ONE_METRIC = Priorities(steepness=2.0, most_weight=50.0, mean_share=0.1, evenness=1.0)
 # No judge knows that a frame which stays longer than a glance is seen as a still. Each doubling of
 # its time raises its floor by this much. Guesses, tried on text that scrolls and then stops.
