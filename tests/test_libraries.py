@@ -20,6 +20,7 @@ ARGUMENTS = {
     "demo": "",
     "info": "in.mp4",
     "ladder": "in.mp4 -o out",
+    "serve": ".",
 }
 
 

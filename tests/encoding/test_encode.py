@@ -178,7 +178,8 @@ def test_a_folder_of_outputs_goes_on_past_a_bad_input(folder, run_cli):
     code, out, err = run_cli("encode", *options, "--", "in.mp4", "bad.mp4", f"{odd}.mp4")
     assert code == 1
     assert "skipped 'bad.mp4'" in err and "1 of 3" in err and odd in out
-    assert names(folder / "new") == [f"{odd}.csv", f"{odd}.mkv", "in.csv", "in.mkv"]
+    written = [f"{odd}.csv", f"{odd}.mkv", ".steadyenc-record.jsonl", "in.csv", "in.mkv"]
+    assert names(folder / "new") == written
 
 
 def test_an_error_in_the_progress_callback_stops_the_encode(folder):
