@@ -15,7 +15,7 @@ test: .venv/installed-dev
 
 test-windows: .venv/installed-dev
 	.ci/windows -m pytest --numprocesses auto --dist worksteal -p no:cacheprovider \
-		tests/test_systems.py tests/runtime
+		tests/test_systems.py tests/runtime tests/media/output/test_outputs.py
 
 quick: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -m "not slow"

@@ -2,6 +2,7 @@ import os
 import stat
 import sys
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -82,3 +83,12 @@ def test_a_network_path_keeps_its_server(monkeypatch):
 
 def test_the_cores_and_the_memory_are_known():
     assert 1 <= core_count() <= os.cpu_count() and memory_bytes() > 1 << 28
+
+
+def test_an_edit_that_puts_the_date_back_is_still_a_change(tmp_path):
+    (path := tmp_path / "a").write_bytes(b"old")
+    status, before_ns = path.stat(), windows.changed_ns(path)
+    time.sleep(0.05)  # more than a tick of the file system's clock
+    path.write_bytes(b"new")
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert status.st_mtime_ns <= before_ns < windows.changed_ns(path)

@@ -21,6 +21,8 @@ MAX_PATH = 260  # characters, with the closing NUL
 _FORBIDDEN = re.compile(r'[<>:"|?*\x00-\x1f]|[. ]$')
 _DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\.|$)", re.IGNORECASE)
 _SHARING_VIOLATION = 32
+_FILE_BASIC_INFO = 0
+_UNIX_EPOCH_TICKS = 116_444_736_000_000_000  # of 100 ns, since 1601
 _PAUSES_SECONDS = (0.01, 0.05, 0.2, 0.5, 1, 2)  # an admitted guess at how long a scan takes
 
 
@@ -112,3 +114,19 @@ def is_hidden_or_junction(path: Path) -> bool:
             if status.st_reparse_tag == stat.IO_REPARSE_TAG_MOUNT_POINT:
                 return True
     return path.name.startswith(".")
+
+
+def changed_ns(path: Path) -> int:
+    """When the file or its dates last changed. On Windows, `st_ctime` is when it was created."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        # FILE_BASIC_INFO: the times of creation, access, writing and change, and the attributes.
+        basic = (ctypes.c_int64 * 5)()
+        with path.open("rb") as file:
+            handle = ctypes.c_void_p(msvcrt.get_osfhandle(file.fileno()))
+            if ctypes.windll.kernel32.GetFileInformationByHandleEx(
+                handle, _FILE_BASIC_INFO, basic, ctypes.sizeof(basic)
+            ):
+                return int(basic[3] - _UNIX_EPOCH_TICKS) * 100
+    return path.stat().st_ctime_ns
