@@ -120,8 +120,18 @@ def fitted(start, samples):
         for kind in range(KIND_COUNT)
     ]  # fmt: skip
     gains = [np.mean(each.first_pass.log_errors - each.real.log_errors) for each in samples]
+    pairs = list(zip(samples, gains, strict=True))
+    extras = [
+        np.median([
+            np.mean((each.first_pass.log_errors - each.real.log_errors)[chosen]) - gain
+            for each, gain in pairs
+            if (chosen := each.real.kinds == kind).any()
+        ]) / SCALES["psnr"].per_qp
+        for kind in range(KIND_COUNT)
+    ]  # fmt: skip
     return replace(
         with_weights(start, values.round(3)),
+        extra_gain_by_kind=tuple(np.add(start.extra_gain_by_kind, extras).round(1).tolist()),
         log_bits_by_kind=tuple(np.add(start.log_bits_by_kind, by_kind).round(3).tolist()),
         gain_qp=round(start.gain_qp + float(np.median(gains)) / SCALES["psnr"].per_qp, 2),
     )

@@ -8,7 +8,8 @@ import clips
 import numpy as np
 import pytest
 
-from steadyenc.choices import Codec, FrameType
+import steadyenc
+from steadyenc.choices import Codec, Effort, FrameType
 from steadyenc.codecs import check_config, open_encoder
 from steadyenc.codecs.interface import EncoderConfig, FrameRequest
 from steadyenc.codecs.levels import lowest_level, named_level
@@ -114,6 +115,7 @@ def test_a_named_level_and_its_tier_are_signalled():
         ({"options": (("nonsense", "1"),)}, "no option"),
         ({"options": (("sharpness", "much"),)}, "rejects"),
         ({"options": (("sharpness", "99"),)}, "refuses"),
+        ({"options": (("hierarchical-levels", "0"),)}, "1 to 5"),
         ({"preset": "14"}, "0 to 13"),
         ({"grain": 51}, "0 to 50"),
         ({"open_gop": True}, "closed GOPs"),
@@ -141,3 +143,45 @@ def test_grain_on_a_tiny_picture_is_refused():
     picture = clips.still_detail(1, 96, 8)[0]
     with pytest.raises(SettingsError, match="at least 64"):
         encode([picture], [35], clips.format_of(picture), grain=20)
+
+
+@pytest.mark.parametrize(
+    ("preset", "option", "delay"),
+    [
+        ("11", "tune=0", 40),
+        ("5", "lookahead=120", 40),
+        ("8", "enable-tf=0", 40),
+        ("0", "hierarchical-levels=2", 16),
+        ("9", "hierarchical-levels=5", 72),
+    ],
+)
+def test_frames_come_back_after_a_fixed_delay(preset, option, delay):
+    options = (tuple(option.split("=")),)
+    config = EncoderConfig(Codec.AV1, SMALL, preset, options=options, crf=35)
+    with open_encoder(config) as encoder:
+        frames = [
+            encoder.encode(FrameRequest(n, picture, 30, None if n else FrameType.IDR))
+            for n, picture in enumerate(clips.black(delay + 18))
+        ]
+    assert [frame and frame.index for frame in frames] == [None] * delay + list(range(18))
+
+
+@pytest.mark.parametrize(
+    ("preset", "effort", "own"),
+    [
+        ("medium", Effort.NORMAL, "5"),
+        ("medium", Effort.FAST, "8"),
+        ("placebo", Effort.THOROUGH, "0"),
+        ("8", Effort.THOROUGH, "8"),
+    ],
+)
+def test_steady_takes_a_name_as_an_effort_and_a_number_as_it_is(preset, effort, own):
+    assert SPEC.steady.configure(EncoderConfig(Codec.AV1, SMALL, preset), effort, 30).preset == own
+
+
+def test_the_encoders_own_filter_keeps_no_frame_under_the_floor(tmp_path):
+    source, output = tmp_path / "in.y4m", tmp_path / "out.mp4"
+    source.write_bytes(clips.y4m_bytes(clips.still_detail(17, grain=6)))
+    steadyenc.encode(source, output, codec="av1", preset="9", metric="psnr", quality=36)
+    frames = steadyenc.measure(source, output, metrics=["psnr"]).frames
+    assert min(frame.psnr_y for frame in frames) >= 36

@@ -5,6 +5,7 @@ from __future__ import annotations
 from steadyenc.choices import PRESETS, Structure
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.registry import SPECS, spec_of
+from steadyenc.codecs.spec import CodecSpec, GrainSynthesis
 from steadyenc.errors import SettingsError
 
 
@@ -33,11 +34,15 @@ def _check_tools(config: EncoderConfig) -> None:
         )
     if config.open_gop and not spec.has_open_gop:
         raise SettingsError(f"{spec.label} is written in closed GOPs; leave out --open-gop.")
-    if config.grain and not spec.most_grain:
-        able = next(other.codec for other in SPECS.values() if other.most_grain)
+    if config.grain and not 0 < config.grain <= (most := grain_synthesis_of(spec).most_strength):
+        raise SettingsError(f"--grain {config.grain} is out of range; use 0 to {most}.")
+
+
+def grain_synthesis_of(spec: CodecSpec) -> GrainSynthesis:
+    if spec.grain is None:
+        able = next(other.codec for other in SPECS.values() if other.grain)
         raise SettingsError(f"{spec.label} cannot synthesise grain; use --codec {able}.")
-    if not 0 <= config.grain <= spec.most_grain:
-        raise SettingsError(f"--grain {config.grain} is out of range; use 0 to {spec.most_grain}.")
+    return spec.grain
 
 
 def _check_size(config: EncoderConfig) -> None:

@@ -35,7 +35,7 @@ class EncoderConfig:
     # search by it, and filters over time only if it has one. It changes no parameter set.
     crf: float | None = None
     chooses_qps: bool = False  # by the CRF, as the stock encoder does; requests' QPs are ignored
-    grain: int = 0  # the strength of synthesised film grain, up to CodecSpec.most_grain
+    grain: int = 0  # the strength of synthesised film grain; see CodecSpec.grain
 
 
 @dataclass(frozen=True)

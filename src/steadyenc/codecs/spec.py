@@ -14,6 +14,7 @@ from steadyenc.codecs.live import LiveTuning
 from steadyenc.codecs.qp_scale import COMMON_SCALE, QpScale
 from steadyenc.codecs.tuning import SteadyTuning
 from steadyenc.vbv import BufferLimit, LevelLimit
+from steadyenc.video import Plane
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,12 @@ class StockEncoder:
 
 
 @dataclass(frozen=True)
+class GrainSynthesis:
+    most_strength: int
+    strength_for: Callable[[Plane, Plane, int], int]  # two frames' luma, and its bit depth
+
+
+@dataclass(frozen=True)
 class CodecSpec:
     codec: Codec
     label: str  # as people write it
@@ -97,7 +104,7 @@ class CodecSpec:
     takes_frame_types: bool = True  # if not, a request can force only a keyframe
     has_open_gop: bool = True
     threads_change_bytes: bool = False
-    most_grain: int = 0  # 0: it cannot synthesise film grain
+    grain: GrainSynthesis | None = None
 
     def claim(self, data: bytes) -> Claim | None:
         """What a keyframe's packet says of the stream."""

@@ -55,6 +55,7 @@ class ResponseFit:
     log_bits_by_kind: Sequence[float]  # keyframe, P, reference B, B
     gain_qp: float  # how many steps better it looks
     sensitivity: float = 1.0  # of its pictures to a step of QP, over x264's
+    extra_gain_by_kind: Sequence[float] = (0.0, 0.0, 0.0, 0.0)  # added to `gain_qp`
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class SteadyTuning:
     keyframe_price: float  # of its bits: a finer one flickers less, which no score of it shows
     one_metric_options: str = ""  # in place of our own, where the user levels a single metric
     still_options: str = ""  # for a GOP that is mostly still, as a screen is, and cheap to search
-    has_fixed_delay: bool = True  # frames come out after the same input in every run
+    unfiltered_options: str = ""  # turn off a temporal filter of the encoder's own
     numbers_keyframes: bool = False  # neighbouring IDRs must differ in a count that it keeps
 
 

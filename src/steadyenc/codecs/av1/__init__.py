@@ -1,7 +1,7 @@
 """AV1, by SVT-AV1."""
 
 from steadyenc.choices import Codec, Structure
-from steadyenc.codecs.av1 import library, parameters
+from steadyenc.codecs.av1 import grain, library, parameters
 from steadyenc.codecs.av1.driver import SvtEncoder
 from steadyenc.codecs.av1.headers import Av1Headers
 from steadyenc.codecs.av1.levels import LEVEL_RULES
@@ -10,7 +10,7 @@ from steadyenc.codecs.av1.obu import OBUS
 from steadyenc.codecs.av1.options import advice_against
 from steadyenc.codecs.av1.tuning import TUNING
 from steadyenc.codecs.embedding import AV1_METADATA
-from steadyenc.codecs.spec import CodecSpec, ContainerNames, StockEncoder
+from steadyenc.codecs.spec import CodecSpec, ContainerNames, GrainSynthesis, StockEncoder
 
 SPEC = CodecSpec(
     codec=Codec.AV1,
@@ -54,5 +54,5 @@ SPEC = CodecSpec(
     takes_block_offsets=False,
     takes_frame_types=False,
     has_open_gop=False,
-    most_grain=parameters.MOST_GRAIN,
+    grain=GrainSynthesis(grain.MOST_GRAIN, grain.strength_for),
 )

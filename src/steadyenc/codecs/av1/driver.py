@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from collections.abc import Iterator
 from typing import cast
@@ -12,11 +13,13 @@ import numpy as np
 from steadyenc.choices import FrameType, Structure
 from steadyenc.codecs.av1.library import Packet, Session
 from steadyenc.codecs.av1.obu import OBUS, is_hidden_frame, shows_hidden_frame
-from steadyenc.codecs.av1.parameters import QP_SCALE, svt_parameters
+from steadyenc.codecs.av1.parameters import QP_SCALE, delay_frames, svt_parameters
 from steadyenc.codecs.interface import EncodedFrame, Encoder, EncoderConfig, FrameRequest
 from steadyenc.codecs.native import readable
 from steadyenc.errors import EncoderError
 from steadyenc.video import Picture
+
+POLL_SECONDS = 0.003  # the library offers to wait for a packet only after the last picture
 
 
 class SvtEncoder(Encoder):
@@ -27,16 +30,22 @@ class SvtEncoder(Encoder):
         self._packets: deque[Packet] = deque()
         self._hidden_bits: list[int] = []
         self._decoder = _open_decoder()
-        self._session = Session(svt_parameters(config))
+        parameters = svt_parameters(config)
+        self._session = Session(parameters)
+        self._delay_frames = 0 if self._is_low_delay else delay_frames(parameters)
 
     def encode(self, request: FrameRequest) -> EncodedFrame | None:
         is_keyframe = request.frame_type is not None and request.frame_type.is_keyframe
         self._session.send(self._planes(request.picture), self._own_qp(request), is_keyframe)
         self._indices.append(request.index)
-        # Packets left inside would hold up the encoder, and with it the next picture.
-        while len(self._packets) < len(self._indices) and (packet := self._session.receive()):
-            self._packets.append(packet)
-        return self._finished(self._packets.popleft()) if self._packets else None
+        self._collect()
+        if len(self._indices) <= self._delay_frames:
+            return None
+        # A caller that steers by sizes must learn each at the same moment in every run.
+        while not self._packets:
+            time.sleep(POLL_SECONDS)
+            self._collect()
+        return self._finished(self._packets.popleft())
 
     def flush(self) -> Iterator[EncodedFrame]:
         self._session.end()
@@ -48,6 +57,11 @@ class SvtEncoder(Encoder):
 
     def close(self) -> None:
         self._session.close()
+
+    def _collect(self) -> None:
+        """Packets left inside would hold up the encoder, and with it the next picture."""
+        while len(self._packets) < len(self._indices) and (packet := self._session.receive()):
+            self._packets.append(packet)
 
     def _planes(self, picture: Picture) -> Picture:
         y, u, v = readable(picture, self.config.format)

@@ -23,6 +23,7 @@ QUEUE_IS_EMPTY = 0x80002033
 
 # Opening fills tables that all encoders of a process share, without a lock of its own.
 _OPENING = threading.Lock()
+_ABANDONED = threading.local()  # the thread that frees a worker's last encoder
 
 
 class _Planes(ctypes.Structure):
@@ -88,6 +89,8 @@ class Session:
         self._svt, self._handle = library(), c_void_p()
         self._sent_count, self._has_ended = 0, False
         configuration = ctypes.create_string_buffer(CONFIGURATION_BYTES)
+        if freeing := getattr(_ABANDONED, "thread", None):
+            freeing.join()  # or a GOP that begins again would double the memory
         with _OPENING:
             with scheduling_kept():
                 _check(self._svt.svt_av1_enc_init_handle(byref(self._handle), configuration))
@@ -146,12 +149,21 @@ class Session:
         return packet if data else None
 
     def close(self) -> None:
-        """Pictures that are still inside are coded first, as the library cannot drop them."""
+        """The library cannot drop the pictures that are still inside, and takes seconds to code
+        them. A cancelled caller must not wait for that, so it then happens on another thread."""
         if self._handle:
+            is_abandoned = not self._has_ended and self._sent_count > 0
             self.end()
-            self._svt.svt_av1_enc_deinit(self._handle)
-            self._svt.svt_av1_enc_deinit_handle(self._handle)
-            self._handle = c_void_p()
+            handle, self._handle = self._handle, c_void_p()
+            if is_abandoned:
+                _ABANDONED.thread = threading.Thread(None, self._free, args=[handle], daemon=False)
+                _ABANDONED.thread.start()
+            else:
+                self._free(handle)
+
+    def _free(self, handle: c_void_p) -> None:
+        self._svt.svt_av1_enc_deinit(handle)
+        self._svt.svt_av1_enc_deinit_handle(handle)
 
 
 def _check(status: int) -> None:

@@ -28,6 +28,7 @@ RESERVED = {
 }
 # These begin like a reserved name, and are harmless.
 ALLOWED = ("qp-scale-compress-strength",)
+HIERARCHY_LEVELS = ("1", "2", "3", "4", "5")  # those whose delay is known
 
 
 def advice_against(name: str, value: str, config: EncoderConfig) -> str | None:
@@ -35,5 +36,8 @@ def advice_against(name: str, value: str, config: EncoderConfig) -> str | None:
         return "use --grain"
     if name == "rtc" and config.structure is not Structure.LOW_DELAY:
         return "it is for low delay, so add --live or leave it out"
+    is_free = config.structure is Structure.ADAPTIVE
+    if name == "hierarchical-levels" and is_free and value not in HIERARCHY_LEVELS:
+        return f"use {HIERARCHY_LEVELS[0]} to {HIERARCHY_LEVELS[-1]}"
     reserved = RESERVED | options.for_structure(config, "hierarchical-levels lookahead startup-mg")
     return None if name in ALLOWED else options.listed_advice(name, reserved)

@@ -7,6 +7,7 @@ import re
 from fractions import Fraction
 
 from steadyenc.choices import PRESETS, Structure
+from steadyenc.codecs.av1.grain import LEAST_GRAIN_SIDE
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.parameters import Parameters, parsed
 from steadyenc.codecs.qp_scale import QpScale
@@ -14,8 +15,6 @@ from steadyenc.errors import SettingsError
 from steadyenc.video import Colour
 
 DEFAULT_CRF = 35
-MOST_GRAIN = 50
-LEAST_GRAIN_SIDE = 64  # a superblock; on smaller pictures, SVT-AV1's noise model corrupts memory
 
 # Ac_Qlookup (section 7.12.2) at the index of each QP from 1 to 63, in eighths of H.264's step.
 # At 10 bits the finer QPs have somewhat smaller steps; the scale keeps to these.
@@ -33,15 +32,15 @@ PRESET_NAMES = {name: name for name in PRESETS} | {
     for number in range(14)
 }
 
-# A keyframe that is filtered over time stands out from the frames before it, and no QP mends that.
-SVT_COMMON = "keyint=-1 enable-kf-tf=0"
 SVT_STRUCTURES = {
-    Structure.ADAPTIVE: "",
+    # Groups of 16 frames code as well as the default 32, and their sizes come out sooner.
+    Structure.ADAPTIVE: "hierarchical-levels=4",
     Structure.LOW_DELAY: "pred-struct=1 hierarchical-levels=0 aq-mode=0",
     Structure.RANDOM_ACCESS: "hierarchical-levels=3 enable-dg=0 aq-mode=0",
 }
 CHROMA_POSITIONS = {0: "vertical", 2: "colocated"}  # AV1 can state no other of H.273's
 MOST_PARALLELISM = 6
+FILTER_REACH_FRAMES = 8  # how far the temporal filter looks ahead, at every preset
 MOST_FRAME_RATE = Fraction(240)
 
 
@@ -74,11 +73,17 @@ def svt_parameters(config: EncoderConfig) -> Parameters:
     if config.level:
         settings["level"] = round(10 * float(config.level))
     return [
-        *parsed(f"{SVT_COMMON} {SVT_STRUCTURES[config.structure]}"),
+        *parsed(f"keyint=-1 {SVT_STRUCTURES[config.structure]}"),
         *((name, str(value)) for name, value in settings.items()),
         *_colour_parameters(video.colour),
         *config.options,
     ]
+
+
+def delay_frames(parameters: Parameters) -> int:
+    """The most pictures that must follow one before its packet can come, unless in low delay."""
+    group_frames = 1 << int(dict(parameters)["hierarchical-levels"])
+    return 2 * group_frames + FILTER_REACH_FRAMES  # its own group, and the next for propagation
 
 
 def _colour_parameters(colour: Colour) -> Parameters:

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from steadyenc.choices import Effort
+from steadyenc.choices import PRESETS, Effort
 from steadyenc.codecs.av1.driver import SvtEncoder
 from steadyenc.codecs.av1.fitted import FIT
-from steadyenc.codecs.av1.parameters import PRESET_NUMBERS, QP_SCALE, preset_number
+from steadyenc.codecs.av1.parameters import QP_SCALE
 from steadyenc.codecs.interface import EncodedFrame, EncoderConfig, FrameRequest
 from steadyenc.codecs.tuning import (
     BlockOffsets,
@@ -20,18 +20,29 @@ from steadyenc.codecs.tuning import (
     with_options,
 )
 
-# Finer QPs for flat blocks, and coarser ones for fine detail. They save 3 to 10% by every judge.
-PERCEPTUAL = "enable-qm=1 qm-min=4 enable-variance-boost=1 variance-boost-strength=1"
+# The only departures from SVT-AV1's defaults that measured as gains (docs/codecs.md).
+MATRICES = "enable-qm=1 qm-min=6 chroma-qm-min=15"
+FINER_CHROMA = "key-frame-chroma-qindex-offset=-8 chroma-qindex-offsets=[-8,-8,-8,-8,-8,-8]"
+# In 128ths, by kind of frame. The second is the top layer's, which has most of the worst frames.
+CHEAPER_TOP_LAYER_BITS = "lambda-scale-factors=[128,90,128,128,128,128,128]"
+# The real pass's, by name. A number is always SVT-AV1's own.
+REAL_PRESETS = dict(zip(PRESETS, (11, 10, 9, 8, 7, 5, 4, 3, 2, 0), strict=True))
+PRESET_STEPS = {Effort.FAST: 3, Effort.NORMAL: 0, Effort.THOROUGH: -1}
 FASTEST_PRESET = 11  # those after it are the same
 FIRST_PASS_PRESETS = {Effort.FAST: 11, Effort.NORMAL: 11, Effort.THOROUGH: 9}
-# From medium, one preset slower saves about 7% of the bits, and as much again on the worst frames.
-PRESET_STEPS = {Effort.FAST: 0, Effort.NORMAL: -1, Effort.THOROUGH: -3}
-TOP_LAYER_QP_OFFSET = 6.0  # over the base QP at which x264 would spend about as much
-EARLY_COSTS = {Effort.FAST: (0.1, 0.5), Effort.NORMAL: (0.1, 0.45), Effort.THOROUGH: (0.03, 0.5)}
+TOP_LAYER_QP_OFFSET = 2.0  # over the base QP at which x264 would spend about as much
+EARLY_COSTS = {Effort.FAST: (0.1, 0.5), Effort.NORMAL: (0.05, 0.25), Effort.THOROUGH: (0.03, 0.4)}
 
 
 def _tuned(config: EncoderConfig) -> EncoderConfig:
-    return with_options(config, options_of(PERCEPTUAL) | asked_options(config))
+    ours = options_of(MATRICES, FINER_CHROMA, CHEAPER_TOP_LAYER_BITS)
+    return with_options(config, ours | asked_options(config))
+
+
+def _real_preset(config: EncoderConfig, effort: Effort) -> int:
+    if config.preset not in REAL_PRESETS:
+        return int(config.preset)
+    return min(max(REAL_PRESETS[config.preset] + PRESET_STEPS[effort], 0), FASTEST_PRESET)
 
 
 def _crf(base_qp: float) -> int:
@@ -42,7 +53,7 @@ class _FirstPass:
     """A faster preset at a CRF, whose ladder of QPs by layer is read back."""
 
     def __init__(self, config: EncoderConfig, effort: Effort, base_qp: float) -> None:
-        preset = str(max(int(preset_number(config.preset)), FIRST_PASS_PRESETS[effort]))
+        preset = str(max(_real_preset(config, effort), FIRST_PASS_PRESETS[effort]))
         self._config = replace(_tuned(config), preset=preset, crf=_crf(base_qp), chooses_qps=True)
         self.offsets: BlockOffsets = np.zeros((0, 1, 1), np.int8)
 
@@ -54,10 +65,7 @@ class _FirstPass:
 
 
 def _configure(config: EncoderConfig, effort: Effort, base_qp: float) -> EncoderConfig:
-    preset = int(preset_number(config.preset))
-    if effort is not Effort.NORMAL or preset == PRESET_NUMBERS["medium"]:
-        preset = max(min(preset, FASTEST_PRESET) + PRESET_STEPS[effort], 0)
-    return replace(_tuned(config), preset=str(preset), crf=_crf(base_qp))
+    return replace(_tuned(config), preset=str(_real_preset(config, effort)), crf=_crf(base_qp))
 
 
 TUNING = SteadyTuning(
@@ -67,5 +75,5 @@ TUNING = SteadyTuning(
     EARLY_COSTS,
     flicker_weight=1.3,
     keyframe_price=0.8,
-    has_fixed_delay=False,
+    unfiltered_options="enable-tf=0",  # no QP lifts a frame past what the filter left of it
 )

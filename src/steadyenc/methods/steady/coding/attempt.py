@@ -11,6 +11,7 @@ from steadyenc.analysis.layout import Gop
 from steadyenc.choices import HIGHEST_QP, TREE_STEPS_PER_QP
 from steadyenc.codecs import open_encoder
 from steadyenc.codecs.interface import EncodedFrame, FrameRequest
+from steadyenc.codecs.tuning import with_defaults
 from steadyenc.methods.deflicker import Predecessor
 from steadyenc.methods.steady.coding.first_pass import Blocks
 from steadyenc.methods.steady.coding.loop import GopLoop
@@ -54,7 +55,10 @@ class GopCoder:
                 yield shaper.request(frame, known.types[place], qps, int(softening[place]))
 
         def encode(sources: Iterator[Frame], cores: int) -> Generator[EncodedFrame, None, None]:
-            config = setup.tuning.configure(setup.encoder_for(gop, cores), setup.effort, base_qp)
+            asked = setup.encoder_for(gop, cores)
+            if feedback.is_plain or not setup.temporal_filter:
+                asked = with_defaults(asked, setup.tuning.unfiltered_options)
+            config = setup.tuning.configure(asked, setup.effort, base_qp)
             with open_encoder(config) as encoder:
                 coded = encoder.encode_all(self._with_idr_numbered(requests(sources)))
                 yield from (frame for frame in coded if frame.index >= gop.start)
@@ -63,8 +67,7 @@ class GopCoder:
             place = frame.index - gop.start
             frames.append(self._coded_frame(frame, source, float(feedback.qps[place])))
             bits[place] = max(frames[-1].record.bits + frame.displaced_bits, 1)
-            if setup.tuning.has_fixed_delay:
-                feedback.learn(place, bits[place])
+            feedback.learn(place, bits[place])
             if place == len(gop) - 1:
                 last.extend((source.picture.y, frame.reconstruction.y))
             self.loop.place.on_frame(gop.start + len(frames))

@@ -192,19 +192,17 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _F
     fit, deficits = setup.tuning.fit, judges.vmaf_deficits(gop.motions)
     log_errors, losses = losses_of(scores, deficits)
     wanted = {*judges.strides, setup.metric, *["detail"] * setup.all_judges}
+    kinds = [KINDS[each] for each in types]
+    gains_qp = fit.gain_qp + np.array(fit.extra_gain_by_kind)[kinds]
     stats = GopStats(
         types,
         layers,
         _packets(layers, turns),
         qps.astype(float),
         encoder.offsets.mean(axis=(1, 2)) / TREE_STEPS_PER_QP,
-        np.log(bits) + np.array(fit.log_bits_by_kind)[[KINDS[each] for each in types]],
-        log_errors - SCALES["psnr"].per_qp * fit.gain_qp,
-        {
-            j: v * math.exp(-SCALES[j].per_qp * fit.gain_qp)
-            for j, v in losses.items()
-            if j in wanted
-        },
+        np.log(bits) + np.array(fit.log_bits_by_kind)[kinds],
+        log_errors - SCALES["psnr"].per_qp * gains_qp,
+        {j: v * np.exp(-SCALES[j].per_qp * gains_qp) for j, v in losses.items() if j in wanted},
         base_qp,
         deficits,
         scatter_qp(scores, setup.metric, log_errors, losses[setup.metric]),
