@@ -77,7 +77,7 @@ SECTIONS: dict[str, list[click.Option]] = {
         value("--preset", "NAME", f"{PRESETS[0]} to {PRESETS[-1]}; AV1 also 0 to 13."),
         value("--profile", "NAME", "baseline, main, high or high10; for HEVC, main or main10."),
         value("--level", "LEVEL", "Keep within a level, as 4.1. Default: the lowest that fits."),
-        value("--grain", "N", "AV1: have the player add film grain, 1 to 50.", int),
+        value("--grain", "N", "AV1: have the player add film grain, 1 to 50, or auto."),
         value("--qp", "QP", "One QP as the target. Means --method fixed-qp by default.", int),
         click.Option(
             ["-x", "--encoder-option", "encoder_options"],

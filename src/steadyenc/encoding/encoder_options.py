@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
 from steadyenc import units
 from steadyenc.choices import Codec, Structure
@@ -26,7 +27,7 @@ class EncoderKeywords:
     profile: str | None = None
     level: str | None = None
     encoder_options: Mapping[str, str] | None = None
-    grain: int | None = None
+    grain: int | str | None = None
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class EncoderChoices:
     profile: str | None
     level: str | None
     options: EncoderOptions
-    grain: int
+    grain: int | None
 
 
 def parse_encoder(
@@ -67,8 +68,14 @@ def parse_encoder(
         profile=None if given.profile is None else str(given.profile).lower(),
         level=None if given.level is None else parse_level(given.level),
         options=tuple((name, str(value)) for name, value in (given.encoder_options or {}).items()),
-        grain=parsed(given, "grain", units.parse_whole_number, 0) or 0,
+        grain=0 if given.grain is None else _parse_grain(given.grain),
     )
+
+
+def _parse_grain(value: int | str) -> int | None:
+    if str(value).strip().lower() == "auto":
+        return None
+    return units.parse_whole_number(cast(int, value), "--grain", 0)
 
 
 def _parse_codec(

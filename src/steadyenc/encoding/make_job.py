@@ -109,7 +109,7 @@ def _configure(settings: Settings, video: VideoFormat) -> EncoderConfig:
         open_gop=settings.encoder.open_gop,
         profile=settings.encoder.profile,
         options=settings.encoder.options,
-        grain=settings.encoder.grain,
+        grain=settings.encoder.grain or 0,
     )
     method, spec = settings.method, spec_of(config.codec)
     if method.is_controller and method.name != "fixed-qp" and not spec.takes_frame_types:

@@ -42,6 +42,10 @@ def open_settled(
 
             source = read_as(choose_picture(settings, source, progress))
             settings = replace(settings, reading=source.options)
+        if settings.encoder.grain is None:
+            from steadyenc.encoding.auto_grain import with_grain_chosen
+
+            settings = with_grain_chosen(settings, source, notify)
         if settings.share:
             codec = settings.encoder.codec or default_codec(source.format)
             notify(sharing.describe(settings, source, spec_of(codec).label))
