@@ -2,7 +2,7 @@
 
     python -m benchmarks.codec_bits CLIP... [--quality 90]
 
-The share of frames within 1 VMAF of the quality comes from decoding the file.
+The share of frames that hold the quality comes from decoding the file.
 """
 
 import argparse
@@ -22,7 +22,7 @@ def encoded(clip, codec, quality):
     output, clock = clip.with_name(f"{codec}.mp4"), Stopwatch()
     bitrate_bps = steadyenc.encode(clip, output, codec=codec, quality=quality).bitrate_bps
     seconds, frames = clock.cpu_seconds, steadyenc.measure(clip, output, metrics=["vmaf"]).frames
-    return bitrate_bps, statistics.mean(frame.vmaf >= quality - 1 for frame in frames), seconds
+    return bitrate_bps, statistics.mean(frame.vmaf >= quality for frame in frames), seconds
 
 
 def row_of(codec, results):
