@@ -14,6 +14,7 @@ from typing import Any, Self
 import msgspec
 
 from steadyenc.errors import OutputError
+from steadyenc.runtime import windows
 from steadyenc.runtime.destinations import writing
 
 RECORD_NAME = ".steadyenc-record.jsonl"
@@ -65,7 +66,7 @@ def sha256_of(path: Path) -> str:
 def changed_ns(path: Path) -> int:
     """Tag editors can put a file's date back after they write to it, but not this one."""
     with suppress(OSError):
-        return path.stat().st_ctime_ns
+        return windows.changed_ns(path)
     return 0
 
 
