@@ -104,6 +104,13 @@ def misses(fit, samples):
     return [np.concatenate(column) for column in columns]
 
 
+def vmaf_gain_of(sample):
+    """How many QP steps better the real encode looks to VMAF than was foretold."""
+    scale = SCALES["vmaf"]
+    foretold, real = (s.losses["vmaf"] + scale.unseen for s in (sample.first_pass, sample.real))
+    return np.mean(np.log(foretold / real)) / scale.per_qp
+
+
 def fitted(start, samples):
     def residuals(values):
         errors, frame_bits, gop_bits = misses(with_weights(start, values), samples)
@@ -129,11 +136,14 @@ def fitted(start, samples):
         ]) / SCALES["psnr"].per_qp
         for kind in range(KIND_COUNT)
     ]  # fmt: skip
+    gain_qp = float(np.median(gains)) / SCALES["psnr"].per_qp
+    vmaf_gain_qp = float(np.median([vmaf_gain_of(each) for each in samples]))
     return replace(
         with_weights(start, values.round(3)),
         extra_gain_by_kind=tuple(np.add(start.extra_gain_by_kind, extras).round(1).tolist()),
         log_bits_by_kind=tuple(np.add(start.log_bits_by_kind, by_kind).round(3).tolist()),
-        gain_qp=round(start.gain_qp + float(np.median(gains)) / SCALES["psnr"].per_qp, 2),
+        gain_qp=round(start.gain_qp + gain_qp, 2),
+        vmaf_gain_qp=round(start.vmaf_gain_qp + vmaf_gain_qp - gain_qp, 2),
     )
 
 

@@ -56,6 +56,7 @@ class ResponseFit:
     gain_qp: float  # how many steps better it looks
     sensitivity: float = 1.0  # of its pictures to a step of QP, over x264's
     extra_gain_by_kind: Sequence[float] = (0.0, 0.0, 0.0, 0.0)  # added to `gain_qp`
+    vmaf_gain_qp: float = 0.0  # how many steps better again it looks to VMAF
 
 
 @dataclass(frozen=True)

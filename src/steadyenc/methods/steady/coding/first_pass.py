@@ -202,7 +202,11 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _F
         encoder.offsets.mean(axis=(1, 2)) / TREE_STEPS_PER_QP,
         np.log(bits) + np.array(fit.log_bits_by_kind)[kinds],
         log_errors - SCALES["psnr"].per_qp * gains_qp,
-        {j: v * np.exp(-SCALES[j].per_qp * gains_qp) for j, v in losses.items() if j in wanted},
+        {
+            j: v * np.exp(-SCALES[j].per_qp * (gains_qp + fit.vmaf_gain_qp * (j == "vmaf")))
+            for j, v in losses.items()
+            if j in wanted
+        },
         base_qp,
         deficits,
         scatter_qp(scores, setup.metric, log_errors, losses[setup.metric]),

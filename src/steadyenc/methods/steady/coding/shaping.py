@@ -24,7 +24,7 @@ from steadyenc.video import Floats, Frame, Picture, Plane, VideoFormat
 
 # A flat block comes out alike at any QP, and past some contrast all blocks answer alike.
 DETAIL_RANGE = (0.2, 20.0)
-FLAT_PICTURE_QP = 12.0  # a flat picture costs the same at any QP, and a coarse one shifts its level
+FLAT_BLOCK_QP = 12.0  # a flat block costs the same at any QP, and a coarse one shifts its level
 FAINT_DB = (34.0, 40.0)  # between these, a change of errors goes from plain to faint; guesses
 CLEAN_DB = 50.0  # no error is left to see
 MOST_REPEAT_QP_CHANGE = 12.0  # beyond this the bits are wanted elsewhere
@@ -64,9 +64,9 @@ class Shaper:
     ) -> tuple[Picture, Floats]:
         deviations = block_deviation(padded_to_blocks(picture.y), self._bit_depth)
         detail = np.clip(deviations, *DETAIL_RANGE)
-        if detail.max() <= DETAIL_RANGE[0]:
-            wanted = np.minimum(wanted, FLAT_PICTURE_QP)
-            before = None
+        is_flat = detail <= DETAIL_RANGE[0]
+        wanted = np.where(is_flat, np.minimum(wanted, FLAT_BLOCK_QP), wanted)
+        before = None if is_flat.all() else before
         if before is None or before.keyframe_qps is None:
             self.keyframe_qps = block_qps.fresh_keyframe_qps(wanted, detail)
             return picture, self.keyframe_qps

@@ -17,8 +17,7 @@ class Pass(StrEnum):
 
 
 WRITING_SHARE = 0.01
-# Every frame is scored, and the mean GOP of thirteen clips was coded 1.55 times.
-REAL_PASS_COST_FOR_A_QUALITY = 2.2
+REAL_PASS_COST_FOR_A_QUALITY = 1.3  # every frame is scored, and a few are coded twice
 
 
 def time_shares(setup: Setup) -> dict[Pass, float]:
