@@ -100,7 +100,6 @@ class CodecSpec:
     qp_scale: QpScale = COMMON_SCALE
     # Each name that --preset takes, with the x264 preset that stands for a like effort.
     presets: Mapping[str, str] = field(default_factory=lambda: {name: name for name in PRESETS})
-    takes_block_offsets: bool = True  # if not, only their mean has an effect
     takes_frame_types: bool = True  # if not, a request can force only a keyframe
     has_open_gop: bool = True
     threads_change_bytes: bool = False

@@ -51,7 +51,6 @@ SPEC = CodecSpec(
     plays_10_bits_widely=True,
     qp_scale=parameters.QP_SCALE,
     presets=parameters.PRESET_NAMES,
-    takes_block_offsets=False,
     takes_frame_types=False,
     has_open_gop=False,
     grain=GrainSynthesis(grain.MOST_GRAIN, grain.strength_for),

@@ -20,7 +20,7 @@ OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree
 CHEAP_SEARCH = "me=hex ref=1 mixed-refs=0 trellis=0 partitions=none weightp=0 weightb=0"
 # Searching for the best runs of B frames saves 4 to 6% of the bits by every judge.
 STRUCTURES = {
-    Effort.FAST: "bframes=3 b-adapt=1 subme=2",
+    Effort.FAST: "bframes=3 b-adapt=2 subme=2",
     Effort.NORMAL: "bframes=5 b-adapt=2 subme=2",
     Effort.THOROUGH: "bframes=7 b-adapt=2 subme=4 rc-lookahead=60",
 }

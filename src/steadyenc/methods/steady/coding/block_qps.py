@@ -15,7 +15,7 @@ KEYFRAME_QP_STEP = 2  # x264 cancels a step of 1 between neighbours, which would
 
 # Tuned on the development clips, for the least keyframe flicker that leaves the worst frames be.
 LEAST_HELD_STILLNESS = 0.3
-MOST_HELD_FINER_QP, MOST_HELD_COARSER_QP = 5.0, 4.0  # than the block would otherwise be
+MOST_HELD_QP = 4.5  # from where the block would otherwise be
 TOLERATED_DRIFT_QP, LEAST_DRIFT_QP = 1.0, 0.25  # of a keyframe's mean QP from its plan
 
 
@@ -32,7 +32,7 @@ def held_keyframe_qps(
     Where it has nearly all its GOP's bits, no other frame can make up for its drift. The debt would
     grow until one late keyframe had to move all at once.
     """
-    is_near = (wanted - held < MOST_HELD_FINER_QP) & (held - wanted < MOST_HELD_COARSER_QP)
+    is_near = abs(wanted - held) < MOST_HELD_QP
     is_held = (stillness > LEAST_HELD_STILLNESS) & is_near
     qps = np.where(is_held, held, _stepped(wanted))
     leeway_qp = max(TOLERATED_DRIFT_QP * (1 - keyframe_share), LEAST_DRIFT_QP)

@@ -23,7 +23,12 @@ from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.methods.steady.model.first_qp import FIRST_QP_RANGE, guessed_bits, within_range
 from steadyenc.methods.steady.model.floors import floors_matching, least_headroom
 from steadyenc.methods.steady.model.hopeless import HOPELESS_SHARE, is_hopeless
-from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
+from steadyenc.methods.steady.model.response import (
+    LOG_BITS_PER_QP,
+    MOST_TRIES,
+    TRUSTED_QP,
+    Response,
+)
 from steadyenc.methods.steady.model.stats import KINDS, GopStats, Ints
 from steadyenc.quality.judges import SCALES
 from steadyenc.quality.sampling import Judges, losses_of, scatter_qp
@@ -32,8 +37,6 @@ from steadyenc.video import Floats, Frame, Plane
 if TYPE_CHECKING:
     from steadyenc.methods.steady.coding.blocks import BlockMeter
 
-MOST_QP_ERROR = 6.0  # the response model is not trusted further, so the GOP is coded again
-MOST_ROUNDS = 4
 PRIOR_SHARE = 0.1  # of the chunk's bits: what the guess counts for against the evidence
 
 
@@ -81,13 +84,13 @@ class FirstPassTask:
         """Grain leaves the dead zone all at once, so a step may overshoot and need a bracket."""
         base_qp = float(np.mean([stats.base_qp for stats, _ in found]))
         errors_qp: dict[float, float] = {}
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MOST_TRIES):
             error_qp = self._wanted_qp([stats for stats, _ in found]) - base_qp
-            if errors_qp and abs(error_qp) < MOST_QP_ERROR:
+            if errors_qp and abs(error_qp) < TRUSTED_QP:
                 break
             errors_qp[base_qp] = error_qp
             base_qp, is_bracketed = _next_qp(errors_qp)
-            leeway_qp = 1.0 if is_bracketed else MOST_QP_ERROR
+            leeway_qp = 1.0 if is_bracketed else TRUSTED_QP
             found = [
                 self._near_enough(gop, each, base_qp, partial(code, gop), leeway_qp)
                 for gop, each in zip(self.gops, found, strict=True)
@@ -100,7 +103,7 @@ class FirstPassTask:
         found: _Found,
         base_qp: float,
         code: Callable[[float], _Found],
-        leeway_qp: float = MOST_QP_ERROR,
+        leeway_qp: float = TRUSTED_QP,
     ) -> _Found:
         """The GOP is coded again if the real pass will be too far off for the model."""
         stats = found[0]
@@ -153,7 +156,7 @@ def _at_bits(bits: float, found: _Found, code: Callable[[float], _Found]) -> _Fo
         errors_qp[found[0].base_qp] = math.log(found[0].bits.sum() / bits) / LOG_BITS_PER_QP
         nearest_qp = min(errors_qp, key=lambda qp: abs(errors_qp[qp]))
         qp = round(min(max(_next_qp(errors_qp)[0], FIRST_QP_RANGE[0]), HIGHEST_QP))
-        if abs(errors_qp[nearest_qp]) < MOST_QP_ERROR or qp in tried or len(tried) > MOST_ROUNDS:
+        if abs(errors_qp[nearest_qp]) < TRUSTED_QP or qp in tried or len(tried) > MOST_TRIES:
             return tried[nearest_qp]
         found = tried[qp] = code(qp)
 

@@ -9,7 +9,7 @@ from steadyenc.analysis.layout import Gop
 from steadyenc.errors import InputError
 from steadyenc.video import Frame, FrameSource
 
-MOST_HELD_BYTES = 250 << 20  # a larger GOP is decoded again for each attempt
+MOST_HELD_BYTES = 300 << 20  # a larger GOP, or a larger video, is decoded again each time
 
 
 class GopSource:

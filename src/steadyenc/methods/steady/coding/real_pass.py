@@ -24,8 +24,6 @@ from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.records import CodedFrame
 from steadyenc.video import Floats
 
-MOST_EXIT_FULLNESS = 0.95
-
 
 @dataclass(frozen=True)
 class Handover:
@@ -82,7 +80,7 @@ class RealPassTask:
         if later := plans[1:]:
             rest = VbvWindow(limit, np.concatenate([p.gaps_seconds for p in later]), 0.0, exit_bits)
             bits = np.concatenate([plan.packet_bits for plan in later]) * (1 + VBV_MARGIN)
-            exit_bits = min(rest.needed_entry_bits(bits), MOST_EXIT_FULLNESS * limit.size_bits)
+            exit_bits = min(rest.needed_entry_bits(bits), (1 - VBV_MARGIN) * limit.size_bits)
         return VbvWindow(limit, plans[0].gaps_seconds, state.fullness_bits, exit_bits)
 
     @staticmethod

@@ -14,6 +14,8 @@ from steadyenc.methods.deflicker import (
     without_new_grain,
 )
 from steadyenc.methods.steady.coding import block_qps
+from steadyenc.methods.steady.model.planner import UNSEEN_DB
+from steadyenc.methods.steady.model.response import TRUSTED_QP
 from steadyenc.methods.vbv_guard import soften
 from steadyenc.quality.psnr import psnr_db
 from steadyenc.quality.static_blocks import (
@@ -26,8 +28,6 @@ from steadyenc.video import Floats, Frame, Picture, Plane, VideoFormat
 DETAIL_RANGE = (0.2, 20.0)
 FLAT_BLOCK_QP = 12.0  # a flat block costs the same at any QP, and a coarse one shifts its level
 FAINT_DB = (34.0, 40.0)  # between these, a change of errors goes from plain to faint; guesses
-CLEAN_DB = 50.0  # no error is left to see
-MOST_REPEAT_QP_CHANGE = 12.0  # beyond this the bits are wanted elsewhere
 
 
 class Shaper:
@@ -96,7 +96,7 @@ class Shaper:
     def _is_clean_repeat(self, luma: Plane, before: Predecessor, qp_change: float) -> bool:
         """The same picture at the same QPs comes out the same, which steering would only upset."""
         return (
-            abs(qp_change) < MOST_REPEAT_QP_CHANGE
+            abs(qp_change) < 2 * TRUSTED_QP  # beyond this the bits are wanted elsewhere
             and np.array_equal(luma, before.source)
-            and psnr_db(luma, before.shown, self._bit_depth) > CLEAN_DB
+            and psnr_db(luma, before.shown, self._bit_depth) > UNSEEN_DB
         )

@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from steadyenc.choices import LOWEST_QP
-from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
+from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, TRUSTED_QP, Response
 from steadyenc.methods.steady.model.stats import GopInput
 from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats
@@ -22,12 +22,12 @@ from steadyenc.video import Floats
 # The tree lowers the QP of well-used blocks by up to 18 or so. A frame QP past 51 takes that back,
 # so that even those blocks can be coarse.
 HIGHEST_PLANNED_QP = 63.0
-UNSEEN_LOG_ERROR = math.log(loss_of("psnr", 52.0))  # past 52 dB, bits buy nothing to see
+UNSEEN_DB = 52.0  # past it, bits buy nothing to see
 # The model holds while a frame keeps its QP step from its references. Tuned.
 STEP_PULL = 0.1
 DRIFT_PULL = 0.004  # toward the GOP's mean change, where QPs make little difference
 LEAST_SAVABLE_SHARE = 0.05  # of a frame's bits; keeps a blank frame's QP from falling to 0
-LARGEST_STEP_QP, CLOSE_ENOUGH_QP, MOST_STEPS = 6.0, 0.03, 30  # of Newton's method
+CLOSE_ENOUGH_QP, MOST_STEPS = 0.03, 30  # of Newton's method
 
 
 class Priorities(NamedTuple):
@@ -79,12 +79,13 @@ class _Cost:
         self._bit_prices[0] *= aim.keyframe_price
         sizes = stats.bits / usual_bits
         self._evenness = aim.priorities.evenness * np.minimum(sizes, 1)
-        self._seen_qp = (stats.log_errors - UNSEEN_LOG_ERROR) / SCALES["psnr"].per_qp
+        self._seen_qp = (stats.log_errors - math.log(loss_of("psnr", UNSEEN_DB))) / SCALES[
+            "psnr"
+        ].per_qp
         self._pull = pull_of(response, sizes)
         self._tilt = self._stock_tilt()
         # Where steps come cheap, as at high rates, the share of the rate must not grow for that.
-        dearness = response.log_bits_per_qp / LOG_BITS_PER_QP / response.felt_per_qp
-        self._mean_share = aim.priorities.mean_share * min(dearness, 1.0) * ~aim.gop.is_zoned
+        self._mean_share = aim.priorities.mean_share * response.dearness * ~aim.gop.is_zoned
 
     def _stock_tilt(self) -> Floats:
         """What makes the known QPs the best for the mean, as years of tuning say that they are.
@@ -154,4 +155,4 @@ def _newton_step(cost: Cost, qps: Floats) -> Floats:
     # The small ridge keeps the system solvable where nothing depends on a QP.
     system = hessian[np.ix_(free, free)] + 1e-6 * np.eye(len(free))
     step[free] = -np.linalg.solve(system, gradient[free])
-    return step * min(1.0, LARGEST_STEP_QP / max(float(np.abs(step).max()), 1e-9))
+    return step * min(1.0, TRUSTED_QP / max(float(np.abs(step).max()), 1e-9))

@@ -68,6 +68,7 @@ class Policy:
         headroom_qp = least_headroom(stats, self.floors, self.lift_qp + extra_lift_qp)
         headroom_qp = np.where(gop.is_zoned, promised_qp, headroom_qp - QP_PER_LONGER_LOOK * looks)
         if self.gives_up and is_hopeless(stats, self.mean_rate_bps * gop.seconds):
-            priorities = priorities._replace(most_weight=HOPELESS_SHARE, evenness=0.0)
+            weight = (HOPELESS_SHARE - priorities.mean_share) * response.dearness
+            priorities = priorities._replace(most_weight=weight, evenness=0.0)
         aim = Aim(priorities, headroom_qp, gop, self.mean_rate_bps, self.taste.keyframe_price)
         return lifted(response, plan(response, aim, start), promised_qp)

@@ -20,6 +20,8 @@ from steadyenc.quality.judges import SCALES
 from steadyenc.video import Floats
 
 LOG_BITS_PER_QP = 0.115  # half the bits for six steps: for a guess where no model is at hand
+TRUSTED_QP = 6.0  # how far from a known encode the model holds; searches step by it, or by twice
+MOST_TRIES = 4  # encodes of one GOP, in any search for its QPs that may end with a near miss
 # Bounds of the logistic curves, in log bits per QP: with the references, and against them.
 STEEPEST_BITS_SLOPE, STEEPEST_CONTRAST_SLOPE = 0.25, 0.6
 FEATURE_COUNT = KIND_COUNT + 4
@@ -95,6 +97,11 @@ class Response:
     def felt_per_qp(self) -> float:
         """How much worse the mean frame looks when all QPs rise by one."""
         return float(self.felt_by_qp.sum(axis=1).mean())
+
+    @property
+    def dearness(self) -> float:
+        """Under 1 where a step of quality takes fewer bits than usual, as at high rates."""
+        return min(self.log_bits_per_qp / LOG_BITS_PER_QP / self.felt_per_qp, 1.0)
 
     def felt(self, qps: Floats) -> Floats:
         """How many QP steps worse than the known encode each frame would look."""

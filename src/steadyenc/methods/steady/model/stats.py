@@ -21,7 +21,7 @@ KINDS = {
     FrameType.B_REFERENCE: 2,
     FrameType.B: 3,
 }
-KIND_COUNT = 4
+KIND_COUNT = len(set(KINDS.values()))
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,13 @@ from steadyenc.methods.steady.model.floors import floors_at_one_qp, floors_match
 from steadyenc.methods.steady.model.hopeless import HOPELESS_SHARE, is_hopeless
 from steadyenc.methods.steady.model.policy import Policy, Taste
 from steadyenc.methods.steady.model.promise import margin_qp
-from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP
+from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, TRUSTED_QP
 from steadyenc.methods.steady.model.stats import GopInput
 from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import Floats
 
 VBV_MARGIN = 0.04  # a little over the usual error in a GOP's predicted bits
-MOST_LIFT_QP, LARGEST_LIFT_STEP_QP = 45.0, 12.0
 LIFT_SEARCH_STEPS, CLOSE_ENOUGH_LOG_BITS = 8, 0.01  # feedback sees to the rest
 LEAST_SLOPE = 0.02  # log bits for each step of lift, where the buffer or the QP's range holds them
 LEAST_HOPEFUL_SHARE = 0.1  # of the bits; with less, the whole video is poor and is levelled as one
@@ -105,8 +104,8 @@ def allocate(
     for _ in range(LIFT_SEARCH_STEPS):
         before_bits = total_bits(plans)
         miss = math.log(bits / before_bits)
-        step_qp = min(max(miss / slope, -LARGEST_LIFT_STEP_QP), LARGEST_LIFT_STEP_QP)
-        if abs(miss) < CLOSE_ENOUGH_LOG_BITS or abs(policy.lift_qp + step_qp) > MOST_LIFT_QP:
+        step_qp = min(max(miss / slope, -2 * TRUSTED_QP), 2 * TRUSTED_QP)
+        if abs(miss) < CLOSE_ENOUGH_LOG_BITS or abs(policy.lift_qp + step_qp) > HIGHEST_QP:
             break
         policy = replace(policy, lift_qp=policy.lift_qp + step_qp)
         plans = plan_all(policy, gops, limit, plans, on_gop)

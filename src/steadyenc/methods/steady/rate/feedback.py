@@ -11,17 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from steadyenc.choices import LOWEST_QP
-from steadyenc.methods.steady.model.planner import HIGHEST_PLANNED_QP
-from steadyenc.methods.steady.model.response import Response
+from steadyenc.methods.steady.model.planner import HIGHEST_PLANNED_QP, MOST_STEPS
+from steadyenc.methods.steady.model.response import TRUSTED_QP, Response
 from steadyenc.methods.steady.rate.fit_to_vbv import fit_to_vbv, sharpened_by_steps
-from steadyenc.methods.steady.rate.floor_watch import FloorWatch
+from steadyenc.methods.steady.rate.floor_watch import UPDATE_FRAMES, FloorWatch
 from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.video import Floats
 
-UPDATE_FRAMES = 4
 PRIOR_FRAMES = 12  # the belief that a forecast is right counts as this many frames of evidence
 MOST_FINER_QP, MOST_COARSER_QP = 4.0, 2.0  # than the GOP began with
-MOST_OPENING_MOVE_QP, SOLVING_STEPS = 12.0, 5
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ class Feedback:
         self.watch = watch
         self.is_plain = False  # whether the encoder must be handed the true frames
         self.shift_qp, self.qps = shift_qp, planned_qps
-        self._update(shift_qp - MOST_OPENING_MOVE_QP, shift_qp + MOST_OPENING_MOVE_QP)
+        self._update(shift_qp - 2 * TRUSTED_QP, shift_qp + 2 * TRUSTED_QP)
         self.opening_shift_qp = self.shift_qp
 
     def qp(self, place: int) -> float:
@@ -145,7 +143,7 @@ class Feedback:
             if is_set.any() and not self._window
             else shift_qp
         )
-        for _ in range(SOLVING_STEPS):
+        for _ in range(MOST_STEPS):
             excess = excess_bits(shift_qp)
             slope = (excess - excess_bits(shift_qp + 0.1)) / 0.1
             step = (excess * slope - stiffness * (shift_qp - usual_qp)) / (slope**2 + stiffness)

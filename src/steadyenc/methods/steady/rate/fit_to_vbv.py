@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from steadyenc.choices import FrameType
 from steadyenc.methods.steady.model.planner import HIGHEST_PLANNED_QP
-from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP
+from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, TRUSTED_QP
 from steadyenc.methods.steady.model.stats import GopStats
 from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.video import Floats
 
 # Tried on snow, fades and text with buffers of 0.3 to 2 s.
 SHARPENING_GAIN = 1.5  # a bit spent on sharpening does about this much of a keyframe bit's work
-PUSHES, LARGEST_PUSH_QP, PUSH_SHARE = 12, 6.0, 0.7
+PUSHES, PUSH_SHARE = 12, 0.7
 MOST_GROWTH = 1.1  # the model's steep answer to a coarser reference holds for small steps only
 
 
@@ -32,7 +32,7 @@ def fit_to_vbv(
     bits = predict_bits(qps)
     for _ in range(PUSHES):
         shares = window.kept_shares(stats.by_packet(bits))[stats.packets]
-        pushes = np.minimum(-PUSH_SHARE * np.log(shares) / LOG_BITS_PER_QP, LARGEST_PUSH_QP)
+        pushes = np.minimum(-PUSH_SHARE * np.log(shares) / LOG_BITS_PER_QP, TRUSTED_QP)
         pushes = np.minimum(pushes, HIGHEST_PLANNED_QP - qps) * is_open
         if pushes.max() < 0.05:
             break

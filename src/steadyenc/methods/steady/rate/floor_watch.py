@@ -17,7 +17,7 @@ from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats
 
 MEMORY_FRAMES = 24  # about twice the encoder's delay
-PRIOR_FRAMES = 3  # what was expected counts as this many frames of evidence
+UPDATE_FRAMES = 4  # between corrections; what was expected counts as this much evidence
 
 
 class FellShort(Exception):
@@ -61,5 +61,5 @@ class FloorWatch:
             self._headroom_qp[seen] - felt, self._headroom_qp[seen] - self._steps[seen]
         )
         weights = np.exp((seen - seen[-1]) / MEMORY_FRAMES) / (1 + np.maximum(rooms - 1, 0))
-        total = weights @ (self._steps[seen] - felt) + PRIOR_FRAMES * self._expected_steps
-        return float(total / (weights.sum() + PRIOR_FRAMES))
+        total = weights @ (self._steps[seen] - felt) + UPDATE_FRAMES * self._expected_steps
+        return float(total / (weights.sum() + UPDATE_FRAMES))

@@ -12,7 +12,12 @@ import numpy as np
 from steadyenc.methods.steady.model.planner import HIGHEST_PLANNED_QP
 from steadyenc.methods.steady.model.policy import Policy
 from steadyenc.methods.steady.model.promise import LEAST_MARGIN_QP, lifted
-from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
+from steadyenc.methods.steady.model.response import (
+    LOG_BITS_PER_QP,
+    MOST_TRIES,
+    TRUSTED_QP,
+    Response,
+)
 from steadyenc.methods.steady.model.stats import GopInput, GopStats, Ints
 from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopPlan, total_bits
 from steadyenc.methods.steady.rate.feedback import MOST_FINER_QP, Bias, Budget, Feedback
@@ -23,14 +28,11 @@ from steadyenc.video import Floats
 
 # Guesses, tried on the tuning clips and on snow, fades and text within tight buffers.
 MOST_ATTEMPTS_FOR_LIMITS = 16  # enough to soften a picture until it is flat, or to reach QP 0
-MOST_ATTEMPTS_FOR_BITS = MOST_RESTARTS = 4
 LEVEL_TOLERANCE_QP = 0.7  # the root mean square by which frames may stray from their plan
 LEAST_EXIT_SHARE = 0.7  # later GOPs can do with less than their share of the buffer, but not none
 LEAST_FILL = 0.8  # of the buffer's room, in a GOP that the buffer holds down
-MARGIN_GROWTH, MOST_VBV_MARGIN = 1.6, 0.5
+MOST_VBV_MARGIN = 0.5
 NEAR_MISS_SHARE = 0.9  # of an attempt's bits, that the buffer would have held
-SOFTENING_QP = HIGHEST_PLANNED_QP - 3
-MOST_CLOSING_SHARE = 0.3  # of its own bits, that a small last GOP is moved to meet a bitrate
 MOST_PASSED_ON_SHARE = 0.25  # of the later GOPs' bits, that one GOP's miss may give or take
 
 
@@ -87,7 +89,7 @@ class _Verdict(NamedTuple):
         if self.underflows or self.is_over or self.shortfall_qp:
             return MOST_ATTEMPTS_FOR_LIMITS
         if self.missed_share:
-            return MOST_ATTEMPTS_FOR_BITS
+            return MOST_TRIES
         return 2 if self.stray_qp > LEVEL_TOLERANCE_QP else 1
 
 
@@ -151,7 +153,7 @@ class GopControl:
         headroom_qp = self._policy.above_promise(model.stats, self._gop.zone_scores)
         metric, expected_steps, restarts = self._policy.taste.metric, -state.gain_qp, 0
         while True:
-            may_stop = restarts < MOST_RESTARTS and self._window is None
+            may_stop = restarts < MOST_TRIES and self._window is None
             watch = FloorWatch(model, metric, headroom_qp, expected_steps, may_stop)
             feedback = Feedback(model, planned, 0.0, None, self._window, VBV_MARGIN, watch=watch)
             try:
@@ -250,8 +252,7 @@ class GopControl:
         excess_bits = (
             abs(bits - fair_bits) - goal.tolerance_bits - MOST_PASSED_ON_SHARE * later_bits
         )
-        is_slight = excess_bits > MOST_CLOSING_SHARE * bits and bits < 0.05 * goal.bits
-        return 0.0 if is_slight or not goal.is_to_be_filled else max(excess_bits / bits, 0.0)
+        return max(excess_bits / bits, 0.0) * goal.is_to_be_filled
 
     def _for_another_attempt(
         self,
@@ -276,12 +277,15 @@ class GopControl:
                 step_qp = math.log(last.stats.bits.sum() / fair_bits) / slope
                 return Feedback(model, last.stats.qps + step_qp)
         budget = self._budget(state)
+        if verdict.stray_qp > LEVEL_TOLERANCE_QP and not verdict.shortfall_qp:
+            # Frames stray where they answer more steeply than the model says, so go half the way.
+            planned = (planned + last.stats.qps - last.shift_qp) / 2
         if verdict.underflows and self._window:
             shares = self._window.kept_shares(last.packet_bits)[last.stats.packets]
             self._softening = self._softening + (shares < 1) * np.any(
-                (shares < 1) & (last.stats.qps > SOFTENING_QP)
+                (shares < 1) & (last.stats.qps > HIGHEST_PLANNED_QP - TRUSTED_QP / 2)
             )
-            self._vbv_margin = min(MARGIN_GROWTH * self._vbv_margin, MOST_VBV_MARGIN)
+            self._vbv_margin = min(2 * self._vbv_margin, MOST_VBV_MARGIN)
             # QPs that only rise mend a near miss most surely, and bring the attempts to an end.
             if len(verdicts) > 1 or shares.min() > NEAR_MISS_SHARE:
                 planned, budget = last.stats.qps - last.shift_qp, None

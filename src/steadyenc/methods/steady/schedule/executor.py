@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar
 from steadyenc.analysis.layout import Analysis
 from steadyenc.analysis.scan import scan, scan_beside_decoding
 from steadyenc.media import Source
+from steadyenc.methods.steady.coding.gop_source import MOST_HELD_BYTES
 from steadyenc.methods.steady.coding.workplace import Task, Workplace
 from steadyenc.runtime.cores import confined, core_count, memory_bytes
 from steadyenc.video import Frame, FrameSource, VideoFormat
@@ -21,7 +22,6 @@ MOST_THREADS = 16  # the encoders gain little from more
 # A worker's memory, in pictures and besides them: rounded up from benchmarks/long at `medium`.
 WORKER_PICTURES, WORKER_BYTES = 300, 200 << 20
 USABLE_MEMORY_SHARE = 0.6
-MOST_HELD_BYTES = 350 << 20  # a video no larger than this is decoded only once
 MOST_HELD_FRAMES = 2000  # a tiny frame takes several times the bytes of its picture
 LEAST_THREADED_SCAN_SAMPLES = 100_000  # below it, passing the GIL back and forth eats the gain
 STOP_SECONDS = 2.0  # a thread that is decoding its way to a chunk is not waited for

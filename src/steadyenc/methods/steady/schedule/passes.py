@@ -25,10 +25,10 @@ from steadyenc.methods.steady.schedule.executor import ChunkExecutor
 from steadyenc.methods.steady.schedule.progress import Pass, Progress
 from steadyenc.methods.steady.schedule.sequences import group_into_sequences
 from steadyenc.methods.steady.schedule.store import ChunkStore
+from steadyenc.runtime.interrupts import WAKE_SECONDS
 from steadyenc.video import Floats
 
 PROMISED_FULLNESS = 0.75  # of the buffer: what a sequence leaves for the next, which cannot wait
-PROGRESS_SECONDS = 0.1
 
 Result = TypeVar("Result")
 
@@ -182,7 +182,7 @@ class Passes:
                 number = waiting.pop(0)
                 on_frame = partial(self._report, stage, number)
                 running[self._executor.start(make_task(number), abreast, on_frame)] = number
-            for future in wait(running, PROGRESS_SECONDS, FIRST_COMPLETED).done:
+            for future in wait(running, WAKE_SECONDS, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
             self._progress.show()
 

@@ -14,7 +14,7 @@ from steadyenc.codecs import reorder_depth
 from steadyenc.methods.job import Job, keyframe_rule
 from steadyenc.methods.steady.coding.real_pass import CodedChunk, Handover
 from steadyenc.methods.steady.rate.gop_control import Goal, RateState
-from steadyenc.methods.steady.schedule.executor import HeldFrames, LocalExecutor
+from steadyenc.methods.steady.schedule.executor import MOST_HELD_FRAMES, HeldFrames, LocalExecutor
 from steadyenc.methods.steady.schedule.notes import Notes
 from steadyenc.methods.steady.schedule.passes import Passes, Span
 from steadyenc.methods.steady.schedule.progress import Progress
@@ -24,7 +24,6 @@ from steadyenc.records import CodedFrame
 
 WINDOW_SECONDS = 30.0
 WINDOW_BYTES = 800 << 20  # of pictures: nine seconds of 1080p at 30 fps
-MOST_WINDOW_FRAMES = 3600
 SHARE_RANGE = (0.6, 2.0)  # a window's bits against the mean rate, whatever was missed before
 MOST_TOLERANCE_GROWTH = 5
 
@@ -66,7 +65,7 @@ def _making_up(plain: Goal, due_bits: float, spent_bits: float, has_more: bool) 
 def _windows(job: Job, progress: Progress) -> Iterator[tuple[HeldFrames, list[Gop], bool]]:
     """Each window's frames and GOPs, and whether another follows. Frames are let go after it."""
     video, rule = job.encoder.format, keyframe_rule(job)
-    most_frames = min(max(WINDOW_BYTES // video.picture_bytes, 2), MOST_WINDOW_FRAMES)
+    most_frames = min(max(WINDOW_BYTES // video.picture_bytes, 2), MOST_HELD_FRAMES)
     least_frames = (rule.most_frames or 0) + 1 if rule.is_fixed else 2
     if job.target.quality is None:
         seconds = min(WINDOW_SECONDS, float(max(most_frames, least_frames) / video.frame_rate))
