@@ -7,7 +7,9 @@ from steadyenc.media import SourceOptions, open_source
 from steadyenc.video import VideoFormat
 
 
-def write_plain_copy(original: Path, copy: Path, most_frames: int, most_lines: int) -> VideoFormat:
+def write_plain_copy(
+    original: Path, copy: Path, most_frames: int | None, most_lines: int
+) -> VideoFormat:
     """At a constant rate. Scaling down also hides most of the clip's earlier compression."""
     with open_source(original) as source:
         size = size_within(source.format, most_lines)

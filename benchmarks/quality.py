@@ -1,17 +1,20 @@
-"""Races steadyenc's defaults against plain CRF, at the bitrate that CRF spent, before every judge.
+"""Races steadyenc against the stock encoder at equal time and equal bits, before every judge.
 
-    python -m benchmarks.quality CLIP... [--codec hevc] [--crf N] [--live] [-- OPTIONS OF ENCODE]
+    python -m benchmarks.quality CLIP... [--codec hevc] [--whole] [--live] [-- OPTIONS OF ENCODE]
 
-Both get the same preset and a keyframe at least every five seconds. A cell is our bits over those
-that the stock encoder needs for the same score, by the slope of its own curve: minus is better.
-`pulse` is our flicker over its flicker, in the one frame of each keyframe gap that has the most.
-The times are CPU times of whole encodes, ours with its start-up.
+The rival is CRF at a preset that takes about as long as we do, and we get the bitrate that it
+spent. Both have a keyframe at least every five seconds. A cell is our bits over those that the
+rival needs for the same score, by the slope of its own curve: minus is better. SSIMULACRA2, which
+we do not steer by, needs its extra. `pulse` is our flicker over its flicker, in the one frame of
+each keyframe gap that has the most. The times are CPU times of whole encodes, ours with its start-
+up.
 
 With --live the rival is `zerolatency` at a bitrate, and keyframes come every two seconds. Both have
 a peak of twice the bitrate, and a buffer of one second of that.
 """
 
 import argparse
+import importlib.util
 import math
 import statistics
 import subprocess
@@ -34,7 +37,9 @@ from steadyenc.quality.judges import JUDGES
 from steadyenc.report.summary import STATIC_BLOCKS
 from steadyenc.vbv import BufferLimit
 
-RACED = ("vmaf", "vmaf_v1", "texture", "xpsnr", "ssim", "colour")
+HAS_EXTRA = importlib.util.find_spec("vapoursynth") is not None
+RACED = (*["ssimulacra2"] * HAS_EXTRA, "vmaf", "vmaf_v1", "xpsnr", "ssim", "colour")
+EQUAL_TIME_PRESETS = {Codec.H264: "slower", Codec.HEVC: "slow", Codec.AV1: "5"}
 KEYINT_SECONDS, LIVE_KEYINT_SECONDS = 5, 2
 LIVE_SHARES = (2.0, 1.25, 0.8)  # of CRF's bitrate: with no delay, equal quality takes more
 CURVE_HALVINGS = 2 / 3  # of the bitrate, between the stock encoder's three points
@@ -82,7 +87,8 @@ def bits_percent(own, curve, pool, judge):
 
 def stock_encodes(source, output, args, keyint):
     """With more bits, as it is raced, and with fewer. Each is in `output` as it is yielded."""
-    stock, settings = spec_of(args.codec).stock, StockSettings(args.codec, "medium", keyint)
+    preset = args.preset or ("medium" if args.live else EQUAL_TIME_PRESETS[args.codec])
+    stock, settings = spec_of(args.codec).stock, StockSettings(args.codec, preset, keyint)
     crf, step = args.crf or stock.default_crf, round(CURVE_HALVINGS * stock.crf_per_halving)
     if not args.live:
         for each in (crf - step, crf, crf + step):
@@ -97,7 +103,8 @@ def stock_encodes(source, output, args, keyint):
 
 def race(original, args, folder):
     clip, output = folder / "clip.y4m", folder / "out.mp4"
-    video = write_plain_copy(original, clip, args.frames, args.lines)
+    limits = (None, sys.maxsize) if args.whole else (args.frames, args.lines)
+    video = write_plain_copy(original, clip, *limits)
     keyint = round((LIVE_KEYINT_SECONDS if args.live else KEYINT_SECONDS) * video.frame_rate)
     curve, stock_seconds = [], []
     with open_source(clip) as source:
@@ -136,7 +143,7 @@ def row_of(name, result):
     return [
         name,
         *(f"{cell(worst, '+.0f')} ({cell(mean, '+.0f')})" for worst, mean in pairs),
-        *map(cell, result["rest"], (".2f", ".2f", ".1f")),
+        *map(cell, result["rest"], (".2f", ".1f", ".2f")),
     ]
 
 
@@ -145,6 +152,8 @@ def main():
     parser.add_argument("clips", nargs="+", type=Path)
     parser.add_argument("--codec", type=Codec, default=Codec.H264)
     parser.add_argument("--crf", type=int, help="default: the encoder's own")
+    parser.add_argument("--preset", help="the rival's; default: one that takes as long as we do")
+    parser.add_argument("--whole", action="store_true", help="every frame, at its own size")
     parser.add_argument("--live", action="store_true", help="H.264 and HEVC only")
     parser.add_argument("--frames", type=int, default=240, help="the most of each clip")
     parser.add_argument("--lines", type=int, default=360, help="the most on the shorter side")

@@ -1,10 +1,10 @@
 """Times `steadyenc encode` against the stock encoder, and shows where its time goes.
 
-    python -m benchmarks.speed CLIP... [--codec hevc] [--effort fast normal] [--shares]
+    python -m benchmarks.speed CLIP... [--codec hevc] [--effort fast --preset slow] [--shares]
 
-Run it alone on the machine. The clips are read as they are, and the bitrate is what plain CRF
-spends. Cells are our CPU time and then our wall time, over the stock encoder's. The shares are of
-CPU time, from one more run on a single core.
+Run it alone on the machine. The clips are read as they are, and the rival is CRF at the preset of
+`benchmarks.quality`. We run once at its bitrate, and once with no target. Cells are our CPU time
+and then our wall time, over the rival's. The shares are of CPU time, from one more run.
 """
 
 import argparse
@@ -20,27 +20,21 @@ from unittest import mock
 
 import steadyenc
 from benchmarks.marked import table
+from benchmarks.quality import EQUAL_TIME_PRESETS
 from steadyenc.choices import Codec
 from steadyenc.codecs.registry import spec_of
-from steadyenc.measuring.stock import StockSettings, Stopwatch, encode_crf, encode_two_pass
+from steadyenc.measuring.stock import StockSettings, Stopwatch, encode_crf
 from steadyenc.media import Source, open_source
 from steadyenc.methods.steady.coding.first_pass import FirstPassTask
 from steadyenc.methods.steady.coding.judging import GopScorer
 from steadyenc.methods.steady.coding.real_pass import RealPassTask
 from steadyenc.quality.sampling import Judges
 
-KEYINT_SECONDS = 5
 
-
-def stock_results(clip, codec, output):
-    """Plain CRF, and two passes at its bitrate where the encoder has them."""
-    stock = spec_of(codec).stock
+def stock_result(clip, codec, preset, output):
     with open_source(clip) as source:
-        settings = StockSettings(codec, "medium", round(KEYINT_SECONDS * source.format.frame_rate))
-        crf = encode_crf(source, output, settings, stock.default_crf)
-        if stock.pass_log_option is None:
-            return crf, None
-        return crf, encode_two_pass(source, output, settings, crf.bitrate_bps)
+        settings = StockSettings(codec, preset or EQUAL_TIME_PRESETS[codec])
+        return encode_crf(source, output, settings, spec_of(codec).stock.default_crf)
 
 
 def command_seconds(clip, output, options):
@@ -94,10 +88,16 @@ class Tally:
             yield frame
 
 
-def shares(clip, bitrate, codec, output):
+def shares(clip, bitrate, args, output):
     with ExitStack() as stack:
         tally, started = Tally(stack), time.process_time()
-        more = {"codec": codec, "workers": 1, "overwrite": True, "keep_frames": False}
+        more = {
+            "codec": args.codec,
+            "effort": args.effort,
+            "workers": 1,
+            "overwrite": True,
+            "keep_frames": False,
+        }
         result = steadyenc.encode(clip, output, bitrate=bitrate, **more)
         total = time.process_time() - started
     tally.seconds["scan and the rest"] = total - tally.seconds.total()
@@ -108,35 +108,30 @@ def shares(clip, bitrate, codec, output):
 
 
 def rows_of(clip, args, output):
-    crf, two_pass = stock_results(clip, args.codec, output)
-    bitrate = f"{crf.bitrate_bps / 1000:.0f}k"
-    for effort in args.effort:
-        options = ["--bitrate", bitrate, "--codec", args.codec, "--effort", effort]
-        cpu, wall = command_seconds(clip, output, options)
-        ratios = [
-            f"{cpu / stock.cpu_seconds:.2f}; {wall / stock.wall_seconds:.2f}" if stock else ""
-            for stock in (two_pass, crf)
+    crf = stock_result(clip, args.codec, args.preset, output)
+    for bitrate in (f"{crf.bitrate_bps / 1000:.0f}k", None):
+        options = ["--codec", args.codec, "--effort", args.effort, "--audio", "none"]
+        cpu, wall = command_seconds(clip, output, options + ["--bitrate", bitrate] * bool(bitrate))
+        yield [
+            f"`{clip.stem}`",
+            "a bitrate" if bitrate else "none",
+            f"{cpu / crf.cpu_seconds:.2f}; {wall / crf.wall_seconds:.2f}",
+            *(shares(clip, bitrate, args, output) if args.shares else ()),
         ]
-        has_shares = args.shares and effort == "normal"
-        yield (
-            [f"`{clip.stem}`", effort, *ratios],
-            has_shares and shares(clip, bitrate, args.codec, output),
-        )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("clips", nargs="+", type=Path)
     parser.add_argument("--codec", type=Codec, default=Codec.H264)
-    parser.add_argument("--effort", nargs="+", default=["normal"])
+    parser.add_argument("--effort", default="normal")
+    parser.add_argument("--preset", help="the rival's")
     parser.add_argument("--shares", action="store_true")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         rows = [row for clip in args.clips for row in rows_of(clip, args, Path(folder, "out.mp4"))]
-    print(table(["clip", "effort", "÷ two passes", "÷ plain CRF"], (ratios for ratios, _ in rows)))
-    if args.shares:
-        parts = ([ratios[0], *found] for ratios, found in rows if found)
-        print("", table(["clip", "CPU time", "for each frame"], parts), sep="\n")
+    header = ["clip", "target", "÷ stock's", *["CPU time", "for each frame"] * args.shares]
+    print(table(header, rows))
 
 
 if __name__ == "__main__":

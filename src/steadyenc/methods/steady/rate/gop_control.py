@@ -90,7 +90,7 @@ class _Verdict(NamedTuple):
             return MOST_ATTEMPTS_FOR_LIMITS
         if self.missed_share:
             return MOST_TRIES
-        return 2 if self.stray_qp > LEVEL_TOLERANCE_QP else 1
+        return 3 if self.stray_qp > LEVEL_TOLERANCE_QP else 1
 
 
 Coded = TypeVar("Coded", bound=Attempt)
@@ -277,8 +277,8 @@ class GopControl:
                 step_qp = math.log(last.stats.bits.sum() / fair_bits) / slope
                 return Feedback(model, last.stats.qps + step_qp)
         budget = self._budget(state)
-        if verdict.stray_qp > LEVEL_TOLERANCE_QP and not verdict.shortfall_qp:
-            # Frames stray where they answer more steeply than the model says, so go half the way.
+        if len(attempts) > 1 and verdict.stray_qp > LEVEL_TOLERANCE_QP and not verdict.shortfall_qp:
+            # Frames that stray twice answer more steeply than the model says, so go half the way.
             planned = (planned + last.stats.qps - last.shift_qp) / 2
         if verdict.underflows and self._window:
             shares = self._window.kept_shares(last.packet_bits)[last.stats.packets]
