@@ -103,7 +103,8 @@ class Grader:
         drift = psnr_grade - self._scored_psnr_grade
         is_due = (self._cheap or self._by_metric).is_due or abs(drift) >= _MOST_DRIFT_STEPS
         is_metric_due = self._by_metric.is_due if self._cheap else is_due
-        scores = self._by_metric.judges.score(pair, [self._metric] * is_metric_due, psnrs_db)
+        due = [self._metric] if is_metric_due else []
+        scores = self._by_metric.judges.score(pair, due, psnrs_db)
         if is_due:
             self._scored_psnr_grade, drift = psnr_grade, 0.0
             self._scored_grade = self._grade(pair, scores, psnrs_db)
