@@ -32,3 +32,10 @@ def test_a_pan_that_starts_at_once_is_no_cut():
 @pytest.mark.parametrize(("name", "cuts"), [("bikes", [30, 76, 137, 187, 242]), ("football", [])])
 def test_real_cuts(name, cuts):
     assert cuts_in(clips.decode_file(clips.shared_file(f"clips/{name}.mp4"))) == cuts
+
+
+def test_one_window_that_changes_on_a_screen_is_no_cut():
+    screen = 60 + (clips.texture(320, 180, 0) - 128) / 2
+    dark, bright = screen.copy(), screen.copy()
+    dark[:, 250:], bright[:, 250:] = 16, 235
+    assert cuts_in([clips.make_picture(luma) for luma in [dark] * 5 + [bright] * 5]) == []

@@ -4,7 +4,6 @@ import clips
 import pytest
 
 import steadyenc
-from steadyenc.choices import QUALITY_TOLERANCES, Metric
 from steadyenc.errors import SettingsError
 from steadyenc.quality.judges import JUDGES
 
@@ -22,7 +21,7 @@ def test_a_judge_steers_to_its_target_and_measure_agrees(tmp_path, metric, live)
     assert result.metric == metric
     assert wanted <= found.mean < JUDGES[metric].landmarks.highest
     if not live:
-        assert found.worst >= wanted - QUALITY_TOLERANCES[Metric(metric)]
+        assert found.worst >= wanted
         assert result.worst <= found.worst + 1e-4
 
 

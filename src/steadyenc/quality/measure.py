@@ -79,7 +79,7 @@ class Scale(NamedTuple):
 
 
 class Landmarks(NamedTuple):
-    """Scores as a target. The default is measured (docs/judges.md); the rest are common opinion."""
+    """Scores as a target. They are common opinion, and no fit."""
 
     lowest: float  # outside these two, a target was almost surely meant for another judge
     highest: float
