@@ -33,10 +33,13 @@ AQ_STRENGTH = 0.65  # more costs VMAF, and less costs flat areas. Tuned.
 # Skipping early makes still areas shimmer, as whole blocks are left stale and then caught up.
 SEARCHES = {
     Effort.FAST: "rdoq-level=2 rd=2 ref=2 max-merge=2 b-intra=0",
-    Effort.NORMAL: "rdoq-level=2 early-skip=0 rect=1 limit-modes=1 b-intra=0 fast-intra=1",
+    Effort.NORMAL: "rdoq-level=2 early-skip=0 rect=1 limit-modes=1 weightb=1"
+    " b-intra=0 fast-intra=1",
     Effort.THOROUGH: "rdoq-level=2 rd=5 rect=1 amp=1 subme=3 me=star max-merge=4 early-skip=0",
 }
 QUICK_STRUCTURE = "bframes=3 b-adapt=1 subme=2"  # for the presets that are left to be quick
+# x265 gains more from B frames than x264, which chooses them, expects. Tuned.
+LONGER_RUNS = "bframes=7 b-bias=6"
 LEAST_WAVEFRONT_HEIGHT = 600  # on smaller pictures wavefronts cost 2% of the bits, and gain little
 FRAME_THREADS = 2  # its bytes depend on these, but not on the size of its pool
 EARLY_COSTS = {Effort.FAST: (0.1, 0.2), Effort.NORMAL: (0.05, 0.25), Effort.THOROUGH: (0.02, 0.2)}
@@ -46,7 +49,9 @@ def _structure(config: EncoderConfig, effort: Effort) -> Options:
     """In x264's names."""
     asked = {name.replace("cutree", "mbtree"): v for name, v in asked_options(config).items()}
     shared = {name: v for name, v in asked.items() if name.removeprefix("no-") in OPTION_NAMES}
-    return options_of(STRUCTURES[effort] if is_tuned(config.preset) else QUICK_STRUCTURE) | shared
+    if not is_tuned(config.preset):
+        return options_of(QUICK_STRUCTURE) | shared
+    return options_of(STRUCTURES[effort], LONGER_RUNS * (effort is not Effort.FAST)) | shared
 
 
 def _first_pass(config: EncoderConfig, effort: Effort, base_qp: float) -> X264FirstPass:

@@ -43,8 +43,10 @@ class GopCoder:
     def attempt(self, feedback: Feedback, softening: Ints) -> CodedGop:
         setup, gop, known = self.setup, self.gop, feedback.response.stats
         weight = 0.0 if feedback.is_plain else setup.deflicker * setup.tuning.flicker_weight
-        keyframe_share, follows_motion = known.bits[0] / known.bits.sum(), bool(self.blocks.errors)
-        shaper = Shaper(setup.encoder.format, self.before, weight, keyframe_share, follows_motion)
+        follows_motion = bool(self.blocks.errors)
+        shaper = Shaper(
+            setup.encoder.format, self.before, weight, known.keyframe_share, follows_motion
+        )
         frames, bits, last = list[CodedFrame](), np.zeros(len(gop)), list[Plane]()
         base_qp = known.base_qp + float(np.mean(feedback.qps - known.qps))
 

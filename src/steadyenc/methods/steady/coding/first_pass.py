@@ -108,7 +108,8 @@ class FirstPassTask:
         """The GOP is coded again if the real pass will be too far off for the model."""
         stats = found[0]
         wanted_bits = stats.bits.sum() * math.exp(LOG_BITS_PER_QP * (stats.base_qp - base_qp))
-        is_far = abs(base_qp - stats.base_qp) >= leeway_qp
+        # The model errs most on a GOP that is mostly its keyframe, and that is cheap to redo.
+        is_far = abs(base_qp - stats.base_qp) >= leeway_qp / (1 + (stats.keyframe_share > 0.5))
         if is_far and wanted_bits < self._most_bits(gop, stats):
             found = code(base_qp)
             wanted_bits = found[0].bits.sum()

@@ -82,8 +82,10 @@ class Response:
         # Row i: how much of each frame's QP change ends up in frame i's quality.
         chain = np.eye(len(stats)) - inherited[:, None] * self.references
         passed_on = np.linalg.inv(chain) * (1 - inherited)
-        sensitivity = np.interp(densities[0], HIGH_RATE_ONSET, (1, HIGH_RATE_SENSITIVITY))
-        self.felt_by_qp: Floats = fit.sensitivity * sensitivity * passed_on
+        # A keyframe that has most of the bits is coded so finely that high-rate theory holds too.
+        high_rate = max(np.interp(densities[0], HIGH_RATE_ONSET, (0, 1)), stats.keyframe_share)
+        sensitivity = fit.sensitivity + high_rate * (HIGH_RATE_SENSITIVITY - fit.sensitivity)
+        self.felt_by_qp: Floats = sensitivity * passed_on
         by_references = contrast_slopes[:, None] * (self.references @ passed_on)
         self.bits_by_qp: Floats = flattening[:, None] * (by_references - np.diag(own_slopes))
         self.header_bits: Floats = np.minimum(np.array(HEADER_BITS)[stats.kinds], stats.bits)

@@ -49,6 +49,10 @@ class GopStats:
     def kinds(self) -> Ints:
         return np.array([KINDS[frame_type] for frame_type in self.types])
 
+    @property
+    def keyframe_share(self) -> float:
+        return float(self.bits[0] / self.bits.sum())
+
     def by_packet(self, bits: Floats) -> Floats:
         return np.bincount(self.packets, bits, len(self)).astype(np.float64)
 
