@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from steadyenc.choices import Codec, FrameType, Structure
 from steadyenc.codecs.interface import EncoderConfig, FrameRequest
+from steadyenc.compilation import on_compilation
 from steadyenc.errors import SettingsError
 from steadyenc.methods.flicker_rdo.small_h264 import cost
-from steadyenc.methods.flicker_rdo.small_h264.compilation import on_compilation
 from steadyenc.methods.flicker_rdo.small_h264.encoder import ModeDecision, SmallH264Encoder
 from steadyenc.methods.flicker_rdo.small_h264.macroblock import MACROBLOCK, TARGET
 from steadyenc.quality.flicker import flicker

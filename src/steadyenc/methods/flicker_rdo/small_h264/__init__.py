@@ -12,5 +12,4 @@ It writes Constrained Baseline: one slice a picture, IDR and P pictures, CAVLC. 
     headers            parameter sets, slice headers and NAL units
     deblocking         the in-loop filter
     macroblock, bits   the records that all of these pass around
-    compilation        how Numba is used
 """

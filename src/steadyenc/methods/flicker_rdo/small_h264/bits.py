@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from steadyenc.methods.flicker_rdo.small_h264.compilation import Integers, kernel, record_type
+from steadyenc.compilation import Integers, kernel, record_type
 
 _MOST_CODES = 1024  # a macroblock has at most 27 blocks of 33 codes, and a header of under 30
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from steadyenc.choices import HIGHEST_QP
-from steadyenc.methods.flicker_rdo.small_h264.compilation import kernel
+from steadyenc.compilation import kernel
 from steadyenc.methods.flicker_rdo.small_h264.macroblock import (
     LUMA,
     Macroblock,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from steadyenc.methods.flicker_rdo.small_h264.compilation import (
+from steadyenc.compilation import (
     Integers,
     Records,
     entry_point,

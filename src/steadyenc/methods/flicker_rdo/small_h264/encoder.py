@@ -11,10 +11,10 @@ from steadyenc.choices import HIGHEST_QP, LOWEST_QP, Codec, FrameType, Structure
 from steadyenc.codecs.h264.levels import H264_LEVELS
 from steadyenc.codecs.interface import EncodedFrame, Encoder, EncoderConfig, FrameRequest
 from steadyenc.codecs.levels import lowest_level
+from steadyenc.compilation import Integers, Records, on_compilation
 from steadyenc.errors import SettingsError
 from steadyenc.methods.flicker_rdo.small_h264 import headers
 from steadyenc.methods.flicker_rdo.small_h264.bits import CODES
-from steadyenc.methods.flicker_rdo.small_h264.compilation import Integers, Records, on_compilation
 from steadyenc.methods.flicker_rdo.small_h264.deblocking import deblock
 from steadyenc.methods.flicker_rdo.small_h264.inter_prediction import make_reference
 from steadyenc.methods.flicker_rdo.small_h264.macroblock import (

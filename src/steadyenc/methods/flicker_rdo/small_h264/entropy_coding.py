@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from steadyenc.compilation import Integers, kernel
 from steadyenc.methods.flicker_rdo.small_h264.bits import Codes, put
 from steadyenc.methods.flicker_rdo.small_h264.cavlc_tables import (
     CHROMA_DC_TOTAL_ZEROS,
@@ -9,7 +10,6 @@ from steadyenc.methods.flicker_rdo.small_h264.cavlc_tables import (
     RUNS_BEFORE,
     TOTAL_ZEROS,
 )
-from steadyenc.methods.flicker_rdo.small_h264.compilation import Integers, kernel
 from steadyenc.methods.flicker_rdo.small_h264.macroblock import (
     ABSENT,
     Macroblock,

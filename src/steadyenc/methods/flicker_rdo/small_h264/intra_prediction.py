@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from steadyenc.methods.flicker_rdo.small_h264.compilation import Integers, kernel
+from steadyenc.compilation import Integers, kernel
 from steadyenc.methods.flicker_rdo.small_h264.macroblock import (
     ABSENT,
     BLOCK_ORDER,

@@ -10,8 +10,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from steadyenc.compilation import Integers, kernel, record_type
 from steadyenc.methods.flicker_rdo.small_h264.bits import Codes
-from steadyenc.methods.flicker_rdo.small_h264.compilation import Integers, kernel, record_type
 
 # Kinds of macroblock. ABSENT ones form a border around the picture.
 ABSENT, SKIP, INTER_16X16, INTRA_16X16, INTRA_4X4, PCM = range(6)

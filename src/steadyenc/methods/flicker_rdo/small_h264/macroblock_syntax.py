@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from steadyenc.compilation import kernel
 from steadyenc.methods.flicker_rdo.small_h264.bits import (
     clear,
     put,
     put_unsigned,
     signed_code_number,
 )
-from steadyenc.methods.flicker_rdo.small_h264.compilation import kernel
 from steadyenc.methods.flicker_rdo.small_h264.entropy_coding import (
     CHROMA_DC_CONTEXT,
     block_context,

@@ -6,8 +6,8 @@ from math import inf
 
 import numpy as np
 
+from steadyenc.compilation import Integers, kernel
 from steadyenc.methods.flicker_rdo.small_h264.bits import clear
-from steadyenc.methods.flicker_rdo.small_h264.compilation import Integers, kernel
 from steadyenc.methods.flicker_rdo.small_h264.cost import (
     block_distortion,
     chroma_distortion,

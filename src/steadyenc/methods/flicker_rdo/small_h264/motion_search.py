@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from steadyenc.compilation import Integers, kernel
 from steadyenc.methods.flicker_rdo.small_h264.bits import signed_code_number, unsigned_length
-from steadyenc.methods.flicker_rdo.small_h264.compilation import Integers, kernel
 from steadyenc.methods.flicker_rdo.small_h264.inter_prediction import (
     LONGEST_MOTION,
     predict_moved_luma,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from steadyenc.methods.flicker_rdo.small_h264.compilation import kernel
+from steadyenc.compilation import kernel
 from steadyenc.methods.flicker_rdo.small_h264.macroblock import (
     INTRA_16X16,
     LUMA,

@@ -5,13 +5,13 @@ from __future__ import annotations
 from math import inf
 
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP
-from steadyenc.methods.flicker_rdo.small_h264.bits import clear, pack, put, put_unsigned
-from steadyenc.methods.flicker_rdo.small_h264.compilation import (
+from steadyenc.compilation import (
     Integers,
     Records,
     entry_point,
     kernel,
 )
+from steadyenc.methods.flicker_rdo.small_h264.bits import clear, pack, put, put_unsigned
 from steadyenc.methods.flicker_rdo.small_h264.cost import LAMBDA_BY_QP
 from steadyenc.methods.flicker_rdo.small_h264.macroblock import SKIP, Macroblock, Site, Slice, clip
 from steadyenc.methods.flicker_rdo.small_h264.macroblock_syntax import write_macroblock

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from steadyenc.methods.flicker_rdo.small_h264.compilation import Integers, kernel
+from steadyenc.compilation import Integers, kernel
 from steadyenc.methods.flicker_rdo.small_h264.macroblock import LUMA
 
 _SCAN = np.array([0, 1, 4, 8, 5, 2, 3, 6, 9, 12, 13, 10, 7, 11, 14, 15])  # table 8-13
