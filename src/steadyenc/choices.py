@@ -1,6 +1,8 @@
 """Named choices, free of heavy imports so that the command line can list them at once."""
 
+import math
 from enum import StrEnum
+from fractions import Fraction
 
 PRESETS = (
     "ultrafast",
@@ -36,6 +38,7 @@ class Metric(StrEnum):
 
 
 LONGEST_GOP_FRAMES = 600  # planning costs the cube of the length, and seeking must stay cheap
+LEAST_FILE_FRAMES, LEAST_FILE_SECONDS = 250, 10  # x264's default, which is 10 s at 25 fps
 # How far under its aim a frame may score where no floor is promised: live, or in filling a size.
 QUALITY_TOLERANCES = dict.fromkeys(Metric, 1.0)
 QUALITY_TOLERANCES |= {Metric.PSNR: 0.2, Metric.XPSNR: 0.2, Metric.SSIM: 0.002}
@@ -72,3 +75,9 @@ class FrameType(StrEnum):
     @property
     def is_bidirectional(self) -> bool:
         return self in (FrameType.B, FrameType.B_REFERENCE)
+
+
+def file_keyint_frames(frame_rate: Fraction) -> int:
+    """The default gap between the keyframes of a file."""
+    count = max(LEAST_FILE_FRAMES, math.ceil(LEAST_FILE_SECONDS * frame_rate))
+    return min(count, LONGEST_GOP_FRAMES)

@@ -6,13 +6,12 @@ Every file in `control/one_pass/` is a method too, with no entry needed here.
 from __future__ import annotations
 
 import importlib
-import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING
 
-from steadyenc.choices import LONGEST_GOP_FRAMES, Metric, Structure
+from steadyenc.choices import Metric, Structure, file_keyint_frames
 from steadyenc.control import one_pass
 from steadyenc.units import Keyint, parse_choice
 
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
     from steadyenc.methods.job import Method
     from steadyenc.video import VideoFormat
 
-LEAST_FILE_FRAMES, LEAST_FILE_SECONDS = 250, 10  # x264's default, which is 10 s at 25 fps
 SEGMENT_KEYINT = Keyint(seconds=Fraction(5))  # a fixed gap is for cutting into segments
 LIVE_KEYINT = Keyint(seconds=Fraction(2))
 
@@ -47,9 +45,10 @@ class MethodTraits:
         """None: the first frame is the only keyframe."""
         if live:
             return LIVE_KEYINT
+        if is_fixed and (not self.is_controller or self.name == "fixed-qp"):
+            return SEGMENT_KEYINT
         if not self.is_controller:
-            count = max(LEAST_FILE_FRAMES, math.ceil(LEAST_FILE_SECONDS * video.frame_rate))
-            return SEGMENT_KEYINT if is_fixed else Keyint(frames=min(count, LONGEST_GOP_FRAMES))
+            return Keyint(frames=file_keyint_frames(video.frame_rate))
         frames = one_pass.controller_class(self.name).default_keyint(structure, video.frame_rate)
         return None if frames is None else Keyint(frames=frames)
 

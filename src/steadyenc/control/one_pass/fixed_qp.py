@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from steadyenc.choices import Structure
+from steadyenc.choices import Structure, file_keyint_frames
 from steadyenc.control.controller import GOP_LEVELS, Choice, Controller, Setup, Slot
-
-KEYINT_SECONDS = 5  # as for `steady`, since `--qp` alone comes here and wants a seekable file
 
 
 class FixedQp(Controller):
@@ -17,7 +15,7 @@ class FixedQp(Controller):
 
     @classmethod
     def default_keyint(cls, structure: Structure, frame_rate: Fraction) -> int | None:
-        frames = max(1, int(KEYINT_SECONDS * frame_rate))
+        frames = file_keyint_frames(frame_rate)  # `--qp` alone comes here, and wants to seek
         size = len(GOP_LEVELS[structure])
         if structure is Structure.RANDOM_ACCESS and frames > size:
             return frames - frames % size
