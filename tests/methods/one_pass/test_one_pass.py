@@ -207,7 +207,7 @@ def test_combined_has_each_part_and_calms_keyframes(codec):
     pictures = clips.still_detail(33, grain=0.5)
 
     def keyframe_flicker(deflicker):
-        target = Target(bitrate_bps=40_000)
+        target = Target(bitrate_bps=120_000)  # enough for keyframes as sharp as the first
         frames = run("combined", pictures, target, codec, keyint_frames=8, deflicker=deflicker)
         assert {"D", "eta", "predicted_qp"} <= frames[8].record.details.keys()
         shown = clips.decode_annex_b(b"".join(frame.data for frame in frames), codec)
