@@ -33,7 +33,7 @@ class Setup:
     structure: Structure
     frame_rate: Fraction  # the mean, where the rate varies
     bitrate_bps: float
-    is_all_intra: bool = False
+    keyint_frames: int | None = None  # None: only the first frame is a keyframe
     buffer: BufferLimit | None = None
     intra_model: IntraModel | None = None  # given to controllers that set `needs_intra_model`
     clip_intra_qp: bool = True

@@ -19,7 +19,7 @@ from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.control.controller import Controller, Setup, Slot
 from steadyenc.control.one_pass.fixed_qp import FixedQp
 from steadyenc.control.one_pass.lirc_qc import qp_features
-from steadyenc.control.one_pass.r_lambda import INTRA_LEVEL, Plan, RLambda
+from steadyenc.control.one_pass.r_lambda import INTRA_LEVEL, PictureTarget, RLambda
 from steadyenc.methods.one_pass.control_loop import ControlLoop, Step
 from steadyenc.methods.one_pass.gops import Layout, Length, budgeted, group
 from steadyenc.quality.ssim import ssim
@@ -70,7 +70,7 @@ class ForcedIntraQp(RLambda):
             level = INTRA_LEVEL if outcome.slot.is_keyframe else outcome.slot.level
             self.forecast.learn(level, outcome.qp, outcome.bits)
 
-    def plan_intra(self, slot: Slot, share_bits: int) -> Plan:
+    def plan_intra(self, slot: Slot, share_bits: int) -> PictureTarget:
         return self.plan_forced_intra(self.intra_qp, share_bits)
 
 

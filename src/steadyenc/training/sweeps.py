@@ -15,6 +15,7 @@ from steadyenc.codecs import library_builds
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.registry import spec_of
 from steadyenc.runtime.destinations import staged
+from steadyenc.runtime.interrupts import WAKE_SECONDS
 from steadyenc.training.labelling import Sweep, SweepTask, Trial, run_sweep
 from steadyenc.video import Colour, VideoFormat
 
@@ -96,7 +97,7 @@ def run_sweeps(
     running: dict[Future[Sweep], tuple[int, Path]] = {}
 
     def collect() -> None:
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        for future in wait(running, WAKE_SECONDS, FIRST_COMPLETED).done:
             number, path = running.pop(future)
             sweeps[number] = future.result()
             store.save(path, sweeps[number])
@@ -110,7 +111,7 @@ def run_sweeps(
                 report_done(True)
                 continue
             running[executor.submit(run_sweep, task)] = number, path
-            if len(running) >= most_in_flight:
+            while len(running) >= most_in_flight:
                 collect()
         while running:
             collect()

@@ -1,3 +1,4 @@
+import itertools
 import json
 from fractions import Fraction
 from statistics import pstdev
@@ -116,6 +117,16 @@ def test_lirc_qc_is_steadier_than_its_baseline():
     assert spread("lirc-qc") < 0.8 * spread("r-lambda")
 
 
+@pytest.mark.parametrize(
+    "pictures",
+    [MOVING[:64], clips.still_detail(64, grain=0.5), clips.black(16) + MOVING[:48]],
+    ids=["moving", "still", "after black"],
+)
+def test_combined_meets_its_bitrate(pictures):
+    frames = run("combined", pictures, Target(bitrate_bps=80_000), keyint_frames=8)
+    assert bitrate(frames) == pytest.approx(80_000, rel=0.02)
+
+
 @pytest.mark.parametrize("structure", [LOW_DELAY, RANDOM_ACCESS])
 def test_fixed_qp_has_no_offsets_and_finds_the_nearest_qp(structure):
     frames = run("fixed-qp", MOVING[:20], Target(qp=23), structure=structure)
@@ -157,8 +168,10 @@ def test_a_search_on_a_pipe_is_refused():
         run("fixed-qp", clips.MemorySource(MOVING, is_repeatable=False), Target(bitrate_bps=1e5))
 
 
-@pytest.mark.parametrize("method", FEEDBACK)
-@pytest.mark.parametrize("structure", [LOW_DELAY, RANDOM_ACCESS])
+@pytest.mark.parametrize(
+    ("method", "structure"),
+    [*itertools.product(FEEDBACK, (LOW_DELAY, RANDOM_ACCESS)), ("combined", LOW_DELAY)],
+)
 @pytest.mark.parametrize(
     ("pictures", "bitrate_bps", "keyint"),
     [
@@ -209,7 +222,7 @@ def test_combined_has_each_part_and_calms_keyframes(codec):
     def keyframe_flicker(deflicker):
         target = Target(bitrate_bps=120_000)  # enough for keyframes as sharp as the first
         frames = run("combined", pictures, target, codec, keyint_frames=8, deflicker=deflicker)
-        assert {"D", "eta", "predicted_qp"} <= frames[8].record.details.keys()
+        assert {"D", "mu", "base_qp"} <= frames[8].record.details.keys()
         shown = clips.decode_annex_b(b"".join(frame.data for frame in frames), codec)
         assert frames[8].record.psnr_y == pytest.approx(psnr_db(pictures[8].y, shown[8].y))
         # Up to this keyframe the encodes are the same, so its QP is too.

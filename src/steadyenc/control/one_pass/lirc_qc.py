@@ -15,7 +15,7 @@ from statistics import fmean, pstdev
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, Structure
 from steadyenc.control.controller import Choice, Setup, Slot
 from steadyenc.control.hm.models import clip
-from steadyenc.control.one_pass.r_lambda import Plan, RLambda
+from steadyenc.control.one_pass.r_lambda import PictureTarget, RLambda
 
 INTRA_PERIOD = 8  # table II
 CLIP_RANGE = 3  # dQP
@@ -59,7 +59,7 @@ class LircQc(RLambda):
         self.period_qps.append(choice.qp)
         return Choice(choice.qp, choice.details | self.intra_details)
 
-    def plan_intra(self, slot: Slot, share_bits: int) -> Plan:
+    def plan_intra(self, slot: Slot, share_bits: int) -> PictureTarget:
         """Algorithm 1."""
         available_bits = self.bits_left / self.frames_left  # ABW_Cur; ABW_All is the average
         tbpp = available_bits / self.luma_samples

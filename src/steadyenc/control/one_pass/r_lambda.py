@@ -34,7 +34,7 @@ KEY_LEVEL = 1
 
 
 @dataclass(frozen=True)
-class Plan:
+class PictureTarget:
     """What was asked of a picture, kept until its size comes back."""
 
     level: int
@@ -56,7 +56,7 @@ class RLambda(Controller):
         self.key_lambda = 0.0  # Λ
         self.history = History()
         self.forecast = SizeForecast()
-        self.in_flight: dict[int, Plan] = {}
+        self.in_flight: dict[int, PictureTarget] = {}
         self.coded_bits = 0
         self.bits_allowed = 0
         self.frames_left = 0
@@ -115,11 +115,11 @@ class RLambda(Controller):
         details = {"level": plan.level, "target_bits": plan.target_bits, "lambda": plan.lambda_}
         return Choice(plan.qp, details | self.gop_details)
 
-    def plan_intra(self, slot: Slot, share_bits: int) -> Plan:
+    def plan_intra(self, slot: Slot, share_bits: int) -> PictureTarget:
         satd = intra_satd(slot.frame.picture.y, self.setup.format.bit_depth)
         target_bits = share_bits
         # With only intra pictures there is nobody to take the extra bits from.
-        if not self.setup.is_all_intra:
+        if self.setup.keyint_frames != 1:
             average_bits = int(self.bits_left / self.frames_left)
             target_bits = allocation.intra_bits(satd, average_bits, self.luma_samples)
         target_bits = self._within_buffer(target_bits)
@@ -127,14 +127,14 @@ class RLambda(Controller):
         lambda_ = self.satd_model.lambda_for(cost, bpp)
         return self._clipped_plan(INTRA_LEVEL, target_bits, lambda_, satd)
 
-    def plan_forced_intra(self, qp: int, share_bits: int) -> Plan:
+    def plan_forced_intra(self, qp: int, share_bits: int) -> PictureTarget:
         """HM's RCForceIntraQP: no model and no clips, yet the QP bounds the next picture's."""
-        return Plan(INTRA_LEVEL, share_bits, lambda_of_qp(qp), qp)
+        return PictureTarget(INTRA_LEVEL, share_bits, lambda_of_qp(qp), qp)
 
     def whole_qp(self, qp: float) -> float:
         return int(qp + 0.5)
 
-    def used_lambda(self, plan: Plan) -> float:
+    def used_lambda(self, plan: PictureTarget) -> float:
         """HM hands λ to the encoder. Ours take only a QP, so they use the λ that it implies."""
         return lambda_of_qp(plan.qp)
 
@@ -153,7 +153,7 @@ class RLambda(Controller):
         else:
             self._update_models(plan, outcome.bits)
 
-    def _update_models(self, plan: Plan, bits: int) -> None:
+    def _update_models(self, plan: PictureTarget, bits: int) -> None:
         self.forecast.learn(plan.level, plan.qp, bits)
         if plan.level == INTRA_LEVEL:
             self.satd_model.update(plan.satd / self.luma_samples, plan.target_bits, bits)
@@ -163,12 +163,14 @@ class RLambda(Controller):
         if was_telling and plan.level == KEY_LEVEL:
             self.key_lambda = (self.key_lambda + clip(lambda_, LOWEST_LAMBDA, HIGHEST_LAMBDA)) / 2
 
-    def _clipped_plan(self, level: int, target_bits: int, lambda_: float, satd: int = 0) -> Plan:
+    def _clipped_plan(
+        self, level: int, target_bits: int, lambda_: float, satd: int = 0
+    ) -> PictureTarget:
         lambda_ = self.history.clip_lambda(lambda_, level, self.lambda_widening)
         qp = self.history.clip_qp(self.whole_qp(qp_of_lambda(lambda_)), level)
-        return Plan(level, target_bits, lambda_, qp, satd)
+        return PictureTarget(level, target_bits, lambda_, qp, satd)
 
-    def _expected_bits(self, plan: Plan) -> int:
+    def _expected_bits(self, plan: PictureTarget) -> int:
         return self.forecast.expected_bits(plan.level, plan.qp, plan.target_bits)
 
     def _within_buffer(self, target_bits: int) -> int:

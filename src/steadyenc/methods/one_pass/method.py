@@ -56,7 +56,7 @@ def _check(job: Job, kind: type[Controller]) -> None:
     if kind.needs_intra_model and job.metric not in LEARNED_METRICS:
         raise SettingsError(f"this method has no model for {job.metric}; use --metric psnr or ssim")
     direct_option, direct = (
-        ("--qp", target.qp) if kind is FixedQp else ("--bitrate", target.bitrate_bps)
+        ("--qp", target.qp) if issubclass(kind, FixedQp) else ("--bitrate", target.bitrate_bps)
     )
     if direct is None and not job.source.is_repeatable:
         raise SettingsError(
@@ -77,7 +77,7 @@ class _Run:
 
     def final_controller(self) -> Controller:
         target = self._job.target
-        if self._kind is FixedQp:
+        if issubclass(self._kind, FixedQp):
             return self._fixed(self._search_qp() if target.qp is None else target.qp)
         if target.bitrate_bps is not None:
             return self._feedback(target.bitrate_bps)
@@ -172,7 +172,8 @@ class _Run:
 
     def _fixed(self, qp: float) -> Controller:
         video = self._job.source.format
-        return FixedQp(Setup(video, self._job.encoder.structure, video.frame_rate, 0.0), qp)
+        kind = self._kind if issubclass(self._kind, FixedQp) else FixedQp
+        return kind(Setup(video, self._job.encoder.structure, video.frame_rate, 0.0), qp)
 
     def _feedback(self, bitrate_bps: float) -> Controller:
         job, length = self._job, self._length
@@ -182,7 +183,7 @@ class _Run:
             job.encoder.structure,
             length.frame_count / length.seconds if length and length.seconds else video.frame_rate,
             bitrate_bps,
-            is_all_intra=job.keyint_frames == 1,
+            keyint_frames=job.keyint_frames,
             buffer=job.buffer,
             intra_model=self._model,
             clip_intra_qp=job.clip_intra_qp,
