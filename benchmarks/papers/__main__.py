@@ -10,7 +10,7 @@ from .learning import Learning
 from .runs import Runner, if_run
 from .xu import Xu
 
-PAGES = ("xu", "combined", "gao", "r-lambda")
+PAGES = ("combined", "xu", "gao", "r-lambda")
 
 
 def main() -> None:
@@ -32,7 +32,7 @@ def main() -> None:
         "xu": xu.sections,
         "combined": lambda: combined.sections(gao),
         "gao": lambda: gao.sections() | learning.sections(),
-        "r-lambda": xu.baseline_sections,
+        "r-lambda": lambda: xu.baseline_sections() | gao.baseline_sections(),
     }
     drawings = {
         "xu": {"xu": lambda: plots.xu_figure(xu)},

@@ -1,4 +1,4 @@
-"""The three papers together, with each part on and off, at Gao et al.'s settings."""
+"""`combined` against `r-lambda` and `lirc-qc`, at Gao et al.'s settings."""
 
 from __future__ import annotations
 
@@ -10,23 +10,18 @@ from steadyenc.control.one_pass.lirc_qc import INTRA_PERIOD
 
 from ..marked import table
 from . import figures
-from .clips import NATURAL, SMALL_SCREEN, SPLICED, Clip
+from .clips import FIXED_CAMERA, NATURAL, SHORT_SCREEN, SPLICED, Clip
 from .figures import Curves, number, with_change
 from .gao import Gao
 from .runs import ANCHOR, LIBRARIES, if_run
 
-GROUPS = {"natural": NATURAL, "spliced": SPLICED, "screen": SMALL_SCREEN}
-PARTS = {
-    "none: `r-lambda`": ANCHOR,
-    "Xu: `svf`": "svf",
-    "Gao: `lirc-qc`": "lirc-qc, PSNR",
-    "Chun": "r-lambda-steered",
-    "Xu and Gao": "combined, unsteered",
-    "Xu and Chun": "svf-steered",
-    "Gao and Chun": "lirc-qc-steered",
-    "**all: `combined`**": "combined",
+GROUPS = {"natural": NATURAL, "spliced": SPLICED, "screen": SHORT_SCREEN, "fixed": FIXED_CAMERA}
+METHODS = {
+    "`r-lambda`": ANCHOR,
+    "`lirc-qc`": "lirc-qc, PSNR",
+    "**`combined`**": "combined",
 }
-HEADER = ["encoder", "parts", "σPSNR, dB", "BD-rate", "pulse", "rate accuracy"]
+HEADER = ["encoder", "method", "σPSNR, dB", "BD-rate", "pulse", "rate accuracy"]
 
 
 def sections(gao: Gao) -> dict[str, str]:
@@ -39,13 +34,13 @@ def mean_pulse(curves: Curves) -> float:
 
 
 def _rows(gao: Gao, clips: Sequence[Clip]) -> Iterator[list[str]]:
-    for codec, (parts, row) in itertools.product(LIBRARIES, PARTS.items()):
+    for codec, (name, row) in itertools.product(LIBRARIES, METHODS.items()):
         with if_run():
             anchor, curves = (gao.curves(clips, codec, each) for each in (ANCHOR, row))
             spreads = (figures.mean_spread(each, "psnr_y") for each in (curves, anchor))
             yield [
                 LIBRARIES[codec],
-                parts,
+                name,
                 with_change(*spreads, ".2f"),
                 number(figures.bd_rate(anchor, curves, "psnr_y"), "+.1f", "%"),
                 with_change(mean_pulse(curves), mean_pulse(anchor), ".0f"),

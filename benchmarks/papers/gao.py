@@ -13,11 +13,11 @@ from steadyenc.training.settings import METRICS
 
 from ..marked import table
 from . import figures, published
-from .clips import NATURAL, SPLICED, Clip
+from .clips import LENGTHS, NATURAL, SPLICED, Clip, middle
 from .figures import Curves, number, with_change
 from .learning import Learning
 from .published import GaoRow
-from .runs import ANCHOR, LIBRARIES, TARGET_QPS, Run, Runner, Spec, if_run
+from .runs import ANCHOR, LIBRARIES, TARGET_QPS, NotRun, Run, Runner, Spec, if_run
 
 SCORES = ("psnr_y", "ssim", "vmaf")
 RD_ROW = "rd (TBC19-Gao)"
@@ -30,8 +30,8 @@ ROWS: dict[str, tuple[str, dict[str, Any]]] = {
     RD_ROW: ("lirc-qc", {"metric": Metric.PSNR}),
     "fixed-qp": ("fixed-qp", {}),
 }
-OTHER_ROWS = {"combined, unsteered": ("combined", {"deflicker": 0})}
 SPLICED_ROWS = [name for name in ROWS if not name.startswith("NC")]
+HEVC_ROWS = (ANCHOR, "lirc-qc, PSNR", "combined")  # the variants are left to the faster x264
 VMAF_ROWS = (ANCHOR, "lirc-qc, PSNR")  # it takes longer than the encode
 
 Rows = dict[tuple[str, str], GaoRow]  # by method and encoder
@@ -47,15 +47,18 @@ class Gao:
         return round(self.runner.run(Spec(period, codec, "fixed-qp", {"qp": qp})).bitrate_bps)
 
     def run(self, clip: Clip, codec: Codec, row: str, qp: int) -> Run:
-        """`row` is one of ROWS or OTHER_ROWS, or the name of any other method."""
-        method, options = (ROWS | OTHER_ROWS).get(row, (row, {}))
-        options = options | {"keyint": INTRA_PERIOD, "bitrate": self.target_bps(clip, codec, qp)}
+        """`row` is one of ROWS, or the name of any other method."""
+        method, options = ROWS.get(row, (row, {}))
+        if codec is Codec.HEVC and row not in HEVC_ROWS:
+            raise NotRun
+        coded = middle(clip) if codec is Codec.HEVC and clip in NATURAL + SPLICED else clip
+        options = options | {"keyint": INTRA_PERIOD, "bitrate": self.target_bps(coded, codec, qp)}
         if row == RD_ROW:
             options["model"] = self.learning.rd_model(codec)
         metrics = (Metric.SSIM,) if row in ROWS and clip in NATURAL + SPLICED else ()
-        if row in VMAF_ROWS and clip in NATURAL:
+        if row in VMAF_ROWS and clip in NATURAL and codec is Codec.H264:
             metrics += (Metric.VMAF,)
-        return self.runner.run(Spec(clip, codec, method, options, metrics, with_flicker=True))
+        return self.runner.run(Spec(coded, codec, method, options, metrics, with_flicker=True))
 
     def curves(self, clips: Iterable[Clip], codec: Codec, row: str) -> Curves:
         return [[self.run(clip, codec, row, qp) for qp in TARGET_QPS] for clip in clips]
@@ -75,6 +78,23 @@ class Gao:
             ),
             "gao-borrowed": table(["model", "encoder", *errors], self._borrowed_rows()),
         }
+
+    def baseline_sections(self) -> dict[str, str]:
+        header = ["encoder", "frames", "mean miss", "highest debt, frames", "last debt, frames"]
+        return {"miss-by-length": table(header, self._length_rows())}
+
+    def _length_rows(self) -> Iterator[list[str]]:
+        for (codec, library), clip in itertools.product(LIBRARIES.items(), LENGTHS):
+            with if_run():
+                (runs,) = self.curves([clip], codec, ANCHOR)
+                debts = [run.debts_frames() for run in runs]
+                yield [
+                    library,
+                    str(len(runs[0].bits)),
+                    number(fmean(run.miss_percent for run in runs), "+.1f", "%"),
+                    number(fmean(map(max, debts)), ".1f"),
+                    number(fmean(debt[-1] for debt in debts), ".1f"),
+                ]
 
     def _rows(
         self, clips: Sequence[Clip], names: list[str], quoted: Mapping[str, Mapping[str, GaoRow]]

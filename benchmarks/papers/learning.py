@@ -34,7 +34,7 @@ from .runs import LIBRARIES, Runner, if_run
 FEATURES = ("TBPP", "AvgQP", "SvarQP", "SATD", "MAD")
 LM0, LM1 = (0,), (0, 1, 2)
 CANDIDATES = (LM0, (0, 1), (0, 2), LM1, (0, 3), (0, 4), (0, 3, 4), (0, 1, 2, 3, 4))
-COLUMNS = [(codec, metric) for codec in LIBRARIES for metric in METRICS]
+COLUMNS = [(Codec.H264, metric) for metric in METRICS]  # x265 would label the test clips slowly
 
 
 class Learning:
@@ -59,7 +59,7 @@ class Learning:
             return path
         self.runner.allow(codec, "labels")
         settings = replace(_settings(codec, Metric.PSNR), criterion=Criterion.RATE_DISTORTION)
-        clips = training_paths(self.runner.folder)
+        clips = self._training_paths(codec)
         train(
             clips, path, settings, work_directory=self.labels, workers=self.workers, overwrite=True
         )
@@ -69,6 +69,9 @@ class Learning:
         """For what comes from the same labels as a shipped model, and goes stale with it."""
         model = json.loads(shipped_path(codec, Structure.LOW_DELAY, metric).read_text())
         return self.runner.cache / f"{name}-{model['checksum'][:16]}.json"
+
+    def _training_paths(self, codec: Codec) -> list[Path]:
+        return training_paths(codec, self.runner.folder, self.runner.cache)
 
     def _test_paths(self) -> list[Path]:
         return [self.runner.source(clip) for clip in NATURAL]
@@ -94,7 +97,7 @@ class Learning:
 
     def _errors(self, codec: Codec, metric: Metric) -> list[float]:
         settings, trained_for = _settings(codec, metric), (codec, Structure.LOW_DELAY, metric)
-        training = self._samples(training_paths(self.runner.folder), settings)
+        training = self._samples(self._training_paths(codec), settings)
         testing = self._samples(self._test_paths(), settings)
         shipped = read_model(shipped_path(*trained_for), *trained_for)
 

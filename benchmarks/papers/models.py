@@ -13,15 +13,15 @@ from steadyenc.training.settings import METRICS, TrainingSettings
 from steadyenc.training.train import train
 
 from .arguments import common_parser
-from .clips import TRAINING_FILES, file_path
-from .runs import PRESET
+from .clips import H264_TRAINING_FILES, HEVC_TRAINING, file_path
+from .runs import PRESETS
 
 # Labelling takes some 2,500 frames a clip, so the clips are scaled down.
 HEIGHTS_AND_PRESETS = {
-    (Codec.H264, Structure.LOW_DELAY): (360, PRESET),
-    (Codec.HEVC, Structure.LOW_DELAY): (144, "medium"),
+    (Codec.H264, Structure.LOW_DELAY): (360, PRESETS[Codec.H264]),
+    (Codec.HEVC, Structure.LOW_DELAY): (360, PRESETS[Codec.HEVC]),
     (Codec.H264, Structure.RANDOM_ACCESS): (144, "medium"),
-    (Codec.HEVC, Structure.RANDOM_ACCESS): (144, "medium"),
+    (Codec.HEVC, Structure.RANDOM_ACCESS): (360, PRESETS[Codec.HEVC]),
 }
 
 
@@ -30,17 +30,24 @@ def shipped_settings(codec: Codec, structure: Structure) -> TrainingSettings:
     return TrainingSettings(codec, structure, preset=preset, most_height=most_height)
 
 
-def training_paths(folder: Path) -> list[Path]:
-    return [file_path(folder, name) for name in TRAINING_FILES]
+def training_paths(codec: Codec, folder: Path, cache: Path) -> list[Path]:
+    if codec is Codec.H264:
+        return [file_path(folder, name) for name in H264_TRAINING_FILES]
+    cache.mkdir(parents=True, exist_ok=True)
+    return [clip.prepare(folder, cache) for clip in HEVC_TRAINING]
 
 
 def main() -> None:
-    arguments = common_parser(__doc__).parse_args()
+    parser = common_parser(__doc__)
+    parser.add_argument("--codec", choices=list(PRESETS), help="default: both")
+    arguments = parser.parse_args()
     for (codec, structure), metric in itertools.product(HEIGHTS_AND_PRESETS, METRICS):
+        if arguments.codec not in (None, codec):
+            continue
         path = shipped_path(codec, structure, metric)
         with Display(quiet=False) as display:
             trained = train(
-                training_paths(arguments.folder),
+                training_paths(codec, arguments.folder, arguments.cache),
                 path,
                 replace(shipped_settings(codec, structure), metric=metric),
                 work_directory=arguments.cache / "labels",

@@ -1,4 +1,4 @@
-"""The papers' figures, from the runs on x264."""
+"""The papers' figures, Xu's from the runs on x265, and Gao's from those on x264."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from steadyenc.training.labelling import accuracy_percent
 from steadyenc.training.labels import best_trial, consistency_score
 from steadyenc.training.settings import TrainingSettings
 
-from .clips import NATURAL, SCREEN, SPLICED, Clip
+from .clips import DRAWN, NATURAL, RECORDED, SPLICED, Clip
 from .gao import Gao
 from .runs import ANCHOR, Run
 from .xu import Xu
 
-CODEC = Codec.H264
+XU_CODEC, CODEC = Codec.HEVC, Codec.H264
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#555555")  # Okabe and Ito's, colour-safe
 GAO_ROWS = (ANCHOR, "lirc-qc, PSNR", "fixed-qp")
 GOP = 4
@@ -48,19 +48,19 @@ def _per_gop(run: Run, name: str) -> list[float]:
 
 def xu_figure(xu: Xu) -> Figure:
     figure, panels = _grid(2, 3)
-    slides, editing = SCREEN
+    slides, editing = DRAWN
 
     def run(clip: Clip, method: str) -> Run:
-        return xu.curves([clip], CODEC, method)[0][SHOWN_TARGET]
+        return xu.curves([clip], XU_CODEC, method)[0][SHOWN_TARGET]
 
-    for axes, clip in zip(panels, (editing, NATURAL[0]), strict=False):
+    for axes, clip in zip(panels, (editing, RECORDED[0]), strict=False):
         axes.semilogy(_per_gop(run(clip, "svf"), "mu"))
         axes.set(title=f"Fig. 2: {clip.name}", xlabel="GOP", ylabel="μ", ylim=(1e-6, 1e6))
     for qp in (22, 37):
         differences, bpps = [], []
-        for clip in SCREEN:
+        for clip in DRAWN + RECORDED:
             of_clip = _per_gop(run(clip, "svf"), "D")
-            bits = xu.fixed(clip, CODEC, Structure.LOW_DELAY, qp).bits
+            bits = xu.fixed(clip, XU_CODEC, Structure.LOW_DELAY, qp).bits
             starts = range(1, 1 + GOP * len(of_clip), GOP)
             differences += of_clip
             bpps += [np.mean(bits[at : at + GOP]) / (clip.width * clip.height) for at in starts]
@@ -72,7 +72,7 @@ def xu_figure(xu: Xu) -> Figure:
         for axes, clip in zip(panels[3:], (editing, slides), strict=False):
             axes.plot(run(clip, method).scores["psnr_y"], label=method)
             axes.set(title=f"Fig. 4: {clip.name}", xlabel="frame", ylabel="PSNR, dB")
-        _plot_rate_curve(panels[5], xu.curves([slides], CODEC, method)[0], method)
+        _plot_rate_curve(panels[5], xu.curves([slides], XU_CODEC, method)[0], method)
     panels[5].set(title=f"Fig. 5: {slides.name}", xlabel="kbit/s", ylabel="PSNR, dB")
     return figure
 

@@ -29,7 +29,7 @@ from steadyenc.runtime.destinations import staged
 from .clips import Clip
 
 TARGET_QPS = (22, 27, 32, 37)
-PRESET = "veryfast"  # so that all the runs end within an hour
+PRESETS = {Codec.HEVC: "ultrafast", Codec.H264: "veryfast"}  # all the runs take under an hour
 LIBRARIES = {Codec.HEVC: "x265", Codec.H264: "x264"}
 ANCHOR = "r-lambda"
 SCORES = ("psnr_y", "psnr_u", "psnr_v", "ssim", "vmaf")
@@ -67,6 +67,12 @@ class Run:
     def miss_percent(self) -> float:
         assert self.target_bps
         return 100 * (self.bitrate_bps / self.target_bps - 1)
+
+    def debts_frames(self) -> list[float]:
+        """The overspend so far after each frame, in budgets of one frame."""
+        assert self.target_bps
+        budget_bits = self.target_bps * self.seconds / len(self.bits)
+        return list(np.cumsum(np.divide(self.bits, budget_bits) - 1))
 
     def mean(self, score: str) -> float:
         return float(np.mean(self.scores[score]))
@@ -122,7 +128,8 @@ class Runner:
         source, options = self.source(spec.clip), dict(spec.options)
         if "bitrate" in options:  # a small bare number would be questioned
             options["bitrate"] = f"{options['bitrate'] / 1000}k"
-        options |= {"codec": spec.codec, "method": spec.method, "preset": PRESET, "workers": 1}
+        options |= {"codec": spec.codec, "method": spec.method, "workers": 1}
+        options["preset"] = PRESETS[spec.codec]
         with tempfile.TemporaryDirectory() as folder:
             output, started_seconds = Path(folder, "encoded.mp4"), time.process_time()
             frames = steadyenc.encode(source, output, **options).frames
@@ -142,7 +149,8 @@ def _digest(spec: Spec) -> str:
         metric = options.get("metric", Metric.PSNR)
         path = options.get("model") or shipped_path(spec.codec, structure, metric)
         options["model"] = json.loads(Path(path).read_text())["checksum"]
-    key = [repr(spec.clip), spec.codec, PRESET, options, spec.metrics, spec.with_flicker]
+    preset = PRESETS[spec.codec]
+    key = [repr(spec.clip), spec.codec, preset, options, spec.metrics, spec.with_flicker]
     return hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()[:20]
 
 

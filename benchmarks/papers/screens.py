@@ -1,6 +1,7 @@
 """Lossless screen sequences in the manner of the paper's SlideShow and SlideEditing, at 720p.
 
-As in a real capture, a frame in which nothing happens equals the one before it exactly.
+As in a real capture, a frame in which nothing happens equals the one before it exactly, and in
+most frames something small does happen: the pointer drifts, or a line fades in or is selected.
 """
 
 from __future__ import annotations
@@ -26,27 +27,33 @@ WORDS = VOCABULARY.split()
 ACCENTS = ("#1f4e79", "#7b2d26", "#2e6b34", "#5b3a82", "#8a5a00")
 POINTER = ((0, 0), (0, 17), (4, 13), (7, 19), (9, 18), (7, 12), (12, 12))
 LINE_HEIGHT = 22
+SELECTION_STEP = 16  # samples a frame
 PAGE = (330, 96, 1260, 690)  # where the editor shows its document
 
+Point = tuple[int, int]
 Screens = Iterator[Image.Image]
 
 
 def slide_show() -> Screens:
-    """Slides that build up by bullets, joined by cuts, pushes, fades and zooms."""
+    """Slides whose bullets fade in and are pointed at, joined by cuts, pushes, fades and zooms."""
     chance = random.Random(1)
     transitions = itertools.cycle((_push, None, _fade, None, _zoom))
-    shown, transition = None, None
+    shown, transition, pointer = None, None, (640, 600)
     for number in itertools.count():
-        stages = _slide(chance, number)
+        first, built = _slide(chance, number)
         if shown and transition:
-            yield from (transition(shown, stages[0], step / 13) for step in range(1, 13))
-        for shown in stages:
-            yield from [shown] * chance.randint(8, 20)
-        transition = next(transitions)
+            for step in range(1, 13):
+                yield _pointed_at(transition(shown, first, step / 13), pointer)
+        yield from [_pointed_at(first, pointer)] * chance.randint(4, 12)
+        for step in range(1, 17):
+            yield _pointed_at(_fade(first, built, step / 16), pointer)
+        way = _way(chance, pointer)
+        yield from (_pointed_at(built, point) for point in way)
+        shown, transition, pointer = built, next(transitions), way[-1]
 
 
 def slide_editing() -> Screens:
-    """An editor in which someone types, pauses, moves the pointer and scrolls."""
+    """An editor in which someone moves the pointer, selects a line, types, pauses and scrolls."""
     chance = random.Random(2)
     desktop, document = _desktop(chance), _document(chance)
     top, pointer = 0, (700, 400)
@@ -55,17 +62,18 @@ def slide_editing() -> Screens:
         image = desktop.copy()
         left, upper, right, lower = PAGE
         image.paste(document.crop((0, top, right - left, top + lower - upper)), (left, upper))
-        outline = [(pointer[0] + x, pointer[1] + y) for x, y in POINTER]
-        ImageDraw.Draw(image).polygon(outline, "white", "black")
-        return image
+        return _pointed_at(image, pointer)
 
     while True:
-        yield from [screen()] * chance.randint(8, 24)
-        start, goal = pointer, (chance.randint(400, 1100), chance.randint(150, 600))
-        for share in np.linspace(0.1, 1, 10):
-            pointer = tuple(round(a + share * (b - a)) for a, b in zip(start, goal, strict=True))
+        for point in _way(chance, pointer):
+            pointer = point
             yield screen()
         line = (top + pointer[1] - PAGE[1]) // LINE_HEIGHT * LINE_HEIGHT
+        for left in range(40, 40 + SELECTION_STEP * chance.randint(12, 24), SELECTION_STEP):
+            box = left, line, left + SELECTION_STEP, line + LINE_HEIGHT
+            part = document.crop(box)
+            document.paste(_fade(part, Image.new("RGB", part.size, ACCENTS[0]), 0.4), box)
+            yield screen()
         draw, text = ImageDraw.Draw(document), _sentence(chance, 5)[: chance.randint(8, 12)]
         for count in range(len(text)):
             draw.rectangle((0, line, document.width, line + LINE_HEIGHT - 1), "white")
@@ -90,6 +98,19 @@ def pictures(name: str, size: tuple[int, int]) -> Iterator[Picture]:
     for _, same in itertools.groupby(SEQUENCES[name][0](), id):
         held = list(same)
         yield from [_picture(held[0].resize(size, Image.Resampling.LANCZOS))] * len(held)
+
+
+def _way(chance: random.Random, start: Point) -> list[Point]:
+    """The pointer's place in each frame, on its way to somewhere in the page."""
+    goal = chance.randint(400, 1100), chance.randint(150, 600)
+    points = np.linspace(start, goal, chance.randint(20, 36))[1:].round().astype(int)
+    return [(x, y) for x, y in points.tolist()]
+
+
+def _pointed_at(image: Image.Image, point: Point) -> Image.Image:
+    image, outline = image.copy(), [(point[0] + x, point[1] + y) for x, y in POINTER]
+    ImageDraw.Draw(image).polygon(outline, "white", "black")
+    return image
 
 
 def _picture(image: Image.Image) -> Picture:
@@ -121,7 +142,7 @@ def _photograph(chance: random.Random, size: tuple[int, int]) -> Image.Image:
 
 
 def _slide(chance: random.Random, number: int) -> list[Image.Image]:
-    """The slide as it first appears, and after each click."""
+    """The slide as it first appears, and after a click."""
     accent, image = ACCENTS[number % len(ACCENTS)], Image.new("RGB", SIZE, "white")
     draw = ImageDraw.Draw(image)
     draw.rectangle((0, 0, WIDTH, 110), accent)

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from statistics import fmean
 
 from steadyenc.choices import Codec, Structure
+from steadyenc.control.controller import Setup
+from steadyenc.control.one_pass.svf import SKIP_THRESHOLD, SLOW_THRESHOLD, SceneVariation
+from steadyenc.media import open_source
+from steadyenc.methods.one_pass.gops import Layout, group
 from steadyenc.training.settings import STRUCTURES
 
 from ..marked import table
 from . import figures, published
-from .clips import COMPRESSED_SCREEN, NATURAL_FEW, SCREEN, SKIPPED, Clip
+from .clips import DRAWN, NATURAL_FEW, RECORDED, RECORDED_FILES, SKIPPED, Clip, file_path
 from .figures import MISSING, Curves, change, number
 from .runs import ANCHOR, LIBRARIES, TARGET_QPS, Run, Runner, Spec, if_run
 
@@ -19,9 +24,7 @@ NO_KEYFRAMES = 1000  # longer than any clip
 PLANES = ("psnr_y", "psnr_u", "psnr_v")
 VARIANT_HEADER = ["clip", "encoder", "method", "σPSNR, dB", "BD-rate Y", "rate accuracy"]
 GROUPS: dict[str, Sequence[Clip]] = {
-    **{clip.name: [clip] for clip in SCREEN},
-    "mean of screen": SCREEN,
-    **{clip.name: [clip] for clip in SKIPPED},
+    **{clip.name: [clip] for clip in DRAWN + SKIPPED + RECORDED},
     "mean of natural": NATURAL_FEW,
 }
 
@@ -33,7 +36,7 @@ class Xu:
     def fixed(self, clip: Clip, codec: Codec, structure: Structure, qp: int) -> Run:
         """The encode that sets a target. It has the keyframes that the controllers will have."""
         options = {"qp": qp, "structure": structure, "keyint": _keyint(structure)}
-        return self.runner.run(Spec(clip, codec, "fixed-qp", options))
+        return self.runner.run(Spec(clip, codec, "fixed-qp-hm", options))
 
     def curves(
         self,
@@ -61,14 +64,22 @@ class Xu:
                 ["clip", "encoder", *detail, "mean rate error, %", "BD-PSNR, dB", "ΔT"],
                 self._detail_rows(),
             ),
-            "xu-parts": table(
-                VARIANT_HEADER, self._variant_rows(SCREEN[1:], ("svf", "svf-window"))
-            ),
+            "xu-parts": table(VARIANT_HEADER, self._variant_rows(DRAWN[:1], ("svf", "svf-window"))),
             "xu-compressed": table(
-                VARIANT_HEADER,
-                self._variant_rows(COMPRESSED_SCREEN, ("svf-literal", "svf-threshold", "svf")),
+                VARIANT_HEADER, self._variant_rows(RECORDED[1:2], ("svf-literal", "svf"))
+            ),
+            "xu-differences": table(
+                ["clip", "GOPs", "D = 0", "0 < D ≤ T", "T < D < δ", "D ≥ δ"],
+                self._difference_rows(),
             ),
         }
+
+    def _difference_rows(self) -> Iterator[list[str]]:
+        paths = {name: file_path(self.runner.folder, name) for name in RECORDED_FILES}
+        paths |= {f"{clip.name} (drawn)": self.runner.source(clip) for clip in DRAWN}
+        for name, path in paths.items():
+            bands = [(d > 0) + (d > SKIP_THRESHOLD) + (d >= SLOW_THRESHOLD) for d in _ds(path)]
+            yield [name, str(len(bands)), *(f"{bands.count(n) / len(bands):.0%}" for n in range(4))]
 
     def baseline_sections(self) -> dict[str, str]:
         header = ["encoder", "BD-rate Y", "σPSNR", "median miss, whole QPs → planned blocks"]
@@ -85,7 +96,7 @@ class Xu:
             yield [f"*{name}*", "*paper*", *(number(value, "+.1f", "%") for value in values)]
 
     def _bd_rates(self, clips: Sequence[Clip], codec: Codec, structure: Structure) -> list[str]:
-        is_in_paper = structure is Structure.LOW_DELAY or set(clips) <= set(SCREEN)
+        is_in_paper = structure is Structure.LOW_DELAY or set(clips) <= {*DRAWN, RECORDED[0]}
         with if_run():
             if is_in_paper:
                 pair = [self.curves(clips, codec, m, structure) for m in (ANCHOR, "svf")]
@@ -142,6 +153,16 @@ class Xu:
                     ),
                     f"{figures.median_miss(whole):.2f}% → {figures.median_miss(blocks):.2f}%",
                 ]
+
+
+def _ds(path: Path) -> Iterator[float]:
+    """D of each low-delay GOP, as `svf` sees it."""
+    with open_source(path) as source:
+        video = source.format
+        svf = SceneVariation(Setup(video, Structure.LOW_DELAY, video.frame_rate, 0.0))
+        for slots in group(source.frames(), Layout(Structure.LOW_DELAY)):
+            if len(slots) > 1:
+                yield svf.difference(slots[0].frame.picture.y, slots[-1].frame.picture.y)
 
 
 def _keyint(structure: Structure) -> int:
