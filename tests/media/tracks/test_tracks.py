@@ -153,7 +153,7 @@ def test_subtitles_are_added_as_they_are_saved(silent, suffix, encoding, ending,
     ("data", "cause"),
     [
         (SUBRIP.encode("cp1252", "replace"), "--subtitle-encoding film.srt="),
-        (b"", "SubRip"),
+        (b"", "is empty"),
         (b"Hello", "SubRip"),
     ],
 )

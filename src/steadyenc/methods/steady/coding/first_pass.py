@@ -21,15 +21,15 @@ from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.workplace import Workplace
 from steadyenc.methods.steady.model.first_qp import FIRST_QP_RANGE, guessed_bits, within_range
-from steadyenc.methods.steady.model.floors import floors_matching, least_headroom
 from steadyenc.methods.steady.model.hopeless import HOPELESS_SHARE, is_hopeless
+from steadyenc.methods.steady.model.promise import qp_for_quality
 from steadyenc.methods.steady.model.response import (
     LOG_BITS_PER_QP,
     MOST_TRIES,
     TRUSTED_QP,
     Response,
 )
-from steadyenc.methods.steady.model.stats import KINDS, GopStats, Ints
+from steadyenc.methods.steady.model.stats import KINDS, GopInput, GopStats, Ints
 from steadyenc.quality.judges import SCALES
 from steadyenc.quality.sampling import Judges, losses_of, scatter_qp
 from steadyenc.video import Floats, Frame, Plane
@@ -65,6 +65,11 @@ class FirstPassTask:
     guessed_qp: float
     mean_rate_bps: float | None  # None when the target is a quality
 
+    @property
+    def _is_each_alone(self) -> bool:
+        """A single metric's floor brings each GOP to its own QP. Else all stay near one."""
+        return self.mean_rate_bps is None and not self.setup.all_judges
+
     def run(self, place: Workplace) -> FirstPassResult:
         setup, found = self.setup, list[_Found]()
         judges = Judges(setup.encoder.format, setup.first_pass_strides, is_rough=True)
@@ -74,9 +79,9 @@ class FirstPassTask:
             for gop in self.gops:
                 found.append(code(gop, base_qp))
                 base_qp = self._wanted_qp([stats for stats, _ in found])
-                if self.mean_rate_bps is None:
+                if self._is_each_alone:
                     found[-1] = self._near_enough(gop, found[-1], base_qp, partial(code, gop))
-            if self.mean_rate_bps is not None:  # the right QP for a bitrate is known only now
+            if not self._is_each_alone:  # the one QP for them all is known only now
                 found = self._settled(found, code)
         return FirstPassResult([stats for stats, _ in found], [blocks for _, blocks in found])
 
@@ -129,8 +134,15 @@ class FirstPassTask:
     def _unbounded_qp(self, seen: Sequence[GopStats]) -> float:
         setup = self.setup
         if setup.quality is not None:
-            floors = floors_matching(setup.metric, setup.quality, list(seen[-1].losses))
-            return seen[-1].base_qp + float(np.median(least_headroom(seen[-1], floors)))
+            inputs = [
+                GopInput(
+                    stats, gop.durations_seconds, gop.durations_seconds, np.full(len(gop), np.nan)
+                )
+                for stats, gop in zip(seen, self.gops, strict=False)
+            ]
+            return qp_for_quality(
+                inputs[-1:] if self._is_each_alone else inputs, setup.metric, setup.quality
+            )
         guesses = [guessed_bits(gop, setup.encoder.format, self.guessed_qp) for gop in self.gops]
         found_bits = sum(
             stats.bits.sum() * math.exp(LOG_BITS_PER_QP * (stats.base_qp - self.guessed_qp))

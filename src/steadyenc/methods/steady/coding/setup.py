@@ -42,8 +42,8 @@ class Setup:
 
     def encoder_for(self, gop: Gop, cores: int) -> EncoderConfig:
         config = replace(self.encoder, threads=cores)
-        is_still = is_tuned(config.preset) and np.median(gop.motions) < STILL_MOTION
-        return with_defaults(config, self.tuning.still_options) if is_still else config
+        options = self.tuning.still_options if np.median(gop.motions) < STILL_MOTION else ""
+        return with_defaults(config, options) if options and is_tuned(config.preset) else config
 
     @property
     def first_pass_strides(self) -> Strides:

@@ -9,6 +9,7 @@ import numpy as np
 
 from steadyenc.analysis.layout import Gop
 from steadyenc.choices import Metric
+from steadyenc.methods.steady.model.promise import MOST_MARGIN_QP
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP
 from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats, VideoFormat
@@ -39,7 +40,7 @@ def qp_for_bits(gops: Sequence[Gop], video: VideoFormat, bits: float) -> float:
 def qp_for_score(metric: Metric, score: float) -> float:
     scale = SCALES[metric]
     loss = max(loss_of(metric, score), scale.unseen)
-    return within_range(USUAL_QP + math.log(loss / scale.matching) / scale.per_qp)
+    return within_range(USUAL_QP - MOST_MARGIN_QP + math.log(loss / scale.matching) / scale.per_qp)
 
 
 def within_range(qp: float) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from steadyenc.methods.steady.model.promise import (
     margin_qp,
     promised_scores,
 )
-from steadyenc.methods.steady.model.response import Response
+from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, TRUSTED_QP, Response
 from steadyenc.methods.steady.model.stats import GopInput, GopStats
 from steadyenc.video import Floats
 
@@ -70,5 +71,10 @@ class Policy:
         if self.gives_up and is_hopeless(stats, self.mean_rate_bps * gop.seconds):
             weight = (HOPELESS_SHARE - priorities.mean_share) * response.dearness
             priorities = priorities._replace(most_weight=weight, evenness=0.0)
-        aim = Aim(priorities, headroom_qp, gop, self.mean_rate_bps, self.taste.keyframe_price)
+        rate_bps = self.mean_rate_bps
+        if self.quality is not None:  # an easy passage has no claim on the rate of a hard one
+            rate_bps = min(
+                rate_bps, stats.bits.sum() / gop.seconds * math.exp(LOG_BITS_PER_QP * TRUSTED_QP)
+            )
+        aim = Aim(priorities, headroom_qp, gop, rate_bps, self.taste.keyframe_price)
         return lifted(response, plan(response, aim, start), promised_qp)

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
 from steadyenc.choices import Metric
-from steadyenc.methods.steady.model.floors import LEAST_ALLOWED_SHARE, deficits
+from steadyenc.methods.steady.model.floors import (
+    LEAST_ALLOWED_SHARE,
+    deficits,
+    floors_matching,
+    qp_for_floor,
+)
 from steadyenc.methods.steady.model.planner import minimise, pull_of
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, Response
-from steadyenc.methods.steady.model.stats import GopStats
+from steadyenc.methods.steady.model.stats import GopInput, GopStats
 from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats
 
@@ -18,11 +25,22 @@ from steadyenc.video import Floats
 # aimed about three deviations above a promise, so that few GOPs are coded twice. Fitted to the
 # tuning clips: the margin that PSNR needs, what a step of a judge's own scatter adds, and the most.
 LEAST_MARGIN_QP, MARGIN_PER_SCATTER, MOST_MARGIN_QP = 1.0, 2.3, 2.6
+OTHER_JUDGES_LEEWAY_QP = 2.5  # their floors at a quality are only typical, and scatter this much
 STIFFNESS = 500.0  # even a frame that costs as much as fifty others ends within 0.1 QP of its aim
 
 
 def margin_qp(stats: GopStats) -> float:
     return min(math.hypot(LEAST_MARGIN_QP, MARGIN_PER_SCATTER * stats.scatter_qp), MOST_MARGIN_QP)
+
+
+def qp_for_quality(gops: Sequence[GopInput], metric: Metric, quality: float) -> float:
+    """The one base QP at which the stock encoder's worst frames would hold this score."""
+    floors = floors_matching(metric, quality, list(gops[0].stats.losses))
+    qps = {judge: qp_for_floor(gops, judge, floor.loss) for judge, floor in floors.items()}
+    # The worst frames of a first pass are partly so by chance, which is half of the margin.
+    own_qp = qps.pop(metric) - median(margin_qp(gop.stats) for gop in gops) / 2
+    # One judge can be fooled, as VMAF is by fast motion.
+    return min(own_qp, median(qps.values()) + OTHER_JUDGES_LEEWAY_QP) if qps else own_qp
 
 
 def promised_scores(zone_scores: Floats, quality: float | None) -> Floats:

@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from statistics import median
 
 import numpy as np
 
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP
-from steadyenc.methods.steady.model.floors import floors_at_one_qp, floors_matching, qp_for_floor
+from steadyenc.methods.steady.model.floors import floors_at_one_qp
 from steadyenc.methods.steady.model.hopeless import HOPELESS_SHARE, is_hopeless
 from steadyenc.methods.steady.model.policy import Policy, Taste
-from steadyenc.methods.steady.model.promise import margin_qp
+from steadyenc.methods.steady.model.promise import qp_for_quality
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, TRUSTED_QP
 from steadyenc.methods.steady.model.stats import GopInput
 from steadyenc.methods.steady.rate.vbv import VbvWindow
@@ -24,7 +23,6 @@ VBV_MARGIN = 0.04  # a little over the usual error in a GOP's predicted bits
 LIFT_SEARCH_STEPS, CLOSE_ENOUGH_LOG_BITS = 8, 0.01  # feedback sees to the rest
 LEAST_SLOPE = 0.02  # log bits for each step of lift, where the buffer or the QP's range holds them
 LEAST_HOPEFUL_SHARE = 0.1  # of the bits; with less, the whole video is poor and is levelled as one
-OTHER_JUDGES_LEEWAY_QP = 2.5  # their floors at a quality are only typical, and scatter this much
 VBV_RUN_GOPS = 16  # replayed through the buffer together; it forgets sooner than that
 
 
@@ -51,12 +49,7 @@ def policy_for_bits(taste: Taste, gops: Sequence[GopInput], bits: float) -> Poli
 
 def policy_for_quality(taste: Taste, gops: Sequence[GopInput], quality: float) -> Policy:
     """As for the bits that the stock encoder would need to bring its worst frames to this score."""
-    floors = floors_matching(taste.metric, quality, list(gops[0].stats.losses))
-    qps = {judge: qp_for_floor(gops, judge, floor.loss) for judge, floor in floors.items()}
-    # The worst frames of a first pass are partly so by chance, which is half of the margin.
-    stock_qp = qps.pop(taste.metric) - median(margin_qp(gop.stats) for gop in gops) / 2
-    if qps:  # one judge can be fooled, as VMAF is by fast motion
-        stock_qp = min(stock_qp, median(qps.values()) + OTHER_JUDGES_LEEWAY_QP)
+    stock_qp = qp_for_quality(gops, taste.metric, quality)
     rate_bps = _stock_bits(gops, stock_qp) / sum(gop.seconds for gop in gops)
     return Policy(taste, floors_at_one_qp(gops, stock_qp), rate_bps, quality=quality)
 
