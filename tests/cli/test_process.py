@@ -76,10 +76,15 @@ def test_help_loads_nothing_heavy(arguments):
     assert not packages & {"av", "numpy", "numba", "rich", "scipy", "jinja2"}
 
 
-def test_an_encode_loads_only_what_it_needs(folder):
-    _, packages = imported_by("encode", "in.mp4", "-o", "out.mp4", "--bitrate", "100k")
+@pytest.mark.parametrize(
+    ("preset", "kernels"), [("veryfast", {"numba", "scipy"}), ("medium", set())]
+)
+def test_an_encode_loads_only_what_it_needs(folder, preset, kernels):
+    """Numba itself loads SciPy where that is installed."""
+    options = "--bitrate", "100k", "--preset", preset
+    _, packages = imported_by("encode", "in.mp4", "-o", "out.mp4", *options)
     assert "av" in packages
-    assert not packages & {"numba", "rich", "scipy", "jinja2", "matplotlib", "dask", "sklearn"}
+    assert not packages & {"rich", "jinja2", "matplotlib", "dask", "sklearn", *kernels}
 
 
 @pytest.mark.parametrize("arguments", [["--version"], ["encode", "--version"]])
