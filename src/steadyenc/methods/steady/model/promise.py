@@ -24,7 +24,7 @@ from steadyenc.video import Floats
 # A frame's score scatters around its forecast, by chance in the encoder's decisions. Frames are
 # aimed about three deviations above a promise, so that few GOPs are coded twice. Fitted to the
 # tuning clips: the margin that PSNR needs, what a step of a judge's own scatter adds, and the most.
-LEAST_MARGIN_QP, MARGIN_PER_SCATTER, MOST_MARGIN_QP = 1.0, 2.3, 2.6
+LEAST_MARGIN_QP, MARGIN_PER_SCATTER, MOST_MARGIN_QP = 0.9, 2.3, 2.6
 OTHER_JUDGES_LEEWAY_QP = 2.5  # their floors at a quality are only typical, and scatter this much
 STIFFNESS = 500.0  # even a frame that costs as much as fifty others ends within 0.1 QP of its aim
 
