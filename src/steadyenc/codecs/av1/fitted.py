@@ -1,4 +1,4 @@
-"""Written by benchmarks/fit_steady.py."""
+"""Fitted as benchmarks/fit_steady.py does, with the sizes by kind corrected on whole clips."""
 
 from steadyenc.codecs.tuning import ResponseFit
 
