@@ -64,6 +64,7 @@ class FirstPassTask:
     gops: list[Gop]
     guessed_qp: float
     mean_rate_bps: float | None  # None when the target is a quality
+    has_others: bool = False  # chunks, which may need a finer QP for their quality than this one
 
     @property
     def _is_each_alone(self) -> bool:
@@ -129,7 +130,10 @@ class FirstPassTask:
         return bits
 
     def _wanted_qp(self, seen: Sequence[GopStats]) -> float:
-        return within_range(self._unbounded_qp(seen))
+        wanted_qp = self._unbounded_qp(seen)
+        if self.has_others and self.mean_rate_bps is None and self.setup.all_judges:
+            wanted_qp = min(wanted_qp, self.guessed_qp + TRUSTED_QP)
+        return within_range(wanted_qp)
 
     def _unbounded_qp(self, seen: Sequence[GopStats]) -> float:
         setup = self.setup

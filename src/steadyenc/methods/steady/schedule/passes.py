@@ -78,7 +78,8 @@ class Passes:
         guessed_qp = targets.guessed_qp(self._job, self._gops, goal)
         rate_bps = goal.bits / seconds if goal else None
         terms, plans = self._plan_from(
-            Pass.FIRST, lambda n: FirstPassTask(self._setup, chunks[n], guessed_qp, rate_bps)
+            Pass.FIRST,
+            lambda n: FirstPassTask(self._setup, chunks[n], guessed_qp, rate_bps, len(chunks) > 1),
         )
         if self._setup.has_trial_pass:
             terms, plans = self._plan_from(Pass.TRIAL, partial(self._trial_task, terms, plans))
