@@ -35,6 +35,9 @@ class Priorities(NamedTuple):
     most_weight: float  # and stops growing here, which bounds the share of a hopeless passage
     mean_share: float  # of the mean rate, that every frame may use however good it is
     evenness: float = 0.0  # the price of a costly frame's standing above the floor
+    # How much worse than the stock encoder's a good frame may get. Later frames that need the same
+    # background would otherwise code it again, which costs more than was saved, and pulses.
+    most_given_qp: float = math.inf
 
 
 @dataclass(frozen=True)

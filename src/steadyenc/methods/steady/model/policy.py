@@ -23,7 +23,7 @@ from steadyenc.methods.steady.model.stats import GopInput, GopStats
 from steadyenc.video import Floats
 
 # Tuned with benchmarks/quality.py on the tuning clips.
-FOR_ALL_JUDGES = Priorities(steepness=1.5, most_weight=20.0, mean_share=0.5)
+FOR_ALL_JUDGES = Priorities(steepness=1.5, most_weight=20.0, mean_share=0.5, most_given_qp=3.5)
 FOR_ONE_METRIC = Priorities(steepness=2.0, most_weight=50.0, mean_share=0.1, evenness=1.0)
 # No judge knows that a frame which stays longer than a glance is seen as a still. Each doubling of
 # its time raises its floor by this much. Guesses, tried on text that scrolls and then stops.
@@ -46,6 +46,7 @@ class Policy:
     taste: Taste
     floors: Floors
     mean_rate_bps: float
+    stock_qp: float  # the one base QP that the floors are from
     lift_qp: float = 0.0
     quality: float | None = None  # promised to every frame outside the zones
     gives_up: bool = False  # on hopeless GOPs, for the sake of the others
@@ -66,7 +67,9 @@ class Policy:
         stats, priorities = response.stats, self.taste.priorities
         promised_qp = self.above_promise(stats, gop.zone_scores) - margin_qp(stats)
         looks = np.log2(np.maximum(gop.durations_seconds / GLANCE_SECONDS, 1))
-        headroom_qp = least_headroom(stats, self.floors, self.lift_qp + extra_lift_qp)
+        lift_qp = self.lift_qp + extra_lift_qp
+        most_qp = self.stock_qp - stats.base_qp + priorities.most_given_qp - lift_qp
+        headroom_qp = np.minimum(least_headroom(stats, self.floors, lift_qp), most_qp)
         headroom_qp = np.where(gop.is_zoned, promised_qp, headroom_qp - QP_PER_LONGER_LOOK * looks)
         if self.gives_up and is_hopeless(stats, self.mean_rate_bps * gop.seconds):
             weight = (HOPELESS_SHARE - priorities.mean_share) * response.dearness

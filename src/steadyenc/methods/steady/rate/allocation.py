@@ -44,14 +44,14 @@ def policy_for_bits(taste: Taste, gops: Sequence[GopInput], bits: float) -> Poli
         gops, bits = hopeful, left_bits
     stock_qp = math.log(_stock_bits(gops, 0) / bits) / LOG_BITS_PER_QP
     floors = floors_at_one_qp(gops, min(max(stock_qp, LOWEST_QP), HIGHEST_QP))
-    return Policy(taste, floors, rate_bps, gives_up=gives_up)
+    return Policy(taste, floors, rate_bps, stock_qp, gives_up=gives_up)
 
 
 def policy_for_quality(taste: Taste, gops: Sequence[GopInput], quality: float) -> Policy:
     """As for the bits that the stock encoder would need to bring its worst frames to this score."""
     stock_qp = qp_for_quality(gops, taste.metric, quality)
     rate_bps = _stock_bits(gops, stock_qp) / sum(gop.seconds for gop in gops)
-    return Policy(taste, floors_at_one_qp(gops, stock_qp), rate_bps, quality=quality)
+    return Policy(taste, floors_at_one_qp(gops, stock_qp), rate_bps, stock_qp, quality=quality)
 
 
 def _stock_bits(gops: Sequence[GopInput], base_qp: float) -> float:
