@@ -71,8 +71,8 @@ def sample_of(clip, codec, frame_count, move_qp, random):
     with closing(GopSource(held)) as source:
         loop = GopLoop(judges, source, place)
         first, blocks = code_first_pass(setup, loop, gop, USUAL_QP)
-        coder = GopCoder(setup, loop, gop, blocks, None)
         model = Response(first, setup.tuning.fit, video.luma_samples)
+        coder = GopCoder(setup, loop, gop, model, blocks, None)
         wave = np.sin(np.arange(len(gop)) / 6 + random.uniform(0, 7))
         jitter = move_qp + random.normal(0, 1.2, KIND_COUNT)[first.kinds] + 1.5 * wave
         encodes = [

@@ -72,6 +72,7 @@ class SteadyTuning:
     keyframe_price: float  # of its bits: a finer one flickers less, which no score of it shows
     one_metric_options: str = ""  # in place of our own, where the user levels a single metric
     still_options: str = ""  # for a GOP that is mostly still, as a screen is, and cheap to search
+    dither_options: str = ""  # for a GOP of smooth gradients, which band if their noise is lost
     unfiltered_options: str = ""  # turn off a temporal filter of the encoder's own
     numbers_keyframes: bool = False  # neighbouring IDRs must differ in a count that it keeps
 

@@ -65,3 +65,10 @@ def test_the_error_on_screen_follows_a_pan():
     before = Predecessor(scene[:, :WIDTH], (scene + errors)[:, :WIDTH])
     moved = followed(before, scene[:, 4:], 8)
     assert np.array_equal((moved.shown - moved.source)[:, :80], errors[:, 4:84])
+
+
+def test_it_leaves_the_dither_of_a_gradient():
+    random, ramp = np.random.default_rng(0), np.tile(np.linspace(20, 30, WIDTH), (HEIGHT, 1))
+    source = hard_clips.from_lumas([ramp + random.normal(0, 1.3, ramp.shape) for _ in range(8)], 25)
+    on, off = (steady(source, bitrate_bps=30_000, temporal_filter=is_on) for is_on in (True, False))
+    assert [frame.data for frame in on.frames] == [frame.data for frame in off.frames]

@@ -17,7 +17,7 @@ from steadyenc.codecs.h264.levels import references_up_to
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.tuning import SteadyTuning, asked_options, is_tuned, options_of, with_options
 
-# Less lets the dither of dark gradients go, and they band. More costs bits by every judge.
+# More costs bits by every judge, and is kept for gradients that would band.
 PSYCHOVISUAL = "psy=1 psy-rd=0.25:0"
 AQ_STRENGTH = 0.85  # more costs VMAF, and less costs flat areas. Tuned.
 # In long runs, B frames weighted by their distance jump in brightness where the exposure wavers.
@@ -72,5 +72,6 @@ TUNING = SteadyTuning(
     keyframe_price=0.8,
     one_metric_options=f"{GENTLE_AQ} psy-rd=0.2:0",
     still_options=WIDE_SEARCH,
+    dither_options="psy-rd=0.5:0",
     numbers_keyframes=True,
 )

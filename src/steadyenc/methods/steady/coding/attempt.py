@@ -17,6 +17,7 @@ from steadyenc.methods.steady.coding.first_pass import Blocks
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.shaping import Shaper
+from steadyenc.methods.steady.model.response import Response
 from steadyenc.methods.steady.model.stats import GopStats, Ints
 from steadyenc.methods.steady.rate.feedback import Feedback
 from steadyenc.methods.steady.rate.gop_control import Attempt
@@ -37,6 +38,7 @@ class GopCoder:
     setup: Setup
     loop: GopLoop
     gop: Gop
+    first_model: Response  # of the first pass, so that like QPs are filtered alike in each attempt
     blocks: Blocks
     before: Predecessor | None  # the frame before the keyframe, if it belongs to the same scene
 
@@ -58,6 +60,8 @@ class GopCoder:
 
         def encode(sources: Iterator[Frame], cores: int) -> Generator[EncodedFrame, None, None]:
             asked = setup.encoder_for(gop, cores)
+            if self.blocks.is_dithered:
+                asked = with_defaults(asked, setup.tuning.dither_options)
             if feedback.is_plain or not setup.temporal_filter:
                 asked = with_defaults(asked, setup.tuning.unfiltered_options)
             config = setup.tuning.configure(asked, setup.effort, base_qp)
@@ -99,7 +103,7 @@ class GopCoder:
         self, sources: Iterator[Frame], feedback: Feedback
     ) -> Iterator[tuple[Frame, Picture]]:
         """Each frame with the picture that stands in for it."""
-        errors, response = self.blocks.errors, feedback.response
+        errors = self.blocks.errors
         if not errors or feedback.is_plain or not self.setup.temporal_filter:
             return ((frame, frame.picture) for frame in sources)
         from steadyenc.methods.steady.coding.temporal_filter import filtered  # Numba loads slowly
@@ -108,9 +112,8 @@ class GopCoder:
             """The first pass's, grown to the QPs as they stand now."""
             if place not in errors:
                 return None
-            felt = response.felt(feedback.qps)[place]
-            log_error = response.stats.log_errors[place] + SCALES["psnr"].per_qp * felt
-            return errors[place] * np.float32(np.exp(log_error - self.blocks.log_errors[place]))
+            felt = self.first_model.felt(feedback.qps)[place]
+            return errors[place] * np.float32(np.exp(SCALES["psnr"].per_qp * felt))
 
         return filtered(sources, errors_at, self.setup.encoder.format.bit_depth)
 

@@ -32,11 +32,13 @@ from steadyenc.methods.steady.model.response import (
 from steadyenc.methods.steady.model.stats import KINDS, GopInput, GopStats, Ints
 from steadyenc.quality.judges import SCALES
 from steadyenc.quality.sampling import Judges, losses_of, scatter_qp
-from steadyenc.video import Floats, Frame, Plane
+from steadyenc.quality.static_blocks import block_deviation, padded_to_blocks
+from steadyenc.video import Frame, Plane
 
 if TYPE_CHECKING:
     from steadyenc.methods.steady.coding.blocks import BlockMeter
 
+DITHER = (0.7, 3.0, 0.75)  # a block's deviation in 8-bit levels, and the share of blocks; guesses
 PRIOR_SHARE = 0.1  # of the chunk's bits: what the guess counts for against the evidence
 
 
@@ -46,7 +48,7 @@ class Blocks:
 
     offsets: BlockOffsets
     errors: dict[int, Plane]  # of the frames to filter, by place: each plane's, on the 8-bit scale
-    log_errors: Floats  # of the whole frames, in the encode that had these errors
+    is_dithered: bool = False
 
 
 _Found = tuple[GopStats, Blocks]
@@ -183,6 +185,8 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _F
     forced = {gop.start: FrameType.IDR} | dict.fromkeys(gop.open_keyframes, FrameType.INTRA)
     steps, judges, opened = count(1), loop.judges, list[tuple[FirstPass, "BlockMeter | None"]]()
 
+    keyframe: list[Plane] = []
+
     def report_half_frame() -> None:
         """The lookahead does half of a frame's work, long before the frame comes out."""
         if (step := next(steps)) % 2 == 0:
@@ -199,6 +203,8 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _F
         yield from encoder.encode_all(map(request, sources))
 
     def on_coded(frame: EncodedFrame, source: Frame) -> None:
+        if frame.index == gop.start:
+            keyframe.append(source.picture.y)
         if meter := opened[0][1]:
             meter.push(frame.index - gop.start, frame, source.picture)
         layer = frame.layer or max(KINDS[frame.frame_type] - 1, 0)
@@ -232,14 +238,22 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> _F
         scatter_qp(scores, setup.metric, log_errors, losses[setup.metric]),
     )
     if meter is None:
-        return stats, Blocks(encoder.offsets, {}, stats.log_errors)
+        return stats, Blocks(encoder.offsets, {})
     assert isinstance(encoder, TreePass)
     offsets, moves_qp = meter.blended(encoder.offsets, encoder.adaptive, encoder.tree_strength or 0)
     # To the model, new offsets are a change of each frame's QP.
     moved = Response(stats, fit, setup.encoder.format.luma_samples).stats_at(stats.qps + moves_qp)
     mean_offsets = offsets.mean(axis=(1, 2)) / TREE_STEPS_PER_QP
     moved = replace(moved, qps=stats.qps, base_qp=base_qp, mean_offsets=mean_offsets)
-    return moved, Blocks(offsets, meter.errors, moved.log_errors)
+    is_dithered = _is_dithered(keyframe[0], setup.encoder.format.bit_depth)
+    return moved, Blocks(offsets, {} if is_dithered else meter.errors, is_dithered)
+
+
+def _is_dithered(luma: Plane, bit_depth: int) -> bool:
+    """Whether a picture is mostly smooth gradients, whose faint noise keeps them from banding."""
+    deviations = block_deviation(padded_to_blocks(luma), bit_depth)
+    low, high, least_share = DITHER
+    return bool(np.mean((low < deviations) & (deviations < high)) > least_share)
 
 
 def _meter_for(encoder: FirstPass, bit_depth: int) -> BlockMeter | None:

@@ -60,7 +60,8 @@ class RealPassTask:
                 plans, before = self.plans[number:], tail if gop.continues_scene else None
                 first, plan = self.first_pass.stats[number], plans[0]
                 known = GopInput(first, gop.durations_seconds, plan.gaps_seconds, plan.zone_scores)
-                coder = GopCoder(setup, loop, gop, self.first_pass.blocks[number], before)
+                model, blocks = self.terms.policy.response(first), self.first_pass.blocks[number]
+                coder = GopCoder(setup, loop, gop, model, blocks, before)
                 window = self._window(state, plans)
                 kept, state = GopControl(self.terms, state, known, plans, window).code(
                     coder.attempt

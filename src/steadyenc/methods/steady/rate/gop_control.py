@@ -128,7 +128,7 @@ class GopControl:
                 planned = self._mended(model) - last.shift_qp
             verdicts.append(self._verdict(last, model, planned))
             best = min(verdicts)
-            if len(attempts) >= best.attempts_worth:
+            if len(attempts) >= best.attempts_worth + self._further_tries(best):
                 break
             feedback = self._for_another_attempt(attempts, verdicts, model, planned, state)
             feedback.is_plain = bool(best.shortfall_qp) and len(attempts) > 1
@@ -143,6 +143,11 @@ class GopControl:
             shift_qp=kept.shift_qp,
             fullness_bits=self._window.fullness_after(kept.packet_bits) if self._window else None,
         )
+
+    def _further_tries(self, best: _Verdict) -> int:
+        """A size that is not filled has the whole video coded again, which is dearer than a GOP."""
+        is_size = self._terms.goal is not None and self._terms.goal.is_ceiling
+        return MOST_TRIES * bool(is_size and best.missed_share and not self._window)
 
     def _first_attempt(self, attempt: Callable[[Feedback, Ints], Coded], planned: Floats) -> Coded:
         """The first that runs to its end. One in which a frame falls short begins again at once."""

@@ -34,7 +34,7 @@ from steadyenc.video import Floats
 
 # Just inside the promised 2% and 1%, for the rounding of times in a container.
 SHORT_SECONDS, SHORT_TOLERANCE, LONG_TOLERANCE = 30.0, 0.019, 0.0095
-SIZE_TOLERANCE = 0.007  # either side of an aim that far under the size
+SIZE_TOLERANCE = 0.006  # either side of an aim that far under; the container takes the rest of 2%
 LIMIT_MARGIN = 1.1  # a size is only a limit if it exceeds the forecast for `most_quality` by this
 
 
