@@ -45,7 +45,8 @@ class GopCoder:
     def attempt(self, feedback: Feedback, softening: Ints) -> CodedGop:
         setup, gop, known = self.setup, self.gop, feedback.response.stats
         weight = 0.0 if feedback.is_plain else setup.deflicker * setup.tuning.flicker_weight
-        follows_motion = bool(self.blocks.errors)
+        # Steering a pan costs its frames some of their score, which would upset one metric's level.
+        follows_motion = bool(self.blocks.errors) and setup.all_judges
         shaper = Shaper(
             setup.encoder.format, self.before, weight, known.keyframe_share, follows_motion
         )
