@@ -122,8 +122,8 @@ def test_grain_that_leaves_the_dead_zone_all_at_once_still_meets_the_bitrate(bit
 
 
 def test_each_judge_has_its_worst_scene_lifted_by_the_one_that_all_like():
-    gops = [first_pass(ssim_loss=0.04), first_pass(texture_loss=45), first_pass()]
-    by_ssim, by_texture, good = at_bits(gops, 3 * gops[0].stats.bits.sum(), Simulated())
+    gops = [first_pass(ssim_loss=0.04), first_pass(texture_loss=45), *[first_pass()] * 2]
+    by_ssim, by_texture, good, _ = at_bits(gops, 4 * gops[0].stats.bits.sum(), Simulated())
     assert by_ssim.stats.losses["ssim"].mean() < 0.9 * 0.04
     assert by_texture.stats.losses["texture"].mean() < 0.95 * 45
     assert good.stats.losses["ssim"].max() < 0.04 and good.stats.losses["texture"].max() < 45
