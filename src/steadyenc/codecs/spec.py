@@ -14,7 +14,7 @@ from steadyenc.codecs.live import LiveTuning
 from steadyenc.codecs.qp_scale import COMMON_SCALE, QpScale
 from steadyenc.codecs.tuning import SteadyTuning
 from steadyenc.vbv import BufferLimit, LevelLimit
-from steadyenc.video import Plane
+from steadyenc.video import Plane, VideoFormat
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class StockEncoder:
     crf_range: tuple[int, int] = (0, 51)
     crf_per_halving: float = 6.0  # of the bitrate, roughly
     prepare: Callable[[], object] = lambda: None  # call before opening it, or it may print
+    picture_parameters: Callable[[VideoFormat], str] = lambda video: ""  # that its size needs
 
 
 @dataclass(frozen=True)

@@ -184,16 +184,16 @@ def encode_two_pass(
     )
 
 
-def _options(settings: StockSettings) -> dict[str, str]:
+def _options(settings: StockSettings, video: VideoFormat) -> dict[str, str]:
     stock = spec_of(settings.codec).stock
-    parameters = [stock.parameters(settings.keyint_frames)]
+    parameters = [stock.parameters(settings.keyint_frames), stock.picture_parameters(video)]
     if buffer := settings.buffer:
         parameters.append(stock.buffer_parameters(buffer))
     if settings.parameters:
         parameters.append(settings.parameters)
     tune = {"tune": settings.tune} if settings.tune else {}
     preset = stock.preset(settings.preset)
-    return {"preset": preset, stock.parameters_option: ":".join(parameters), **tune}
+    return {"preset": preset, stock.parameters_option: ":".join(filter(None, parameters)), **tune}
 
 
 def _describe(stream: av.VideoStream, video: VideoFormat, tick: Fraction) -> None:
@@ -222,7 +222,7 @@ def _encode(
     bits, sent_count, seconds = 0, 0, Fraction(0)
     try:
         with scheduling_kept(), av.open(str(output), "w") as container:
-            options = _options(settings) | rate_options
+            options = _options(settings, video) | rate_options
             stream = cast(
                 av.VideoStream, container.add_stream(spec.stock.name, video.frame_rate, options)
             )

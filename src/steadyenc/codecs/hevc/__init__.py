@@ -8,6 +8,7 @@ from steadyenc.codecs.hevc.headers import HevcHeaders
 from steadyenc.codecs.hevc.levels import LEVEL_RULES
 from steadyenc.codecs.hevc.live import LIVE
 from steadyenc.codecs.hevc.options import advice_against
+from steadyenc.codecs.hevc.parameters import stock_tree_size
 from steadyenc.codecs.hevc.tuning import TUNING
 from steadyenc.codecs.spec import CodecSpec, ContainerNames, StockEncoder
 
@@ -42,6 +43,7 @@ SPEC = CodecSpec(
         parameters_option="x265-params",
         pass_log_option="x265-stats",
         parameters=lambda keyint: f"keyint={keyint or -1}:log-level=none:info=0:open-gop=0",
+        picture_parameters=stock_tree_size,
     ),
     live=LIVE,
     steady=TUNING,

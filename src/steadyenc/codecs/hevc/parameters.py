@@ -63,6 +63,13 @@ def largest_tree_size(video: VideoFormat) -> int:
     return next(size for size in X265_TREE_SIZES if size < video.width and size <= video.height)
 
 
+def stock_tree_size(video: VideoFormat) -> str:
+    """With a single row of tree units, stock x265 divides by zero on Windows."""
+    if video.height > X265_TREE_SIZES[0]:
+        return ""
+    return f"ctu={next((size for size in X265_TREE_SIZES if size < video.height), 16)}"
+
+
 def _x265_small_picture(video: VideoFormat) -> Parameters:
     size = largest_tree_size(video)
     parameters = [] if size == X265_TREE_SIZES[0] else [("ctu", str(size))]
