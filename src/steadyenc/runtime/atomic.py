@@ -18,7 +18,7 @@ if sys.platform != "win32":
     import fcntl
 
 _ENDING = ".steadyenc-part"
-_UNLOCKED_GRACE_SECONDS = 5  # an empty file may be one whose maker has yet to lock it
+_UNLOCKED_GRACE_SECONDS = 0.5  # an empty file may be one whose maker has yet to lock it
 
 
 def check_output(
