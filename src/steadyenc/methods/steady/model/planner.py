@@ -82,9 +82,8 @@ class _Cost:
         self._bit_prices[0] *= aim.keyframe_price
         sizes = stats.bits / usual_bits
         self._evenness = aim.priorities.evenness * np.minimum(sizes, 1)
-        self._seen_qp = (stats.log_errors - math.log(loss_of("psnr", UNSEEN_DB))) / SCALES[
-            "psnr"
-        ].per_qp
+        unseen_log_error = math.log(loss_of("psnr", UNSEEN_DB))
+        self._seen_qp = (stats.log_errors - unseen_log_error) / SCALES["psnr"].per_qp
         self._pull = pull_of(response, sizes)
         self._tilt = self._stock_tilt()
         # Where steps come cheap, as at high rates, the share of the rate must not grow for that.
