@@ -148,7 +148,7 @@ def test_hdr_is_steered_by_vmaf_as_measure_finds_it(folder):
     result = steadyenc.encode("hdr.mkv", "a.mp4", bitrate="200k")
     assert (result.codec, result.metric) == ("hevc", "vmaf")
     result = steadyenc.encode("hdr.mkv", "b.mp4", quality=93, preset="ultrafast")
-    assert 92 <= result.worst == steadyenc.measure("hdr.mkv", "b.mp4").summary.vmaf.worst
+    assert 93 <= result.worst == steadyenc.measure("hdr.mkv", "b.mp4").summary.vmaf.worst
     with pytest.raises(steadyenc.SettingsError, match="psnr if it is in decibels"):
         steadyenc.encode("hdr.mkv", "c.mp4", quality=42)
 
