@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from steadyenc.choices import FrameType
 
@@ -47,13 +47,6 @@ class CodedFrame:
     time_seconds: Fraction
     duration_seconds: Fraction
     record: FrameRecord
-
-
-class Sink(Protocol):
-    """Where coded frames go: a file, a pipe, segments or a server."""
-
-    def write(self, frame: CodedFrame) -> int:
-        """Take the next frame in coding order, and return the bytes of its packet."""
 
 
 def decode_gaps(durations: Sequence[Time], reorder_depth: int, period: Time) -> list[Time]:

@@ -98,3 +98,11 @@ class FrameSource(Protocol):
 
     def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
         """Exactly the frames of these indices. Several threads may each run their own."""
+
+
+def in_bits(ratio: Fraction, bits: int) -> Fraction:
+    """The nearest ratio whose terms both fit a header's fields."""
+    if ratio > 1:
+        return 1 / in_bits(1 / ratio, bits)
+    most = 2**bits - 1
+    return max(ratio.limit_denominator(most), Fraction(1, most))

@@ -9,8 +9,6 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from steadyenc.analysis.cuts import CutDetector
 from steadyenc.choices import FrameType
 from steadyenc.measuring.inspection import inspect
@@ -26,7 +24,6 @@ from steadyenc.report.details import SATURATION, SOURCE_INDEX, STATIC_BLOCKS
 from steadyenc.report.evidence import Evidence
 from steadyenc.report.summary import METRIC_FIELDS
 from steadyenc.runtime.cores import core_count, memory_bytes
-from steadyenc.video import Picture, VideoFormat
 
 # Measured with every judge, and then doubled, so that half of the memory stays free.
 THREAD_BYTES_PER_SAMPLE = 400
@@ -75,18 +72,6 @@ def score_frames(
     return _in_coding_order(numbered, pairing.packets.bits)
 
 
-def unturned_format(video: VideoFormat, turn: Orientation) -> VideoFormat:
-    return replace(video, width=video.height, height=video.width) if turn.transposes else video
-
-
-def _unturned(picture: Picture, turn: Orientation) -> Picture:
-    if not any(turn):
-        return picture
-    rows, columns = (-1 if flips else 1 for flips in (turn.flips_rows, turn.flips_columns))
-    planes = (plane[::rows, ::columns] for plane in picture)
-    return Picture(*(np.ascontiguousarray(p.T if turn.transposes else p) for p in planes))
-
-
 def _scored(pairs: Iterable[FramePair], panel: Panel) -> Iterator[_Scored]:
     video = panel.scorer.video
     affordable = memory_bytes() // (THREAD_BYTES_PER_SAMPLE * video.luma_samples)
@@ -117,7 +102,7 @@ def _tasks(pairs: Iterable[FramePair], panel: Panel) -> Iterator[_Task]:
         if frames.source is None:
             yield _Task(frames)
             continue
-        pair = maker.push(_unturned(frames.source, panel.turn), _unturned(frames.shown, panel.turn))
+        pair = maker.push(*map(panel.turn.undone.upright, (frames.source, frames.shown)))
         if held:
             yield replace(held, pair=pair)
         held = _Task(frames, held.frames if held else None, cuts.push(frames.source.y))

@@ -14,7 +14,7 @@ from steadyenc.errors import InputError
 from steadyenc.measuring.field_check import field_faults
 from steadyenc.measuring.judging import FLICKER, Judging, too_small
 from steadyenc.measuring.pairing import Pairing
-from steadyenc.measuring.scoring import Panel, score_frames, unturned_format
+from steadyenc.measuring.scoring import Panel, score_frames
 from steadyenc.measuring.sound_check import sound_faults
 from steadyenc.media import Input, Source, SourceOptions, open_source
 from steadyenc.media.filters.options import Deinterlace
@@ -75,7 +75,7 @@ class Session:
             if not is_own and not self.is_comparison:  # a comparison is of the pictures alone
                 mismatches += field_faults(original, encode)
                 mismatches += sound_faults(original, encode, pairing.clock)
-                if original.pipe and track_counts(original).sound:
+                if original.pipe and track_counts(original)["audio"]:
                     notes.append("the source is a pipe, so its sound tracks are only counted")
             if evidence and original.is_repeatable:
                 footage = Footage(original.format, partial(_pictures, original), pairing.shown)
@@ -104,7 +104,7 @@ class Session:
     def _panel(self, original: Source, encode: Source) -> Panel:
         # `encode` judges rotated video as it is stored. Several encodes need one way for all.
         turn = Orientation() if self.is_comparison else encode.conversion.orientation
-        scorer = self.judging.scorer(unturned_format(original.format, turn))
+        scorer = self.judging.scorer(turn.format(original.format))
         return Panel(scorer, FLICKER in self.judging.names or self.keeps_pictures, turn)
 
     def _open_both(

@@ -44,13 +44,13 @@ def sound_faults(source: Source, encode: Source, clock: Clock) -> Iterator[Fault
     """Of a piped source, the tracks can only be counted."""
     had, has = track_counts(source), track_counts(encode)
     for kind, noun, before, after in (
-        (FaultKind.LOST_SOUND, "sound", had.sound, has.sound),
-        (FaultKind.LOST_SUBTITLES, "subtitle", had.subtitles, has.subtitles),
+        (FaultKind.LOST_SOUND, "sound", had["audio"], has["audio"]),
+        (FaultKind.LOST_SUBTITLES, "subtitle", had["subtitle"], has["subtitle"]),
     ):
         if after < before:
             counts = f"{counted(before, f'{noun} track')}, and the encode {after or 'none'}"
             yield Fault(kind, kind.replace("-", " "), f"the source has {counts}")
-    if source.is_repeatable and had.sound and has.sound:
+    if source.is_repeatable and had["audio"] and has["audio"]:
         wanted, got = sound_powers(source), sound_powers(encode)
         for number, windows in _matched(wanted, got, clock):
             name = "the sound" if len(wanted) == 1 else f"sound track {number + 1}"

@@ -7,7 +7,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -20,7 +20,7 @@ from steadyenc.codecs.registry import spec_of
 from steadyenc.codecs.spec import StockEncoder
 from steadyenc.errors import EncoderError
 from steadyenc.libraries import scheduling_kept
-from steadyenc.media.av_frames import pixel_format, to_av_frame
+from steadyenc.media.av_frames import describe, to_av_frame
 from steadyenc.runtime.cancelling import raise_if_cancelled
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import Frame, FrameSource, VideoFormat
@@ -138,11 +138,7 @@ def _next_crf(excesses: Mapping[float, float], stock: StockEncoder) -> float:
 
 
 def encode_two_pass(
-    source: FrameSource,
-    output: Path,
-    settings: StockSettings,
-    bitrate_bps: float,
-    report_pass: Callable[[int], None] = lambda number: None,
+    source: FrameSource, output: Path, settings: StockSettings, bitrate_bps: float
 ) -> StockResult:
     """Encode in two passes, and repeat the second until the real bitrate is within 1%.
 
@@ -155,7 +151,6 @@ def encode_two_pass(
             raise EncoderError(f"FFmpeg cannot run {spec.library} in two passes; use its CRF")
 
         def run(number: int, kbps: int) -> StockResult:
-            report_pass(number)
             options = {"flags": f"+pass{number}", "b": f"{kbps}000", log_option: f"{folder}/log"}
             return _encode(source.frames(), source.format, trial, settings, options)
 
@@ -189,22 +184,10 @@ def _options(settings: StockSettings, video: VideoFormat) -> dict[str, str]:
     parameters = [stock.parameters(settings.keyint_frames), stock.picture_parameters(video)]
     if buffer := settings.buffer:
         parameters.append(stock.buffer_parameters(buffer))
-    if settings.parameters:
-        parameters.append(settings.parameters)
+    parameters.append(settings.parameters)
     tune = {"tune": settings.tune} if settings.tune else {}
     preset = stock.preset(settings.preset)
     return {"preset": preset, stock.parameters_option: ":".join(filter(None, parameters)), **tune}
-
-
-def _describe(stream: av.VideoStream, video: VideoFormat, tick: Fraction) -> None:
-    context = stream.codec_context
-    context.width, context.height, context.time_base = video.width, video.height, tick
-    context.pix_fmt = pixel_format(video)
-    context.sample_aspect_ratio = video.pixel_aspect
-    context.color_range = 2 if video.colour.full_range else 1
-    context.color_primaries, context.color_trc = video.colour.primaries, video.colour.transfer
-    context.colorspace = video.colour.matrix
-    context.thread_type = "FRAME"  # as on FFmpeg's command line; PyAV's default is slices
 
 
 def _encode(
@@ -226,8 +209,9 @@ def _encode(
             stream = cast(
                 av.VideoStream, container.add_stream(spec.stock.name, video.frame_rate, options)
             )
-            _describe(stream, video, tick)
-            stream.codec_context.thread_count = settings.threads
+            describe(context := stream.codec_context, video)
+            context.time_base, context.thread_count = tick, settings.threads
+            context.thread_type = "FRAME"  # as on FFmpeg's command line; PyAV's default is slices
 
             def send(picture: av.VideoFrame | None) -> int:
                 packets = stream.encode(picture)

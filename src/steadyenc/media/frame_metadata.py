@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 import struct
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple, cast
 
+import av
 import numpy as np
-from av import VideoFormat, VideoFrame
+from av import VideoFrame
 from av.video.plane import VideoPlane
 
-from steadyenc.video import UNSPECIFIED, Colour, Plane
+from steadyenc.video import UNSPECIFIED, Colour, Picture, Plane, VideoFormat
 
 BT709, BT601, BT2020 = 1, 6, 9
 FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
@@ -41,6 +43,27 @@ class Orientation(NamedTuple):
     flips_columns: bool = False
     flips_rows: bool = False
 
+    def size(self, size: tuple[int, int]) -> tuple[int, int]:
+        """The same either way: of the upright picture from the stored one, or the reverse."""
+        return (size[1], size[0]) if self.transposes else size
+
+    def format(self, video: VideoFormat) -> VideoFormat:
+        """Likewise."""
+        aspect = 1 / video.pixel_aspect
+        turned = replace(video, width=video.height, height=video.width, pixel_aspect=aspect)
+        return turned if self.transposes else video
+
+    def upright(self, picture: Picture) -> Picture:
+        if not any(self):
+            return picture
+        rows, columns = (-1 if flips else 1 for flips in (self.flips_rows, self.flips_columns))
+        planes = (plane.T if self.transposes else plane for plane in picture)
+        return Picture(*(np.ascontiguousarray(plane[::rows, ::columns]) for plane in planes))
+
+    @property
+    def undone(self) -> Orientation:
+        return Orientation(True, self.flips_rows, self.flips_columns) if self.transposes else self
+
 
 def rows_of(plane: VideoPlane, sample_type: type[np.uint8] | type[np.uint16]) -> Plane:
     """A view of a plane's memory, which keeps its frame alive."""
@@ -54,9 +77,9 @@ def display_matrix(extras: dict[str, bytes]) -> Matrix | None:
     return None if orientation_of(matrix) == Orientation() and is_square(matrix) else matrix
 
 
-def orientation_of(matrix: Matrix) -> Orientation:
+def orientation_of(matrix: Matrix | None) -> Orientation:
     """The nearest quarter turn. A point (x, y) is shown at (ax + cy, bx + dy)."""
-    a, b, _, c, d = matrix[:5]
+    a, b, _, c, d = matrix[:5] if matrix else (1, 0, 0, 0, 1)
     if abs(b) + abs(c) > abs(a) + abs(d):
         return Orientation(True, c < 0, b < 0)
     return Orientation(False, a < 0, d < 0)
@@ -146,7 +169,7 @@ def has_alpha(frame: VideoFrame) -> bool:
 
 @cache
 def _has_alpha_plane(pixel_format: str) -> bool:
-    return any(part.is_alpha for part in VideoFormat(pixel_format).components)
+    return any(part.is_alpha for part in av.VideoFormat(pixel_format).components)
 
 
 def guessed_matrix(width: int, height: int) -> int:

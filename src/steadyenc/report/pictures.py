@@ -6,7 +6,6 @@ import base64
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from itertools import takewhile
 
 import av
@@ -14,7 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from steadyenc.media.av_frames import to_av_frame
+from steadyenc.media.av_frames import image_bytes, to_av_frame
+from steadyenc.media.frame_metadata import BT601, BT709
 from steadyenc.quality.static_blocks import absolute_change, block_change, block_sums
 from steadyenc.quality.tone_mapping import ToneMap, tone_map
 from steadyenc.video import BLOCK_SIZE, Colour, Floats, Picture, VideoFormat
@@ -26,7 +26,7 @@ LARGEST_SIDE = 960  # as wide as the page shows a picture
 LARGEST_AREA, LEAST_AREA, AREA_STEP = 960 * 544, 320 * 180, 0.7
 JPEG_QUANTISERS = (1, 2, 3, 5, 8, 16)  # the first is near 50 dB, far above any fault on show
 FINE_QUANTISERS = 2  # so many of them hide no fault
-BT709, BT601 = 1, 6  # H.273's matrices. For BT.2020's, BT.709's is the nearest that all can show.
+# By H.273's matrices. For BT.2020's, BT.709's is the nearest that all can show.
 MATRICES = {1: BT709, 5: BT601, 6: BT601, 9: BT709, 10: BT709}
 LEAST_HD_HEIGHT = 720  # players take untagged video from here up for BT.709
 
@@ -161,9 +161,4 @@ def _fitting(
 
 def jpeg(pixels: Pixels, quantiser: int) -> bytes:
     frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), "rgb24")
-    encoder = av.CodecContext.create("mjpeg", "w")
-    assert isinstance(encoder, av.VideoCodecContext)
-    encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, "yuvj444p"
-    encoder.time_base, encoder.thread_count = Fraction(1), 1
-    encoder.options = {"qmin": str(quantiser), "qmax": str(quantiser)}
-    return b"".join(bytes(packet) for packet in (*encoder.encode(frame), *encoder.encode(None)))
+    return image_bytes(frame, "mjpeg", "yuvj444p", dict.fromkeys(("qmin", "qmax"), str(quantiser)))

@@ -14,7 +14,7 @@ from steadyenc.media.av_frames import pixel_format, to_av_frame
 from steadyenc.media.filters.graph import Chain, Step
 from steadyenc.media.filters.planes import planes_of
 from steadyenc.media.frame_metadata import BT709, Orientation, guessed_matrix
-from steadyenc.video import UNSPECIFIED, Colour, Picture, Plane, VideoFormat
+from steadyenc.video import UNSPECIFIED, Colour, Picture, VideoFormat
 
 # H.273's codes of the primaries that players show as they show BT.709's.
 _USUAL_PRIMARIES = {BT709, UNSPECIFIED, 5, 6, 7}
@@ -40,13 +40,6 @@ def scaler_tags(video: VideoFormat, side: str) -> str:
     )
 
 
-def shown_size(video: VideoFormat, turn: Orientation) -> tuple[int, int, Fraction]:
-    """With the aspect of its pixels."""
-    if turn.transposes:
-        return video.height, video.width, 1 / video.pixel_aspect
-    return video.width, video.height, video.pixel_aspect
-
-
 @dataclass(frozen=True)
 class Fit:
     given: VideoFormat  # upright
@@ -58,20 +51,15 @@ class Fit:
         chain, lock = _chain(self)
         with lock:
             (fitted,) = chain.push(frame)
-        return Picture(*(self._stored(plane) for plane in planes_of(fitted)))
-
-    def _stored(self, plane: Plane) -> Plane:
-        rows, columns = (-1 if flips else 1 for flips in self.turn[:0:-1])
-        plane = plane[::rows, ::columns]
-        return np.ascontiguousarray(plane.T if self.turn.transposes else plane)
+        return self.turn.undone.upright(Picture(*map(np.ascontiguousarray, planes_of(fitted))))
 
     def steps(self) -> list[Step]:
-        given, wanted = self.given, self.wanted
-        width, height, aspect = shown_size(wanted, self.turn)
+        given, wanted = self.given, self.turn.format(self.wanted)
+        width, height, aspect = wanted.width, wanted.height, wanted.pixel_aspect
         widening = given.width * given.pixel_aspect / given.height / (width * aspect / height)
         inner = width * min(widening, Fraction(1)), height / max(widening, Fraction(1))
         sides = ":".join(str(max(2 * round(side / 2), 2)) for side in inner)
-        tags = f"{scaler_tags(given, 'in')}:{scaler_tags(wanted, 'out')}"
+        tags = f"{scaler_tags(given, 'in')}:{scaler_tags(self.wanted, 'out')}"
         scale = f"{sides}:flags=bicubic+accurate_rnd:{tags}"
         lights = light_of(given.colour), light_of(wanted.colour)
         for side, (primaries, transfer) in zip(("in", "out"), lights, strict=True):

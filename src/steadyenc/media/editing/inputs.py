@@ -13,15 +13,14 @@ from av.container import InputContainer
 from av.stream import Stream
 
 from steadyenc.errors import InputError
-from steadyenc.media.editing.fitting import Fit, light_of, matrix_of, shown_size
-from steadyenc.media.frame_metadata import Orientation, orientation_of
+from steadyenc.media.editing.fitting import Fit, light_of, matrix_of
 from steadyenc.media.inputs.location import Location, clock_may_jump
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import GraveLoss
 from steadyenc.media.pyav import fraction
 from steadyenc.media.sources.source import Source, open_located
 from steadyenc.media.timing.clock import BACKWARD_JUMP_SECONDS, FORWARD_JUMP_SECONDS
-from steadyenc.media.tracks.reels import counterpart, number_of
+from steadyenc.media.tracks.reels import counterpart, number_of, tracks_of
 
 _TAIL_SECONDS = 1  # before the end that the container states, from where the true end is sought
 TRACK_KINDS = {"audio": "sound", "subtitle": "subtitle"}
@@ -41,10 +40,6 @@ class EditInput:
     @property
     def video_start(self) -> Fraction:
         return self.source.timeline.first_time
-
-
-def turn_of(source: Source) -> Orientation:
-    return orientation_of(source.display_matrix) if source.display_matrix else Orientation()
 
 
 def examine(location: Location, first: EditInput | None, notices: Notices) -> EditInput:
@@ -68,10 +63,10 @@ def examine(location: Location, first: EditInput | None, notices: Notices) -> Ed
 
 def _differences(source: Source, first: Source) -> Iterator[str]:
     given, wanted = source.format, first.format
-    width, height, _ = size = shown_size(wanted, turn_of(first))
-    if shown_size(given, turn_of(source)) != size:
-        yield f"size ({width}×{height})"
-    elif turn_of(source) != turn_of(first):
+    own, shown = source.turn.format(given), first.turn.format(wanted)
+    if (own.width, own.height, own.pixel_aspect) != (shown.width, shown.height, shown.pixel_aspect):
+        yield f"size ({shown.width}×{shown.height})"
+    elif source.turn != first.turn:
         yield "rotation"
     if given.frame_rate != wanted.frame_rate:
         yield f"frame rate ({float(wanted.frame_rate):.5g} fps)"
@@ -98,7 +93,7 @@ def _conformed(
         frame_rate=given.options.frame_rate if has_rate else wanted.frame_rate,
     )
     source = open_located(replace(location, options=options), notices)
-    return source, Fit(source.format, wanted, turn_of(first))
+    return source, Fit(source.format, wanted, first.turn)
 
 
 def _has_jumps(source: Source) -> bool:
@@ -139,10 +134,6 @@ def _sound_extent(source: Source) -> tuple[Fraction | None, Fraction | None]:
         # Matroska states only when the longest track ends, which may be one of subtitles.
         has_end = container.duration and not container.streams.subtitles
         return start - zero, Fraction(container.duration or 0, 10**6) - zero if has_end else None
-
-
-def tracks_of(container: InputContainer, kind: str) -> list[Stream]:
-    return [stream for stream in container.streams if stream.type == kind]
 
 
 def find_holder(inputs: Sequence[EditInput], kind: str) -> Location:

@@ -5,16 +5,12 @@ from __future__ import annotations
 from bisect import bisect_right
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-import av
 import numpy as np
-from av.video.codeccontext import VideoCodecContext
 
-from steadyenc.media.av_frames import to_av_frame
-from steadyenc.media.editing.fitting import light_of, scaler_tags, shown_size
-from steadyenc.media.editing.inputs import turn_of
-from steadyenc.media.filters.conversion import turned
+from steadyenc.media.av_frames import image_bytes, to_av_frame
+from steadyenc.media.editing.fitting import light_of, scaler_tags
 from steadyenc.media.filters.graph import Chain
 from steadyenc.media.frame_metadata import BT709
 from steadyenc.media.sources.source import Source
@@ -78,7 +74,7 @@ def frame_at(source: Source, output_seconds: Fraction) -> int:
 def poster_bytes(source: Source, index: int, suffix: str) -> bytes:
     """Upright, in square pixels and in SDR, as a browser shows it."""
     (frame,) = source.frames_without_subtitles(index, index + 1)
-    picture, video, turn = frame.picture, source.format, turn_of(source)
+    picture, video = frame.picture, source.format
     if video.colour.is_hdr:
         deep = Picture(*(plane.astype(np.uint16) << 10 - video.bit_depth for plane in picture))
         picture = tone_map(deep, ToneMap.of(video.colour), 8)
@@ -86,15 +82,12 @@ def poster_bytes(source: Source, index: int, suffix: str) -> bytes:
     scale = f"flags=bicubic+accurate_rnd+full_chroma_int:{scaler_tags(video, 'in')}"
     if (primaries := light_of(video.colour)[0]) != BT709:
         scale += f":in_primaries={primaries}:out_primaries={BT709}:in_transfer=1:out_transfer=1"
-    width, height, aspect = shown_size(video, turn)
-    upright = Picture(*(turned(plane, turn) for plane in picture))
-    given = to_av_frame(upright, replace(video, width=width, height=height))
+    shown = source.turn.format(video)
+    width, height, aspect = shown.width, shown.height, shown.pixel_aspect
+    given = to_av_frame(source.turn.upright(picture), shown)
     codec, pixels, options = FORMATS[suffix.lower()]
     size = f"{round(width * max(aspect, Fraction(1)))}:{round(height / min(aspect, Fraction(1)))}"
     steps = [("scale", f"{size}:{scale}"), ("format", "rgb24")]
     steps += [("scale", "out_color_matrix=bt470bg"), ("format", pixels), ("setsar", "1")]
     (still,) = Chain(given, steps).push(given)
-    encoder = cast(VideoCodecContext, av.CodecContext.create(codec, "w"))
-    encoder.width, encoder.height, encoder.pix_fmt = still.width, still.height, pixels
-    encoder.time_base, encoder.options = Fraction(1, 25), {**options, "flags": "+bitexact"}
-    return b"".join(map(bytes, [*encoder.encode(still), *encoder.encode(None)]))
+    return image_bytes(still, codec, pixels, {**options, "flags": "+bitexact"})

@@ -28,7 +28,7 @@ class Background(Filter):
         return partial(self._render, Unpacker())
 
     def _render(self, unpacker: Unpacker, window: Window, place: int) -> VideoFrame:
-        frame = window[0]
+        frame = window.at(0)
         if not has_alpha(frame) or (has_plain_planes(frame.format) and _is_opaque(frame)):
             return frame
         layouts = ("yuva444p", "yuv444p") if is_yuv(frame) else ("gbrap", "gbrp")

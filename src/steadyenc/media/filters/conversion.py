@@ -12,7 +12,8 @@ from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
 from steadyenc.errors import InputError
 from steadyenc.media import frame_metadata
-from steadyenc.media.filters.graph import Alone, each_frame
+from steadyenc.media.filters.graph import each_frame
+from steadyenc.media.filters.interface import alone
 from steadyenc.media.filters.planes import planes_of
 from steadyenc.media.frame_metadata import Orientation
 from steadyenc.media.notices import Notices
@@ -64,9 +65,7 @@ class Converter:
             picture = picture._replace(y=np.pad(picture.y, extra, mode="edge"))
         if plan.tone_map:
             picture = tone_map(picture, plan.tone_map, plan.format.bit_depth)
-        if any(plan.orientation):
-            picture = Picture(*(turned(plane, plan.orientation) for plane in picture))
-        return picture
+        return plan.orientation.upright(picture)
 
     def _size_for(self, frame: VideoFrame) -> tuple[int, int]:
         plan = self._plan
@@ -105,7 +104,7 @@ class Converter:
         is_full = frame_metadata.is_full_range(frame) or not frame_metadata.is_yuv(frame)
         try:
             return self._reformatter.reformat(
-                self._tag(Alone(frame), 0),
+                alone(self._tag, frame),
                 *size,
                 self._pixels,
                 src_colorspace=Colorspace[source_matrix],
@@ -134,9 +133,3 @@ class Converter:
 
         chroma = (place(plane, 1, 128 * gain) for plane in picture[1:])
         return Picture(place(picture.y, 2, black), *chroma)
-
-
-def turned(plane: Plane, orientation: Orientation) -> Plane:
-    plane = plane.T if orientation.transposes else plane
-    rows, columns = (-1 if flips else 1 for flips in orientation[:0:-1])
-    return np.ascontiguousarray(plane[::rows, ::columns])

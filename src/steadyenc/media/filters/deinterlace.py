@@ -8,8 +8,8 @@ from functools import lru_cache, partial
 from av import VideoFrame
 
 from steadyenc.media.filters.combing import LEAST_SIDE, Pair, compare, sample
-from steadyenc.media.filters.graph import Chain, shape_of
-from steadyenc.media.filters.interface import Cadence, Filter, Form, Reach, Render, Window
+from steadyenc.media.filters.graph import Chain
+from steadyenc.media.filters.interface import Cadence, Filter, Form, Reach, Render, Window, shape_of
 from steadyenc.media.filters.options import FieldOrder
 from steadyenc.media.filters.planes import Unpacker, frame_like, planes_of
 
@@ -32,10 +32,6 @@ class Deinterlacer(Filter):
     def reach(self) -> Reach:
         return Reach(1, 0 if self.is_live else 1)
 
-    @property
-    def is_for_flagged_frames(self) -> bool:
-        return self.only_flagged
-
     def output_form(self, form: Form) -> Form:
         return replace(form, frame_rate=form.frame_rate * self.cadence.given)
 
@@ -43,8 +39,8 @@ class Deinterlacer(Filter):
         return partial(self._render, Fields(self.order, self.doubles, self.is_live))
 
     def _render(self, fields: Fields, window: Window, place: int) -> VideoFrame:
-        if self.only_flagged and not window[0].interlaced_frame:
-            return window[0]
+        if self.only_flagged and not window.at(0).interlaced_frame:
+            return window.at(0)
         return fields.mend(window, 0) if self.only_combed else fields.interpolate(window, 0, place)
 
 
@@ -64,18 +60,18 @@ class Fields:
 
     def compare(self, window: Window, offset: int, step: int) -> Pair | None:
         other = window.beside(offset, step)
-        return None if other is None else self.between(window[offset], other)
+        return None if other is None else self.between(window.at(offset), other)
 
     def between(self, frame: VideoFrame, other: VideoFrame) -> Pair:
         return compare(self._sample(frame), self._sample(other))
 
     def mend(self, window: Window, offset: int, is_film: bool = False) -> VideoFrame:
         """The frame itself if it is whole, else a clean weave, else an interpolation."""
-        frame, pairs = window[offset], []
+        frame, pairs = window.at(offset), []
         for step in (-1, 1):
             if pair := self.compare(window, offset, step):
                 if pair.is_mended_by_weave(is_film):
-                    return self._weave(frame, window[offset + step], pair)
+                    return self._weave(frame, window.at(offset + step), pair)
                 pairs.append(pair)
         votes = [pair for pair in pairs if pair.is_interlaced(frame.interlaced_frame)]
         # At a cut, the pair across it says nothing of the frame's own fields.
@@ -91,7 +87,7 @@ class Fields:
         return frame_like(frame, planes)
 
     def interpolate(self, window: Window, offset: int, field: int = 0) -> VideoFrame:
-        frame = window[offset]
+        frame = window.at(offset)
         if min(frame.width, frame.height) < LEAST_SIDE:
             return frame
         before = window.beside(offset, -1)

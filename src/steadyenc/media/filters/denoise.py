@@ -44,7 +44,9 @@ class Denoiser(Filter):
     def _render(self, unpacker: Unpacker, window: Window, place: int) -> VideoFrame:
         before, after = self.reach
         others = (window.beside(0, step) for step in range(-before, after + 1) if step)
-        frames = [unpacker.plain(frame, _MOST_BITS) for frame in (window[0], *filter(None, others))]
+        frames = [
+            unpacker.plain(frame, _MOST_BITS) for frame in (window.at(0), *filter(None, others))
+        ]
         noise = NOISE_LEVELS[self.strength] * 2 ** (depth_of(frames[0]) - 8)
         stacks = zip(*map(planes_of, frames), strict=True)
         return frame_like(frames[0], [_denoise_plane(stack, noise) for stack in stacks])

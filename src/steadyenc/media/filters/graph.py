@@ -7,13 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 import av
 from av import VideoFrame
 
-from steadyenc.media.filters.interface import Render, Window
+from steadyenc.media.filters.interface import Render, Window, shape_of
 
 Step = tuple[str, str | None]  # a filter's name and arguments
-
-
-def shape_of(frame: VideoFrame) -> tuple[int, int, str, int, int]:
-    return frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
 
 
 class Chain:
@@ -47,29 +43,13 @@ class Chain:
                 return
 
 
-class Alone:
-    """The window of a filter that needs no context."""
-
-    def __init__(self, frame: VideoFrame) -> None:
-        self._frame = frame
-
-    def __getitem__(self, offset: int) -> VideoFrame:
-        return self._frame
-
-    def __contains__(self, offset: int) -> bool:
-        return offset == 0
-
-    def beside(self, offset: int, step: int) -> None:
-        return None
-
-
 def each_frame(steps_for: Callable[[VideoFrame], Sequence[Step]]) -> Render:
     """For filters that give one frame for each, at once."""
     chain: Chain | None = None
 
     def render(window: Window, place: int) -> VideoFrame:
         nonlocal chain
-        frame = window[0]
+        frame = window.at(0)
         if chain is None or chain.shape != shape_of(frame):
             chain = Chain(frame, steps_for(frame))
         (result,) = chain.push(frame)

@@ -33,7 +33,7 @@ class ImageColours(Filter):
         return partial(self._render, Unpacker())
 
     def _render(self, unpacker: Unpacker, window: Window, place: int) -> VideoFrame:
-        frame = window[0]
+        frame = window.at(0)
         if not needs_recolouring(frame):
             return frame
         unpacked = unpacker.to(frame, "gbrap16le" if has_alpha(frame) else "gbrp16le")

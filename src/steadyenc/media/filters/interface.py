@@ -7,10 +7,10 @@ worked on.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from av import VideoFrame
 
@@ -42,20 +42,31 @@ class Reach(NamedTuple):
     after: int = 0
 
 
-class Window(Protocol):
+def shape_of(frame: VideoFrame) -> tuple[int, int, str, int, int]:
+    return frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
+
+
+@dataclass(eq=False)
+class Window:
     """A cycle's frames and their context. The cycle begins at offset 0."""
 
-    def __getitem__(self, offset: int) -> VideoFrame: ...
+    at: Callable[[int], VideoFrame]
+    offsets: Container[int] = (0,)
 
     def beside(self, offset: int, step: int) -> VideoFrame | None:
         """The frame at `offset + step`, if there is one of the same shape as that at `offset`."""
-
-    def __contains__(self, offset: int) -> bool: ...
-
-    def __hash__(self) -> int: ...
+        if offset + step not in self.offsets:
+            return None
+        other = self.at(offset + step)
+        return other if shape_of(other) == shape_of(self.at(offset)) else None
 
 
 Render = Callable[[Window, int], VideoFrame]  # also given the frame's place in its cycle
+
+
+def alone(render: Render, frame: VideoFrame) -> VideoFrame:
+    """Run a filter that needs no context."""
+    return render(Window(lambda _: frame), 0)
 
 
 class Filter(ABC):
@@ -70,7 +81,7 @@ class Filter(ABC):
         return Reach()
 
     @property
-    def is_for_flagged_frames(self) -> bool:
+    def only_flagged(self) -> bool:
         """Whether it passes on, unseen, every frame that is not flagged as interlaced."""
         return False
 

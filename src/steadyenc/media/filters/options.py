@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from enum import StrEnum
 from typing import Literal, NamedTuple
 
@@ -12,16 +13,6 @@ from steadyenc.units import parse_choice
 Rgb = tuple[int, int, int]  # sRGB, 0 to 255
 
 BLACK: Rgb = (0, 0, 0)
-_COLOURS: dict[str, Rgb] = {
-    "black": BLACK,
-    "white": (255, 255, 255),
-    "grey": (128, 128, 128),
-    "gray": (128, 128, 128),
-    "red": (255, 0, 0),
-    "green": (0, 128, 0),
-    "lime": (0, 255, 0),
-    "blue": (0, 0, 255),
-}
 _TURNS = {"cw": 90, "right": 90, "clockwise": 90, "ccw": 270, "left": 270, "anticlockwise": 270}
 _NAMED_SIZES = {"hd": 720, "fhd": 1080, "qhd": 1440, "uhd": 2160, "4k": 2160, "8k": 4320}
 _SIDE = r"\d{1,5}"
@@ -124,15 +115,13 @@ def parse_rotation(value: str | int, option: str = "--rotate") -> int:
 
 def parse_background(value: str | tuple[int, ...], option: str = "--background") -> Rgb:
     """A name, #rrggbb or #rgb as on the web, or R,G,B."""
+    from PIL.ImageColor import getrgb
+
     text = ",".join(map(str, value)) if isinstance(value, tuple | list) else _plain(value)
-    if text in _COLOURS:
-        return _COLOURS[text]
-    if match := re.fullmatch(r"(?:#|0x)?([0-9a-f]{6})|#([0-9a-f]{3})", text):
-        red, green, blue = bytes.fromhex(match[1] or "".join(2 * digit for digit in match[2]))
-        return red, green, blue
-    if match := re.fullmatch(r"(\d{1,3}), ?(\d{1,3}), ?(\d{1,3})", text):
-        red, green, blue = map(int, match.groups())
-        if max(red, green, blue) <= 255:
+    text = re.sub(r"^(?:0x)?(?=[0-9a-f]{6}$)", "#", text)
+    with suppress(ValueError):
+        red, green, blue, *alpha = getrgb(f"rgb({text})" if text[:1].isdigit() else text)
+        if max(red, green, blue) <= 255 and not alpha:
             return red, green, blue
     raise SettingsError(
         f"{option} {value!r} is not a colour; write black, white, or one such as '#204060'"

@@ -27,14 +27,8 @@ class InverseTelecine(Filter):
     """Each cycle finds its own repeated frame, so an edit that breaks the pattern does no harm."""
 
     order: FieldOrder
-
-    @property
-    def cadence(self) -> Cadence:
-        return Cadence(TELECINE_FRAMES, TELECINE_FRAMES - 1)
-
-    @property
-    def reach(self) -> Reach:
-        return Reach(2, 1)
+    cadence = Cadence(TELECINE_FRAMES, TELECINE_FRAMES - 1)
+    reach = Reach(2, 1)
 
     def output_form(self, form: Form) -> Form:
         return replace(form, frame_rate=form.frame_rate * self.cadence.given / self.cadence.taken)
@@ -50,7 +44,7 @@ class InverseTelecine(Filter):
 
     def _kept(self, fields: Fields, window: Window) -> list[int]:
         """All but the frame whose earlier field is most like that of the frame before."""
-        offsets = [offset for offset in range(TELECINE_FRAMES) if offset in window]
+        offsets = [offset for offset in range(TELECINE_FRAMES) if offset in window.offsets]
         if self.cadence.output_count(len(offsets)) == len(offsets):
             return offsets
         is_top_first = self.order is FieldOrder.TOP_FIRST
@@ -59,7 +53,7 @@ class InverseTelecine(Filter):
             if pair := fields.compare(window, offset, -1):
                 return pair.top_change if is_top_first else pair.bottom_change
             # With no frame before, go by the other field, which repeats two frames on.
-            if offset + 2 in window and (pair := fields.compare(window, offset + 2, -1)):
+            if offset + 2 in window.offsets and (pair := fields.compare(window, offset + 2, -1)):
                 return pair.bottom_change if is_top_first else pair.top_change
             return math.inf
 
@@ -84,12 +78,10 @@ class InverseTelecine(Filter):
 class EvenFilm(Filter):
     """For film that is stored whole, with flags that show its frames for two and three fields."""
 
-    @property
-    def cadence(self) -> Cadence:
-        return Cadence(2, 2)
+    cadence = Cadence(2, 2)
 
     def output_form(self, form: Form) -> Form:
         return replace(form, frame_rate=FILM_RATE)
 
     def start(self) -> Render:
-        return lambda window, place: window[place]
+        return lambda window, place: window.at(place)

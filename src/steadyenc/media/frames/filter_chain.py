@@ -6,12 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
-from typing import Protocol
 
 from av import VideoFrame
 
-from steadyenc.media.filters.graph import shape_of
-from steadyenc.media.filters.interface import Cadence, Filter, Form, Render
+from steadyenc.media.filters.interface import Cadence, Filter, Form, Render, Window
 from steadyenc.media.frames.index import Index, Span
 
 
@@ -32,23 +30,6 @@ class Shown:
         if not isinstance(self._frame, VideoFrame):
             self._frame = self._frame()
         return self._frame
-
-
-class Times(Protocol):
-    """When the frames numbered from `first` to before `end` are on screen."""
-
-    @property
-    def first(self) -> int: ...
-
-    @property
-    def end(self) -> int: ...
-
-    @property
-    def is_complete(self) -> bool: ...
-
-    def seconds(self, number: int) -> Fraction: ...
-
-    def span(self, number: int, is_last: bool = False) -> Span: ...
 
 
 @dataclass(frozen=True)
@@ -97,25 +78,7 @@ class FilterChain:
 
 def _context_before(each: Filter, has_flagged_frames: bool) -> int:
     """Else a range of progressive video that begins at a keyframe would decode the GOP before."""
-    return each.reach.before if has_flagged_frames or not each.is_for_flagged_frames else 0
-
-
-class _Window:
-    def __init__(self, held: dict[int, Shown], first: int) -> None:
-        self._held = held
-        self._first = first
-
-    def __contains__(self, offset: int) -> bool:
-        return self._first + offset in self._held
-
-    def __getitem__(self, offset: int) -> VideoFrame:
-        return self._held[self._first + offset].frame
-
-    def beside(self, offset: int, step: int) -> VideoFrame | None:
-        if offset + step not in self:
-            return None
-        other = self[offset + step]
-        return other if shape_of(other) == shape_of(self[offset]) else None
+    return each.reach.before if has_flagged_frames or not each.only_flagged else 0
 
 
 def _run(each: Filter, frames: Iterator[Shown]) -> Iterator[Shown]:
@@ -138,7 +101,7 @@ def _run(each: Filter, frames: Iterator[Shown]) -> Iterator[Shown]:
 
 
 def _cycle(render: Render, cadence: Cadence, held: dict[int, Shown], first: int) -> list[Shown]:
-    window = _Window(held, first)
+    window = Window(lambda offset: held[first + offset].frame, [n - first for n in held])
     if cadence == (1, 1):
         return [Shown(held[first].span, held[first].decoded, partial(render, window, 0))]
     inputs = [held[number] for number in range(first, first + cadence.taken) if number in held]
@@ -194,3 +157,6 @@ class _Retimed:
         numbers = range(first, min(first + self.cadence.taken, end))
         spans = [self.inputs.span(n, self.is_complete and n + 1 == end) for n in numbers]
         return _share_time(spans, self.cadence)[place]
+
+
+Times = Index | _Retimed  # when the frames numbered from `first` to before `end` are on screen

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any, Protocol, cast
 
 import av
-from av.packet import PacketSideData, packet_sidedata_type_from_literal
 from av.video.codeccontext import VideoCodecContext
 
 from steadyenc.media.frames.reader import Reader
 from steadyenc.media.inputs.feeds import FileFeed, Mark, Packet, Stamp, packet_of
 from steadyenc.media.notices import Notices
 from steadyenc.runtime.sent_once import Reused
-from steadyenc.video import Frame, FrameSource, VideoFormat
+from steadyenc.video import Frame, FrameSource
 
 _FRAMES_AFTER = 1  # a frame's duration needs the next frame
 _PACKETS_AFTER = 2  # some codecs give a packet's frame only once they have seen later packets
@@ -25,7 +25,8 @@ _DECODER_SETTINGS = (
     *("color_range", "color_primaries", "color_trc", "colorspace", "field_order", "reorder_depth"),
 )
 
-StoredPacket = tuple[Stamp, bytes, tuple[tuple[Any, bytes], ...]]
+Extras = tuple[tuple[Any, bytes], ...]
+StoredPacket = tuple[Stamp, bytes, Extras]
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class _MemoryFeed:
         if self.decoder.is_open:
             self.decoder = self._new_decoder()
         first = mark.packet if mark else 0
-        return (_restore(stored) for stored in self._packets.stored if stored[0].number >= first)
+        return (_restore(*stored) for stored in self._packets.stored if stored[0].number >= first)
 
     def close(self) -> None:
         """Nothing is open but memory."""
@@ -67,43 +68,29 @@ def store(stamp: Stamp, packet: Packet) -> StoredPacket:
 
 
 def packets_for(decoder: VideoCodecContext, stored: list[StoredPacket]) -> Packets:
-    return Packets(decoder.name, _decoder_settings(decoder), stored)
-
-
-def _restore(stored: StoredPacket) -> tuple[Stamp, Packet]:
-    stamp, data, extras = stored
-    packet = packet_of(data)
-    packet.dts, packet.is_keyframe = stamp.dts, stamp.is_keyframe
-    for kind, content in extras:
-        make: Any = PacketSideData  # PyAV's stubs lack its constructor
-        extra = make(packet_sidedata_type_from_literal(kind), len(content))
-        extra.update(content)
-        packet.set_sidedata(extra)
-    return stamp, packet
-
-
-def _decoder_settings(decoder: VideoCodecContext) -> dict[str, Any]:
     settings = {}
     for name in _DECODER_SETTINGS:
-        try:
-            settings[name] = getattr(decoder, name)
-        except UnicodeDecodeError:  # a tag that is a number, such as raw video's
-            continue
-    return {name: value for name, value in settings.items() if value is not None}
+        with suppress(UnicodeDecodeError):  # a tag that is a number, such as raw video's
+            if (value := getattr(decoder, name)) is not None:
+                settings[name] = value
+    return Packets(decoder.name, settings, stored)
+
+
+def _restore(stamp: Stamp, data: bytes, extras: Extras) -> tuple[Stamp, Packet]:
+    packet = packet_of(data, extras)
+    packet.dts, packet.is_keyframe = stamp.dts, stamp.is_keyframe
+    return stamp, packet
 
 
 class TravellingFrames(FrameSource, Protocol):
     def close(self) -> None: ...
 
 
-class Piece:
+class Piece(Reader):
     """Frames `start` to `stop` of a source, under the same indices and at the same times."""
-
-    is_repeatable = True
 
     def __init__(self, source: Reader, feed: FileFeed, start: int, stop: int) -> None:
         """The source must have been read past `stop`, or to its end."""
-        self.start, self.stop = start, stop
         index, timeline = source.index, source.timeline
         mark = source.mark_for(timeline.number_for(start, source.times))
         first = mark.frame if mark else 0
@@ -112,14 +99,11 @@ class Piece:
         last_packet = max(part.packets) + _PACKETS_AFTER
         wanted = takewhile(lambda pair: pair[0].number <= last_packet, feed.packets(mark))
         packets = packets_for(feed.decoder, [store(*pair) for pair in wanted])
-        self._reader = Reader(
+        super().__init__(
             source.name, packets.open, part, source.filters, timeline, source.conversion, Notices()
         )
-        self._reader.frame_count = stop
-
-    @property
-    def format(self) -> VideoFormat:
-        return self._reader.format
+        self.start, self.stop = start, stop
+        self.frame_count = stop
 
     @property
     def estimated_frame_count(self) -> int:
@@ -127,8 +111,4 @@ class Piece:
 
     def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
         """Those of the frames asked for that the piece holds."""
-        stop = self.stop if stop is None else min(stop, self.stop)
-        return self._reader.frames(max(start, self.start), stop)
-
-    def close(self) -> None:
-        self._reader.close()
+        return super().frames(max(start, self.start), stop)

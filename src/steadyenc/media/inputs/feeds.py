@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from itertools import chain
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import av
 from av.container import InputContainer
+from av.packet import PacketSideData, packet_sidedata_type_from_literal
 from av.video.codeccontext import VideoCodecContext
 from av.video.stream import VideoStream
 
@@ -78,9 +79,15 @@ def stamp_of(number: int, packet: Packet) -> Stamp:
     )
 
 
-def packet_of(data: bytes) -> Packet:
+def packet_of(data: bytes, extras: Iterable[tuple[Any, bytes]] = ()) -> Packet:
+    """`extras` are its side data, each under the name of its kind."""
     packet: Packet = av.Packet(len(data))  # allocated by FFmpeg, with the padding decoders need
     packet.update(data)
+    for kind, content in extras:
+        make: Any = PacketSideData  # PyAV's stubs lack its constructor
+        extra = make(packet_sidedata_type_from_literal(kind), len(content))
+        extra.update(content)
+        packet.set_sidedata(extra)
     return packet
 
 
@@ -139,20 +146,22 @@ class FileFeed:
     def packets(self, mark: Mark | None) -> Iterator[tuple[Stamp, Packet]]:
         """May replace the decoder, so take that only after this call."""
         if mark and (found := self._seek(mark)):
-            self.decoder = decoder_for(
-                self.stream, self._location
-            )  # a seek resets only the stream's
+            # A seek resets only the stream's own decoder.
+            self.decoder = decoder_for(self.stream, self._location)
             return self._numbered(mark.packet, *found)
-        if not self._is_fresh:
-            self.close()
-            self._open()
-        self._is_fresh = False
+        self._rewind()
         if self._entry is not None:
             with suppress(av.FFmpegError):
                 self.container.seek(self._entry, stream=self.stream)
         packets = self._numbered(0, None, demux(self.container))
         # Reading in order up to the mark still saves decoding.
         return (pair for pair in packets if mark is None or pair[0].number >= mark.packet)
+
+    def _rewind(self) -> None:
+        if not self._is_fresh:
+            self.close()
+            self._open()
+        self._is_fresh = False
 
     def _seek(self, mark: Mark) -> tuple[Packet, Iterator[Packet]] | None:
         if mark.position < 0:
@@ -205,4 +214,4 @@ class FileFeed:
             return None
         if lacks_last_sample(self.container, stream) or not (stream.duration and stream.time_base):
             return None
-        return ((stream.start_time or 0) + stream.duration) * fraction(stream.time_base)
+        return self.rough_end()

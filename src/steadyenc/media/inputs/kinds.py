@@ -59,10 +59,7 @@ class _PictureList(FileFeed):
     """Its container holds only the first picture, which tells the decoder what to expect."""
 
     def packets(self, mark: Mark | None) -> Iterator[tuple[Stamp, Packet]]:
-        if not self._is_fresh:
-            self.close()
-            self._open()
-        self._is_fresh = False
+        self._rewind()
         return _stamped(self._location, mark.packet if mark else 0)
 
 

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import zlib
 
-from steadyenc.codecs.embedding import escaped, unescaped
+from steadyenc.codecs.annex_b import escaped, unescaped
+from steadyenc.codecs.headers import BitReader
 from steadyenc.media.filters.crop import Crop, Margins
 from steadyenc.media.filters.rotate import Rotate
 from steadyenc.media.sources.source import Source
@@ -22,39 +23,22 @@ _OFFSET_BITS = 13
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
-class _Bits:
-    """Reading past the end raises ValueError."""
-
-    def __init__(self, data: bytes) -> None:
-        self.text, self.position = f"{int.from_bytes(data):0{8 * len(data)}b}", 0
-
-    def read(self, count: int) -> int:
-        self.position += count
-        return int(self.text[self.position - count : self.position], 2) if count else 0
-
-    def golomb(self, count: int = 1) -> int:
-        """The last of so many Exp-Golomb codes."""
-        for _ in range(count):
-            zeros = self.text.index("1", self.position) - self.position
-            value = self.read(2 * zeros + 1) - 1
-        return value
-
-
 def reframed(rpu: bytes, source: Source) -> bytes:
     """An RPU that has no active area, or cannot be read, is returned as it is."""
     plain = unescaped(rpu)
-    bits = _Bits(plain[_HEAD_BYTES:-_TAIL_BYTES])
+    bits = BitReader(plain[_HEAD_BYTES:-_TAIL_BYTES] + b"\x80")
     try:
         if not _find_active_area(bits):
             return rpu
         start = bits.position
-        left, right, top, bottom = (bits.read(_OFFSET_BITS) for _ in range(4))
+        left, right, top, bottom = (bits.fixed(_OFFSET_BITS) for _ in range(4))
     except ValueError:
+        return rpu
+    if bits.position > len(bits.bits):
         return rpu
     top, bottom, left, right = _moved(Margins(top, bottom, left, right), source)
     offsets = "".join(f"{n % 2**_OFFSET_BITS:0{_OFFSET_BITS}b}" for n in (left, right, top, bottom))
-    text = bits.text[:start] + offsets + bits.text[bits.position :]
-    body = int(text, 2).to_bytes(len(text) // 8)
+    body = bits.spliced(start, bits.position, offsets)[:-1]
     return escaped(plain[:_HEAD_BYTES] + body + _checksum(body) + plain[-1:])
 
 
@@ -71,51 +55,58 @@ def _moved(bars: Margins, source: Source) -> Margins:
     return scaled.shown(plan.orientation)
 
 
-def _find_active_area(bits: _Bits) -> bool:
-    bits.read(6 + 11 + 4 + 4)  # type, format, profile and level
-    if not bits.read(1):  # without the sequence's description, the widths below are unknown
+def _find_active_area(bits: BitReader) -> bool:
+    bits.fixed(6 + 11 + 4 + 4)  # type, format, profile and level
+    if not bits.fixed(1):  # without the sequence's description, the widths below are unknown
         return False
-    is_float = bits.read(3) & 3
+    is_float = bits.fixed(3) & 3
     fraction_bits = 32 if is_float else bits.golomb()
-    bits.read(3)
+    bits.fixed(3)
     bit_depth = 8 + bits.golomb()
-    bits.golomb(2)
-    is_compressed, has_one_layer = bits.read(4) & 7, bits.read(2) & 1
-    has_display_data, uses_earlier_mapping = bits.read(1), bits.read(1)
+    _skip_codes(bits, 2)
+    is_compressed, has_one_layer = bits.fixed(4) & 7, bits.fixed(2) & 1
+    has_display_data, uses_earlier_mapping = bits.fixed(1), bits.fixed(1)
     if not (has_one_layer and has_display_data):
         return False
     bits.golomb()
     if not uses_earlier_mapping:
         _skip_mapping(bits, bit_depth, fraction_bits, has_whole_parts=not is_float)
-    bits.golomb(3)
-    bits.read(0 if is_compressed else _COLOUR_BITS)
+    _skip_codes(bits, 3)
+    bits.fixed(0 if is_compressed else _COLOUR_BITS)
     block_count = bits.golomb()
-    bits.read(-bits.position % 8)
+    bits.fixed(-bits.position % 8)
     for _ in range(block_count):
         length = bits.golomb()
-        if bits.read(8) == _ACTIVE_AREA_LEVEL:
+        if bits.fixed(8) == _ACTIVE_AREA_LEVEL:
             return True
-        bits.read(8 * length)
+        bits.fixed(8 * length)
     return False
 
 
-def _skip_mapping(bits: _Bits, bit_depth: int, fraction_bits: int, has_whole_parts: bool) -> None:
-    bits.golomb(2)
+def _skip_mapping(
+    bits: BitReader, bit_depth: int, fraction_bits: int, has_whole_parts: bool
+) -> None:
+    _skip_codes(bits, 2)
     pieces = 0
     for _ in range(3):
         pieces += (count := 1 + bits.golomb())
-        bits.read((count + 1) * bit_depth)
-    bits.golomb(2)
+        bits.fixed((count + 1) * bit_depth)
+    _skip_codes(bits, 2)
     for _ in range(pieces):
         if bits.golomb():  # a multivariate regression
-            coefficients = 1 + 7 * (1 + bits.read(2))
+            coefficients = 1 + 7 * (1 + bits.fixed(2))
         else:  # a polynomial
             coefficients = 2 + bits.golomb()
-            bits.read(coefficients == 2)
+            bits.fixed(coefficients == 2)
         for _ in range(coefficients):
             if has_whole_parts:
                 bits.golomb()
-            bits.read(fraction_bits)
+            bits.fixed(fraction_bits)
+
+
+def _skip_codes(bits: BitReader, count: int) -> None:
+    for _ in range(count):
+        bits.golomb()
 
 
 def _checksum(data: bytes) -> bytes:

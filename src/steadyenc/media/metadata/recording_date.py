@@ -6,7 +6,7 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta, timezone
 from itertools import islice
 
-from steadyenc.codecs.embedding import unescaped
+from steadyenc.codecs.annex_b import unescaped
 from steadyenc.media.sources.source import Source
 
 _SEARCHED_PACKETS = 30  # a tape's first frames are often blank

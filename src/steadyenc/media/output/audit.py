@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
@@ -62,34 +63,29 @@ def _broken(name: str, fault: str, advice: str = "try another container") -> Out
     return OutputError(f"{name} was not kept, as it {fault}; {advice}")
 
 
+@dataclass
 class _Audit:
-    def __init__(
-        self,
-        output: InputContainer,
-        name: str,
-        container: Container,
-        source: Source,
-        inventory: Inventory,
-    ) -> None:
-        self._output = output
-        self._name = name
-        self._container = container
-        self._source = source
-        self._inventory = inventory
-        videos = [stream for stream in output.streams.video if not is_cover(stream)]
+    output: InputContainer
+    name: str
+    container: Container
+    source: Source
+    inventory: Inventory
+
+    def __post_init__(self) -> None:
+        videos = [stream for stream in self.output.streams.video if not is_cover(stream)]
         if not videos:
-            raise _broken(name, "came out with no video")
+            raise _broken(self.name, "came out with no video")
         self._video = videos[0]
-        self._extents = [Extent() for _ in output.streams]
+        self._extents = [Extent() for _ in self.output.streams]
         self._first_frame = self._read()
         # A container may move all its tracks alike.
-        self._shift = self._extents[self._video.index].start - inventory.video.offered.start
+        self._shift = self._extents[self._video.index].start - self.inventory.video.offered.start
 
     def _read(self) -> av.VideoFrame | None:
         """Measures each track, and decodes the first frame."""
         frames: list[av.VideoFrame] = []
         self._video.codec_context.thread_count = 1
-        for packet in self._output.demux():
+        for packet in self.output.demux():
             raise_if_cancelled()
             is_video = packet.stream.index == self._video.index
             if is_video and not frames:
@@ -105,30 +101,30 @@ class _Audit:
     def notes(self) -> list[str]:
         notes = list(self._video_timing())
         lost = [*self._picture(), *self._file_metadata()]
-        lost += self._labels(self._inventory.video, self._video)
+        lost += self._labels(self.inventory.video, self._video)
         for entry, stream in self._pairs():
             lost += self._labels(entry, stream)
             if isinstance(stream, AudioStream) and entry.written:
                 notes += self._sound(entry, stream)
             elif (missing := entry.written - self._extents[stream.index].packets) > 0:
                 lost.append(f"{missing} cues of {entry.name}")
-        notes += [f"not kept in {self._container.label}: {', '.join(lost)}"] if lost else []
+        notes += [f"not kept in {self.container.label}: {', '.join(lost)}"] if lost else []
         return [Loss(note) for note in notes]
 
     def _video_timing(self) -> Iterator[str]:
-        wanted, found = self._inventory.video.offered, self._extents[self._video.index]
-        count = self._source.frame_count or wanted.packets
+        wanted, found = self.inventory.video.offered, self._extents[self._video.index]
+        count = self.source.frame_count or wanted.packets
         if found.packets != count:
-            raise _broken(self._name, f"came out with {found.packets} frames of {count}")
+            raise _broken(self.name, f"came out with {found.packets} frames of {count}")
         longer = found.end - self._shift - wanted.end
-        if not self._container.codec and abs(longer) > _ROUNDING_SECONDS:
+        if not self.container.codec and abs(longer) > _ROUNDING_SECONDS:
             yield f"the last frame comes {_difference(longer)} than in the input"
 
     def _picture(self) -> Iterator[str]:
-        shape, colour, frame = self._source.format, self._source.format.colour, self._first_frame
+        shape, colour, frame = self.source.format, self.source.format.colour, self._first_frame
         if frame is None or (frame.width, frame.height) != (shape.width, shape.height):
             raise _broken(
-                self._name, f"does not begin with a picture of {shape.width}×{shape.height}"
+                self.name, f"does not begin with a picture of {shape.width}×{shape.height}"
             )
         aspect = fraction(self._video.sample_aspect_ratio) or 1
         if abs(aspect / shape.pixel_aspect - 1) > _ASPECT_TOLERANCE:
@@ -144,7 +140,7 @@ class _Audit:
             yield "the chroma siting"
         extras = side_data(frame)
         for name, value, kind in (
-            ("the rotation", self._source.display_matrix, "DISPLAYMATRIX"),
+            ("the rotation", self.source.display_matrix, "DISPLAYMATRIX"),
             ("the mastering display", colour.mastering_display, "MASTERING_DISPLAY_METADATA"),
             (
                 "the content light level",
@@ -154,24 +150,24 @@ class _Audit:
         ):
             if value and kind not in extras:
                 yield name
-        gone = self._source.first_side_data.keys() - extras.keys()
+        gone = self.source.first_side_data.keys() - extras.keys()
         names = (name for kind, name in _FRAME_DATA.items() if kind in gone)
-        yield from (name for name in names if name not in self._inventory.named_losses)
-        for kept, data in self._inventory.side_data.items():
+        yield from (name for name in names if name not in self.inventory.named_losses)
+        for kept, data in self.inventory.side_data.items():
             stored = stream_side_data(self._video, kept)
             if not stored or not stored.startswith(data[: _TELLING_BYTES.get(kept, 0)]):
                 yield NAMES[kept]
 
     def _file_metadata(self) -> Iterator[str]:
-        wanted, streams = self._inventory, self._output.streams
-        if missing := _missing_tags(wanted.tags, self._output.metadata):
+        wanted, streams = self.inventory, self.output.streams
+        if missing := _missing_tags(wanted.tags, self.output.metadata):
             yield f"tags ({', '.join(missing)})"
         timecode = {"timecode": wanted.timecode} if wanted.timecode else {}
         if _missing_tags(timecode, self._video.metadata):
             yield "timecode"
         covers = sum(map(is_cover, streams))
         for name, is_short in (
-            ("chapters", len(self._output.chapters()) < wanted.chapters),
+            ("chapters", len(self.output.chapters()) < wanted.chapters),
             ("cover art", covers < wanted.covers),
             ("attachments", len(streams.attachments) < wanted.attachments),
         ):
@@ -179,18 +175,16 @@ class _Audit:
                 yield name
 
     def _pairs(self) -> Iterator[tuple[Entry, Stream]]:
-        by_id = sorted(self._output.streams, key=lambda stream: -stream.id)
-        muxed = [
-            s for s in self._output.streams if s not in by_id[: self._inventory.grafted_tracks]
-        ]
+        by_id = sorted(self.output.streams, key=lambda stream: -stream.id)
+        muxed = [s for s in self.output.streams if s not in by_id[: self.inventory.grafted_tracks]]
         for kind in ("audio", "subtitle"):
-            entries = [entry for entry in self._inventory.tracks if entry.kind == kind]
+            entries = [entry for entry in self.inventory.tracks if entry.kind == kind]
             streams: Sequence[Stream] = [s for s in muxed if s.type == kind]
             if len(streams) < len(entries):  # MP4 leaves out a track that has no packet
                 entries = [entry for entry in entries if entry.written]
             if len(streams) != len(entries):
                 fault = f"came out with {len(streams)} {kind} tracks of {len(entries)}"
-                raise _broken(self._name, fault, f"try MKV, or --{kind}-tracks none")
+                raise _broken(self.name, fault, f"try MKV, or --{kind}-tracks none")
             yield from zip(entries, streams, strict=True)
 
     def _labels(self, entry: Entry, stream: Stream) -> list[str]:
@@ -201,7 +195,7 @@ class _Audit:
             lost.append("language")
         flags = Disposition(entry.disposition) & ~stream.disposition
         # Players take the first track of a kind where none is marked.
-        if stream is next(s for s in self._output.streams if s.type == stream.type):
+        if stream is next(s for s in self.output.streams if s.type == stream.type):
             flags &= ~Disposition.default
         lost += [f"{flag.name} flag".replace("_", " ") for flag in flags]
         return [f"labels of {entry.name} ({', '.join(lost)})"] if lost else []
@@ -210,7 +204,7 @@ class _Audit:
         wanted, found = entry.offered, self._extents[stream.index]
         if not found.packets:
             raise _broken(
-                self._name, f"came out with {entry.name} empty", "try MKV, or --audio none"
+                self.name, f"came out with {entry.name} empty", "try MKV, or --audio none"
             )
         channels = stream.codec_context.channels if stream.codec_context else 0
         if 0 < channels < entry.channels:
@@ -222,7 +216,7 @@ class _Audit:
         if abs(late) > slack:
             yield f"{entry.name} starts {_difference(late)} than in the input"
         longer = (
-            found.end - self._shift - min(wanted.end, self._source.timeline.length or wanted.end)
+            found.end - self._shift - min(wanted.end, self.source.timeline.length or wanted.end)
         )
         if abs(longer) > slack:
             yield f"{entry.name} ends {_difference(longer)} than in the input"

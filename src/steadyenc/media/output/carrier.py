@@ -8,19 +8,16 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from av.container import InputContainer
 from av.stream import Discard
 
 from steadyenc.errors import InputError
 from steadyenc.media.inputs.feeds import Packet, demux
 from steadyenc.media.native import stream_count
-from steadyenc.media.notices import Notices
 from steadyenc.media.options import GraveLoss, Loss
 from steadyenc.media.output.header import Carried, Header
 from steadyenc.media.output.inventory import Entry
 from steadyenc.media.pyav import fraction
 from steadyenc.media.sound.tracks import WARM_UP_SECONDS
-from steadyenc.media.sources.source import Source
 from steadyenc.media.tracks.track import MadeTrack, Track, length_of
 
 _READ_PAST_END_SECONDS = 10  # streams are stored at most about this far apart
@@ -36,21 +33,9 @@ class _Arrival(NamedTuple):
 class Carrier:
     """A file's other streams are read apart from its video. A pipe's arrive with it."""
 
-    def __init__(
-        self,
-        source: Source,
-        opened: InputContainer,
-        header: Header,
-        is_live: bool,
-        notices: Notices,
-    ) -> None:
-        self._source = source
-        self._input = opened
-        self._header = header
-        self._is_live = is_live
-        self._notices = notices
-        self._pipe = source.pipe
-        self._packets = demux(opened)
+    def __init__(self, header: Header) -> None:
+        self._header, self._source, self._notices = header, header.source, header.notices
+        self._pipe, self._packets = header.source.pipe, demux(header.input)
         header.fill(self._pipe.covers if self._pipe else self._packets)
         self._window, self._by_stream = header.window, header.carried
         self._carried = [carried for each in header.carried.values() for carried in each]
@@ -60,7 +45,7 @@ class Carrier:
         if self._pipe:
             self._pipe.claim(set(self._by_stream))
         elif self._carried:
-            for stream in opened.streams.video:
+            for stream in header.input.streams.video:
                 if stream.index not in self._by_stream:
                     stream.discard = Discard.all
 
@@ -86,7 +71,7 @@ class Carrier:
         if time + length > 0 and not self._window.is_past(time):
             entry.offered.add(time, length)
         yield from _counted(track.take(packet, time), entry)
-        if entry.kind == "audio" and not entry.written and not self._is_live:
+        if entry.kind == "audio" and not entry.written and not self._header.options.live:
             self._refuse_silence(entry, _HOPELESS_SECONDS)
 
     def remaining_packets(self) -> Iterator[Packet]:
@@ -128,7 +113,7 @@ class Carrier:
                 self._notices.say(f"{entry.name} has nothing in the part that was encoded")
 
     def note_new_streams(self) -> None:
-        if stream_count(self._input) > len(self._input.streams):
+        if stream_count(self._header.input) > len(self._header.input.streams):
             line = f"not kept from {self._source.name}: a track that begins midway"
             self._notices.say(GraveLoss(line))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple, cast
@@ -55,31 +56,28 @@ class Carried(NamedTuple):
     entry: Entry
 
 
+@dataclass
 class Header:
     """Fills in `output`, which has its video stream and has not started."""
 
-    def __init__(
-        self,
-        source: Source,
-        opened: InputContainer,
-        output: OutputContainer,
-        container: Container,
-        options: WriterOptions,
-        notices: Notices,
-    ) -> None:
-        self._source = source
-        self._input = opened
-        self._output = output
-        self._container = container
-        self._options = options
-        self._notices = notices
+    source: Source
+    input: InputContainer
+    output: OutputContainer
+    container: Container
+    options: WriterOptions
+    notices: Notices
+
+    def __post_init__(self) -> None:
+        source, opened = self.source, self.input
         self._lost: Counter[str] = Counter()
         self.window = window_of(source, opened)
         self.carried: dict[int, list[Carried]] = {}  # by the index of the input's stream
         self.made: list[tuple[MadeTrack, Entry]] = []
         self.covers: list[Packet] = []  # that must be written as packets
         self.graft = read_graft(source.location, opened, opened.streams[source.stream_index].id)
-        self.fates = plan_streams(source, opened, container, options, self.graft, notices.say)
+        self.fates = plan_streams(
+            source, opened, self.container, self.options, self.graft, self.notices.say
+        )
         self.graft.keep_tracks([fate.stream.id for fate in self.fates if fate.is_grafted])
         self.inventory = Inventory(self._label_video(self.fates[0].stream))
         self.inventory.grafted_tracks = len(self.graft.tracks)
@@ -90,7 +88,7 @@ class Header:
             self._add_stream(fate)
         self._add_subtitle_files()
         self._add_covers(packets)
-        if not self._options.strip_metadata:
+        if not self.options.strip_metadata:
             self._add_tags()
         self._add_title()
         self._fit_user_data()
@@ -99,28 +97,28 @@ class Header:
         if self._lost:
             names = (kind if n == 1 else f"{kind} ({n} streams)" for kind, n in self._lost.items())
             loss = GraveLoss if any(fate.loses_track for fate in self.fates) else Loss
-            self._notices.say(loss(f"not kept in {self._container.label}: {', '.join(names)}"))
+            self.notices.say(loss(f"not kept in {self.container.label}: {', '.join(names)}"))
 
     def _label_video(self, source: Stream) -> Entry:
-        video = self._output.streams[0]
+        video = self.output.streams[0]
         copy_labels(source, video)
         video.disposition &= ~Disposition.multilayer
         # All but the anaglyphs are side data too, which is kept only where it is still true.
         mode = video.metadata.pop("stereo_mode", "")
         entry = self._entry("the video", video)
-        if mode.startswith("anaglyph") and self._container is Container.MKV:
+        if mode.startswith("anaglyph") and self.container is Container.MKV:
             video.metadata["stereo_mode"] = mode
         elif mode.startswith(("anaglyph", "block")):
             self._lost["3D metadata"] = 1
         return entry
 
     def _entry(self, name: str, stream: Stream) -> Entry:
-        container, language = self._container, language_of(stream.metadata)
-        if lost := fit_labels(stream, container, self._options.strip_metadata):
+        container, language = self.container, language_of(stream.metadata)
+        if lost := fit_labels(stream, container, self.options.strip_metadata):
             self._lost[f"track tags ({', '.join(lost)})"] += 1
         entry = Entry(name, stream.type, dict(stream.metadata), stream.disposition)
         if "-" in language and language_tag(language) and "language" in entry.tags:
-            if container.has_header and not self._options.live:
+            if container.has_header and not self.options.live:
                 make_room(stream, language, container)
                 entry.tags["language"] = language
             else:
@@ -137,7 +135,7 @@ class Header:
     def _add_stream(self, fate: Fate) -> None:
         stream = fate.stream
         for remark in fate.remarks:
-            self._notices.say(remark)
+            self.notices.say(remark)
         if fate.action is Action.LOSE:
             self._lost[fate.what] += 1
         elif fate.is_grafted or fate.action not in (Action.COPY, Action.CONVERT):
@@ -146,24 +144,24 @@ class Header:
             for each in filter(None, (fate.stand_in, fate)):
                 self._add_sound(stream, each)
         elif isinstance(stream, SubtitleStream):
-            text = subtitle_track(self._source, stream, self._output, self._container, self.window)
+            text = subtitle_track(self.source, stream, self.output, self.container, self.window)
             self._keep(
                 text, self._entry(f"subtitle track {number_of(stream)}", text.stream), stream
             )
         elif stream.type == "video" and not is_cover(stream):
-            track = OtherVideo(stream, self._output, self.window)
+            track = OtherVideo(stream, self.output, self.window)
             entry = self._entry("the other video", track.stream)
             self.carried[stream.index] = [Carried(track, entry)]
         elif isinstance(stream, AttachmentStream):
-            carry_attachment(stream, self._output)
+            carry_attachment(stream, self.output)
             self.inventory.attachments += 1
 
     def _add_sound(self, stream: AudioStream, fate: Fate) -> None:
-        container, options = self._container, self._options
+        container, options = self.container, self.options
         track: Track | MadeTrack
         if fate.action is Action.COPY:
             warm_up = self._warm_up_seconds(stream) if container is Container.MKV else None
-            track = CopiedAudio(stream, self._output, container, self.window, warm_up, options.live)
+            track = CopiedAudio(stream, self.output, container, self.window, warm_up, options.live)
         else:
             track = self._converted(stream, fate)
             if fate.lossless_codec and stream.codec_context.format.bits > 16:
@@ -177,17 +175,17 @@ class Header:
         self._keep(track, entry, stream)
 
     def _converted(self, stream: AudioStream, fate: Fate) -> Track | MadeTrack:
-        source, options = self._source, self._options
+        source, options = self.source, self.options
         bitrate_bps = options.audio if isinstance(options.audio, int) else None
-        codec = fate.lossless_codec or sound_codec(self._container)
+        codec = fate.lossless_codec or sound_codec(self.container)
         spec = codec.spec_for(
             fate.form or form_of(stream.codec_context), bitrate_bps, options.stereo
         )
         if remakes_sound(source, options):
             return RemadeAudio(
-                source, stream, self._output, spec, options.loudness_lufs, self._notices
+                source, stream, self.output, spec, options.loudness_lufs, self.notices
             )
-        return ConvertedAudio(stream, self._output, spec, self.window, self._report_damage)
+        return ConvertedAudio(stream, self.output, spec, self.window, self._report_damage)
 
     def _has_lost_default_sound(self) -> bool:
         defaults = [f for f in self.fates if f.stream.type == "audio" and is_default(f.stream)]
@@ -197,10 +195,10 @@ class Header:
 
     def _warm_up_seconds(self, stream: AudioStream) -> Fraction | None:
         """How far before zero the first packet that will be copied from an MP4 starts."""
-        is_whole_file = self._source.is_repeatable and not self.window.is_trimmed
-        if not (is_whole_file and self._input.format.name.startswith("mov,")):
+        is_whole_file = self.source.is_repeatable and not self.window.is_trimmed
+        if not (is_whole_file and self.input.format.name.startswith("mov,")):
             return None
-        with self._source.location.open() as again:
+        with self.source.location.open() as again:
             for packet in islice(demux(again), _PACKETS_SEARCHED_FOR_SOUND):
                 if packet.stream_index == stream.index and packet.pts is not None:
                     start = packet.pts * fraction(packet.time_base) - self.window.origin
@@ -209,19 +207,19 @@ class Header:
         return None
 
     def _report_damage(self, seconds: Fraction) -> None:
-        timeline = self._source.timeline
+        timeline = self.source.timeline
         elapsed = seconds + timeline.origin - timeline.zero
-        self._notices.damage(f"the sound of {self._source.name}", elapsed)
+        self.notices.damage(f"the sound of {self.source.name}", elapsed)
 
     def _add_subtitle_files(self) -> None:
-        for path in self._options.added_subtitles:
-            if not self._container.has_header:
+        for path in self.options.added_subtitles:
+            if not self.container.has_header:
                 raise SettingsError(
-                    f"{self._container.label} has no place for --add-subtitles; "
+                    f"{self.container.label} has no place for --add-subtitles; "
                     "write MP4, MKV or WebM"
                 )
-            file = open_subtitle_file(path, self._source.options.edit.encodings, self._source.name)
-            track = added_track(file, self._source, self._output, self._container)
+            file = open_subtitle_file(path, self.source.options.edit.encodings, self.source.name)
+            track = added_track(file, self.source, self.output, self.container)
             self._keep(track, self._entry(str(path), track.stream), track.stream)
 
     def _add_covers(self, packets: Iterable[Packet]) -> None:
@@ -229,62 +227,62 @@ class Header:
         wanted = {index for index, fate in covers.items() if fate.action is Action.COPY}
         for picture in islice(packets, len(covers)):
             if picture.stream_index in wanted:
-                packet = carry_cover(picture, self._output, self._container)
+                packet = carry_cover(picture, self.output, self.container)
                 self.covers += [packet] if packet else []
                 self.inventory.covers += 1
         if self.inventory.covers < len(wanted):
             self._lost["cover art"] += len(wanted) - self.inventory.covers
 
     def _add_tags(self) -> None:
-        tags, has_cover = lasting_tags(self._input.metadata), self.inventory.covers > 0
+        tags, has_cover = lasting_tags(self.input.metadata), self.inventory.covers > 0
         tags.pop(XMP_TAG, None)
         if not {"creation_time", "date"} & set(map(plain_name, tags)):
-            tags |= recording_date_tags(self._source, self.fates[0].stream.codec_context.name)
-        if lost := carry_tags(tags, self._output, self._container, has_cover):
+            tags |= recording_date_tags(self.source, self.fates[0].stream.codec_context.name)
+        if lost := carry_tags(tags, self.output, self.container, has_cover):
             self._lost[f"tags ({', '.join(lost)})"] += 1
-        if self._container.has_header:
+        if self.container.has_header:
             self.inventory.tags = {name: tags[name] for name in tags if name not in lost}
-        if timecode := first_timecode(self._source, self._input):
-            is_countable = self._source.format.frame_rate <= _MOST_TIMECODE_RATE
-            if self._container.is_matroska or (self._container.is_quicktime and is_countable):
-                self._output.streams[0].metadata["timecode"] = self.inventory.timecode = timecode
+        if timecode := first_timecode(self.source, self.input):
+            is_countable = self.source.format.frame_rate <= _MOST_TIMECODE_RATE
+            if self.container.is_matroska or (self.container.is_quicktime and is_countable):
+                self.output.streams[0].metadata["timecode"] = self.inventory.timecode = timecode
             else:
                 self._lost["timecode"] += 1
 
     def _add_title(self) -> None:
-        if (title := self._options.title) is None:
+        if (title := self.options.title) is None:
             return
-        for tags in (self._output.metadata, self.inventory.tags):
+        for tags in (self.output.metadata, self.inventory.tags):
             for name in [name for name in tags if plain_name(name) in _TITLE_TAGS]:
                 del tags[name]
-        if title and self._container.is_bare:
+        if title and self.container.is_bare:
             self._lost["the title"] += 1
         elif title:
-            self._output.metadata["title"] = title
+            self.output.metadata["title"] = title
 
     def _fit_user_data(self) -> None:
         """Leaves in it what the finished file is to be given."""
-        data, container = self.graft.user_data, self._container
-        if self._options.strip_metadata:
+        data, container = self.graft.user_data, self.container
+        if self.options.strip_metadata:
             data.xmp = b""
             data.drop_notes()
         if data.xmp and container.is_matroska:
-            self._output.metadata[XMP_TAG] = data.xmp.decode(errors="replace").strip("\0")
+            self.output.metadata[XMP_TAG] = data.xmp.decode(errors="replace").strip("\0")
             data.xmp = b""
-        is_held = container.is_quicktime and not self._options.live
+        is_held = container.is_quicktime and not self.options.live
         if data.xmp and not is_held:
             self._lost["XMP"], data.xmp = 1, b""
-        can_keep = is_held and self._source.is_whole_file  # some notes count in time
+        can_keep = is_held and self.source.is_whole_file  # some notes count in time
         if kinds := data.immovable if can_keep else data.drop_notes():
             self._lost[f"camera data ({', '.join(sorted(kinds))})"] = 1
 
     def _add_chapters(self) -> None:
-        chapters = shown_chapters(self._source.programme, self._input)
-        for chapter in chapters if self._options.strip_metadata else ():
+        chapters = shown_chapters(self.source.programme, self.input)
+        for chapter in chapters if self.options.strip_metadata else ():
             if any(map(names_position, chapter["metadata"].values())):
                 chapter["metadata"] = {}
-        if chapters and self._container.has_header:
-            self._output.set_chapters(chapters)
+        if chapters and self.container.has_header:
+            self.output.set_chapters(chapters)
             self.inventory.chapters = len(chapters)
         elif chapters:
             self._lost["chapters"] += 1

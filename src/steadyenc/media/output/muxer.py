@@ -14,6 +14,7 @@ from av.video.stream import VideoStream
 
 from steadyenc.codecs.registry import spec_of
 from steadyenc.errors import OutputError
+from steadyenc.media.av_frames import describe
 from steadyenc.media.containers import Container, packet_bytes
 from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.metadata.frame_data import FrameData
@@ -102,7 +103,7 @@ class Muxer:
             picture = plan_picture_metadata(source, video, container, options.codec)
             self._video = self._add_video(source, picture)
             header = Header(source, opened, self._output, container, options, notices)
-            self._carrier = Carrier(source, opened, header, options.live, notices)
+            self._carrier = Carrier(header)
             self.fates, self.inventory, self.graft = header.fates, header.inventory, header.graft
             self.inventory.side_data = picture.kept
             for name, reason in picture.lost.items():
@@ -120,13 +121,11 @@ class Muxer:
 
     def _add_video(self, source: Source, picture: PictureMetadata) -> VideoStream:
         stream = add_video(source.format, self._options.codec, self._output, picture.kept)
-        shape, colour, context = source.format, source.format.colour, stream.codec_context
+        shape, context = source.format, stream.codec_context
         stream.time_base = Fraction(1, self._scale)
-        context.pix_fmt = "yuv420p" if shape.bit_depth == 8 else "yuv420p10le"
-        context.framerate, context.sample_aspect_ratio = shape.frame_rate, shape.pixel_aspect
+        describe(context, shape)
+        context.framerate = shape.frame_rate
         context.field_order, context.reorder_depth = _PROGRESSIVE, self._options.reorder_depth
-        context.color_range, context.colorspace = 1 + colour.full_range, colour.matrix
-        context.color_primaries, context.color_trc = colour.primaries, colour.transfer
         if shape.pixel_aspect != 1 or "stereo_3d" in picture.kept:
             set_container_aspect(stream, shape.pixel_aspect)
         if self._container.is_quicktime and (tag := self._spec.containers.quicktime_tag):
@@ -176,15 +175,12 @@ class Muxer:
         # A live pipe's sound goes out as it arrives, since its video may be paused.
         is_immediate = self._options.live and not self._source.is_repeatable
         for sample in samples:
-            packet: Packet = av.Packet(sample.data)
-            packet.stream, packet.time_base = self._video, tick
-            packet.pts, packet.dts, packet.duration = sample.pts, sample.dts, sample.duration
-            packet.is_keyframe = sample.is_keyframe
-            for other in self._carrier.packets_until(None if is_immediate else sample.dts * tick):
+            time = sample.dts * tick
+            for other in self._carrier.packets_until(None if is_immediate else time):
                 self._mux(other)
-            for made in self._carrier.made_until(sample.dts * tick):
+            for made in self._carrier.made_until(time):
                 self._mux(made)
-            self._mux(packet)
+            self._mux(sample.packet(self._video, tick))
             if self._flush:
                 self._flush()
 

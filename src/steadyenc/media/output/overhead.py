@@ -47,7 +47,7 @@ class Overhead:
     frame_count: int
 
 
-class _Tape(io.RawIOBase):
+class Nowhere(io.RawIOBase):
     """A file that remembers only its length."""
 
     def __init__(self) -> None:
@@ -86,10 +86,9 @@ def measure_overhead(source: Source, container: Container, options: WriterOption
     """Reads the source to its end, if that has not been done, and converts its sound once."""
     frame_count, codec = source.count_frames(), options.codec
     stand_ins = [(data, packet_bytes(data, codec, container)) for data in _stand_ins(codec)]
-    tape, video_bytes = _Tape(), 0
-    side_bytes = -frame_count * side_bytes_per_frame(
-        source, container, codec
-    )  # beyond the foreseen
+    tape, video_bytes = Nowhere(), 0
+    # Only what passes the foreseen counts here.
+    side_bytes = -frame_count * side_bytes_per_frame(source, container, codec)
     with muxer_errors(f"{source.name} as {container.label}"):
         muxer = Muxer(
             cast(BinaryIO, tape), container, source, replace(options, live=False), Notices()

@@ -36,13 +36,13 @@ from steadyenc.runtime.atomic import staged_output
 _DEEPEST_REORDERING = 16  # frames, the most that any codec allows
 
 
-class _Plan(NamedTuple):
+class _Timing(NamedTuple):
     times: list[int]  # at which each packet is shown, in the stream's ticks from the output's zero
     reorder_depth: int
 
 
 def can_remux(source: Source, container: Container) -> bool:
-    return _plan(source, container) is not None
+    return _timing(source, container) is not None
 
 
 def _video_packets(source: Source) -> Iterator[tuple[Stamp, Packet]]:
@@ -58,7 +58,7 @@ def _video_packets(source: Source) -> Iterator[tuple[Stamp, Packet]]:
             yield from ((stamp, alone) for alone in unpacker.filter(packet))
 
 
-def _plan(source: Source, container: Container) -> _Plan | None:
+def _timing(source: Source, container: Container) -> _Timing | None:
     """None where the container could not show the same pictures at the same times."""
     with source.location.open() as opened:
         stream = opened.streams[source.stream_index]
@@ -83,7 +83,7 @@ def _plan(source: Source, container: Container) -> _Plan | None:
     if may_jump and any((b - a) * tick > FORWARD_JUMP_SECONDS for a, b in pairwise(shown)):
         return None
     depth = max(place - bisect_left(shown, time) for place, time in enumerate(times))
-    return _Plan(times, depth) if depth <= _DEEPEST_REORDERING else None
+    return _Timing(times, depth) if depth <= _DEEPEST_REORDERING else None
 
 
 def _decoded_times(source: Source, tick: Fraction) -> list[int]:
@@ -131,17 +131,15 @@ def _copy(
     options: WriterOptions,
     notices: Notices,
 ) -> Header:
-    original = opened.streams[source.stream_index]
+    original = cast(av.VideoStream, opened.streams[source.stream_index])
     video = output.add_stream_from_template(original, opaque=True)
     video.time_base = tick = fraction(original.time_base)
     if container.is_quicktime and original.codec_context.name == "hevc":
         video.codec_context.codec_tag = "hvc1"  # the only kind that Apple's players take
     header = Header(source, opened, output, container, options, notices)
-    carrier, end = Carrier(source, opened, header, False, notices), Fraction(0)
+    carrier, end = Carrier(header), Fraction(0)
     for sample in _samples(source, container, tick):
-        packet: Packet = av.Packet(sample.data)
-        packet.stream, packet.time_base, packet.is_keyframe = video, tick, sample.is_keyframe
-        packet.pts, packet.dts, packet.duration = sample.pts, sample.dts, sample.duration
+        packet = sample.packet(video, tick)
         time, end = sample.dts * tick, max(end, (sample.pts + sample.duration) * tick)
         output.mux([*carrier.packets_until(time), *carrier.made_until(time), packet])
     for other in chain(carrier.remaining_packets(), carrier.last_packets(end, True)):
@@ -153,9 +151,9 @@ def _copy(
 
 def _samples(source: Source, container: Container, tick: Fraction) -> Iterator[Sample]:
     period = max(round(1 / source.format.frame_rate / tick), 1)
-    plan = cast(_Plan, _plan(source, container))
-    decode_times = DecodeTimes(plan.reorder_depth, period)
-    for time, (stamp, packet) in zip(plan.times, _video_packets(source), strict=True):
+    timing = cast(_Timing, _timing(source, container))
+    decode_times = DecodeTimes(timing.reorder_depth, period)
+    for time, (stamp, packet) in zip(timing.times, _video_packets(source), strict=True):
         duration = stamp.duration or period
         yield from decode_times.add(Sample(bytes(packet), stamp.is_keyframe, time, duration))
     yield from decode_times.finish()

@@ -15,6 +15,7 @@ from av.video.stream import VideoStream
 from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.output.flusher import flusher_for
 from steadyenc.media.publishing.sound import AacTrack
+from steadyenc.media.timing.decode_times import Sample
 from steadyenc.records import CodedFrame
 
 # From the FLV specification 10.1, annex E, and Enhanced RTMP v2.
@@ -92,13 +93,10 @@ class FlvMuxer:
 
     def tags(self, frame: CodedFrame, sound: list[Packet]) -> Iterator[Tag]:
         """Those of a frame, and of the sound that came with it."""
-        packet: Packet = av.Packet(frame.data)
-        packet.stream, packet.time_base = self._video, _MILLISECOND
         milliseconds = round(frame.time_seconds / _MILLISECOND)
-        self._last_milliseconds = max(milliseconds, self._last_milliseconds + 1)
-        packet.pts = packet.dts = self._last_milliseconds
-        packet.is_keyframe = frame.record.frame_type.is_keyframe
-        self._output.mux_one(packet)
+        time = self._last_milliseconds = max(milliseconds, self._last_milliseconds + 1)
+        sample = Sample(frame.data, frame.record.frame_type.is_keyframe, time, 0, time)
+        self._output.mux_one(sample.packet(self._video, _MILLISECOND))
         if self._sound:
             for converted in chain.from_iterable(map(self._sound.take, sound)):
                 self._output.mux_one(converted)

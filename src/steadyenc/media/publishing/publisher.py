@@ -1,12 +1,11 @@
-"""A Sink that sends each frame to a server, and passes it on to the recording if there is one."""
+"""Sends each frame to a server, and passes it on to the recording if there is one."""
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
-from typing import Any, BinaryIO, cast
+from typing import BinaryIO, cast
 
 from steadyenc.errors import OutputError
 from steadyenc.media.containers import Container
@@ -14,6 +13,7 @@ from steadyenc.media.inputs.feeds import Packet
 from steadyenc.media.notices import Notices
 from steadyenc.media.options import Notify, silent
 from steadyenc.media.output.muxer import Muxer
+from steadyenc.media.output.overhead import Nowhere
 from steadyenc.media.output.writer import Writer, muxer_errors
 from steadyenc.media.publishing.address import ServerAddress
 from steadyenc.media.publishing.backlog import MOST_SECONDS
@@ -25,14 +25,6 @@ from steadyenc.media.writer_options import WriterOptions
 from steadyenc.records import CodedFrame
 
 _HURRIED_END_SECONDS = 1.0  # after Ctrl-C or a fault
-
-
-class _Nowhere(io.RawIOBase):
-    def writable(self) -> bool:
-        return True
-
-    def write(self, data: Any) -> int:
-        return len(data)
 
 
 class Publisher:
@@ -56,7 +48,7 @@ class Publisher:
         self._stand_in: Muxer | None = None
         sound_muxer: Muxer | Writer
         if recording is None or recording.container.is_bare:
-            nowhere = cast(BinaryIO, _Nowhere())
+            nowhere = cast(BinaryIO, Nowhere())
             sound_muxer = Muxer(nowhere, Container.MKV, source, options, Notices(notify))
             self._stand_in = self._closing.enter_context(closing(sound_muxer))
         else:

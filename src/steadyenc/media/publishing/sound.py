@@ -12,7 +12,7 @@ from av.audio.stream import AudioStream
 from av.container import OutputContainer
 from av.packet import PacketSideData
 
-from steadyenc.media.inputs.feeds import Packet
+from steadyenc.media.inputs.feeds import Packet, packet_of
 from steadyenc.media.sound.conversion import SoundDecoder, SoundEncoder
 from steadyenc.media.sound.forms import AAC, SoundSpec
 
@@ -24,8 +24,7 @@ _SETUP: Final = "new_extradata"  # of broadcast AAC whose headers were taken off
 
 def copy_of(packet: Packet) -> Packet:
     """The recording's muxer changes the packet that it is given."""
-    copy: Packet = av.Packet(packet.size)
-    copy.update(bytes(packet))
+    copy = packet_of(bytes(packet))
     copy.time_base, copy.duration = packet.time_base, packet.duration
     copy.pts = copy.dts = packet.pts
     if packet.has_sidedata(_SETUP):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 from av.audio.stream import AudioStream
@@ -13,6 +13,7 @@ from steadyenc.media.sound.conversion import Samples
 from steadyenc.media.sound.forms import AAC, SoundSpec
 from steadyenc.media.sound.splicing import ProgrammeSound, UndecodableSound
 from steadyenc.media.sources.source import Source
+from steadyenc.media.tracks.selection import opened_input
 
 STEPS_PER_SECOND = 200
 # Every track is heard in one form, so that a downmix or another rate changes nothing.
@@ -20,18 +21,10 @@ _HEARD = SoundSpec(AAC, 8000, "stereo", 0)
 _STEP_SAMPLES = _HEARD.rate // STEPS_PER_SECOND
 
 
-@dataclass(frozen=True)
-class TrackCounts:
-    sound: int
-    subtitles: int
-
-
-def track_counts(source: Source) -> TrackCounts:
-    if source.pipe:
-        streams = source.pipe.container.streams
-        return TrackCounts(len(streams.audio), len(streams.subtitles))
-    with source.location.open() as container:
-        return TrackCounts(len(container.streams.audio), len(container.streams.subtitles))
+def track_counts(source: Source) -> Counter[str]:
+    """By FFmpeg's type of stream."""
+    with opened_input(source) as container:
+        return Counter(stream.type for stream in container.streams)
 
 
 def sound_powers(source: Source) -> list[Samples]:

@@ -23,6 +23,7 @@ from steadyenc.media.sound.splicing import ProgrammeSound
 from steadyenc.media.sources.source import Source
 from steadyenc.media.tracks.labels import copy_labels
 from steadyenc.media.tracks.reels import number_of
+from steadyenc.media.tracks.track import MadeTrack
 
 # A source may be written several times, as --size does.
 _found: WeakKeyDictionary[Source, dict[tuple[int, SoundSpec, float], Levelled]] = (
@@ -30,7 +31,7 @@ _found: WeakKeyDictionary[Source, dict[tuple[int, SoundSpec, float], Levelled]] 
 )
 
 
-class RemadeAudio:
+class RemadeAudio(MadeTrack):
     """Silence fills it from zero, and up to `least_seconds`. Nothing is read until it is wanted."""
 
     def __init__(

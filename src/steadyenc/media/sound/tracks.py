@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -24,7 +23,7 @@ from steadyenc.media.sound.conversion import (
 )
 from steadyenc.media.sound.forms import SoundSpec
 from steadyenc.media.tracks.labels import copy_labels
-from steadyenc.media.tracks.templates import AUDIO_IDS, add_delayed_audio
+from steadyenc.media.tracks.templates import AUDIO_IDS, add_delayed_audio, is_accepted
 from steadyenc.media.tracks.track import Track, Window, length_of, place
 
 _EVERYWHERE = {"aac", "ac3", "eac3", "mp3"}
@@ -51,15 +50,7 @@ def can_copy(stream: AudioStream, container: Container) -> bool:
         return context.sample_rate >= _LOWEST_MP4_MP3_RATE
     if name == "aac" and not context.extradata and not clock_may_jump(stream.container):
         return False  # only in broadcasts does each packet describe itself
-    if name not in _COPYABLE[container]:
-        return False
-    try:  # learn now, not after the encode, whether the muxer objects to this one
-        with av.open(io.BytesIO(), "w", container.value) as trial:
-            trial.add_stream_from_template(stream)
-            trial.start_encoding()
-    except (av.FFmpegError, ValueError):
-        return False
-    return True
+    return name in _COPYABLE[container] and is_accepted(stream, container)
 
 
 def _is_adts(packet: Packet) -> bool:

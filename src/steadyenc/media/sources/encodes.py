@@ -100,13 +100,13 @@ def _type_of(frame: VideoFrame) -> FrameType:
 def converter_to_form(encode: Source, source: Source, turn: Orientation) -> Converter:
     """To the source's size, range, matrix and depth, with the stored picture turned by `turn`."""
     wanted = source.conversion
-    stored = _turned(encode.conversion.source_size, turn)
+    stored = turn.size(encode.conversion.source_size)
     padded = wanted.format.width, wanted.format.height
     # An encode of an odd-sized source may have been padded just as the source is when it is read.
-    size = padded if stored == padded else _turned(wanted.scaled_size, wanted.orientation)
+    size = padded if stored == padded else wanted.orientation.size(wanted.scaled_size)
     plan = replace(
         encode.conversion,
-        scaled_size=_turned(size, turn),
+        scaled_size=turn.size(size),
         colour=wanted.format.colour,
         orientation=turn,
         format=wanted.format,
@@ -114,19 +114,12 @@ def converter_to_form(encode: Source, source: Source, turn: Orientation) -> Conv
     return Converter(plan, encode.notices)
 
 
-def _turned(size: tuple[int, int], turn: Orientation) -> tuple[int, int]:
-    return (size[1], size[0]) if turn.transposes else size
-
-
 def form_notes(encode: Source, source: Source, turn: Orientation) -> Iterator[str]:
     """What `converter_to_form` changes, in words."""
     got, wanted = encode.format, source.format
     if turn != encode.conversion.orientation:
         yield "the encode is turned or mirrored without a tag that says so; it was turned back"
-        if turn.transposes != encode.conversion.orientation.transposes:
-            got = replace(
-                got, width=got.height, height=got.width, pixel_aspect=1 / got.pixel_aspect
-            )
+        got = turn.format(encode.conversion.orientation.format(got))
     forms = [
         (
             f"{video.width}×{video.height}",

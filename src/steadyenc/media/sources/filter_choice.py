@@ -16,14 +16,13 @@ from steadyenc.media.filters.bars import find_bars
 from steadyenc.media.filters.crop import Crop, Margins
 from steadyenc.media.filters.deinterlace import Deinterlacer
 from steadyenc.media.filters.denoise import Denoiser
-from steadyenc.media.filters.graph import Alone
 from steadyenc.media.filters.image_colours import (
     IMAGE_CODECS,
     ImageColours,
     is_linear,
     needs_recolouring,
 )
-from steadyenc.media.filters.interface import Filter
+from steadyenc.media.filters.interface import Filter, alone
 from steadyenc.media.filters.options import BLACK, Deinterlace, Rectangle, Scan, ScanKind
 from steadyenc.media.filters.rotate import Rotate
 from steadyenc.media.filters.telecine import EvenFilm, InverseTelecine
@@ -40,8 +39,7 @@ def choose_filters(
     probe: Probe, first: VideoFrame, name: str, options: SourceOptions, notices: Notices
 ) -> tuple[FilterChain, SourceOptions]:
     """Also the options with what was found filled in, so that it need not be sought again."""
-    matrix = frame_metadata.display_matrix(side_data(first))
-    turn = frame_metadata.orientation_of(matrix) if matrix else Orientation()
+    turn = frame_metadata.orientation_of(frame_metadata.display_matrix(side_data(first)))
     scan = options.scan or probe.scan()
     filters: list[Filter] = [Background(options.background), *_field_filters(scan, options)]
     if probe.entry.feed.decoder.codec.canonical_name in IMAGE_CODECS or is_linear(first):
@@ -133,18 +131,18 @@ def _through(frames: Iterable[VideoFrame], *filters: Filter | None) -> Iterator[
     renders = [each.start() for each in filters if each]
     for frame in frames:
         for render in renders:
-            frame = render(Alone(frame), 0)
+            frame = alone(render, frame)
         yield frame
 
 
 def _rectangle(margins: Margins, size: tuple[int, int], turn: Orientation) -> Rectangle | None:
     shown = margins.shown(turn)
-    width, height = shown.inside(*(size[::-1] if turn.transposes else size))
+    width, height = shown.inside(*turn.size(size))
     return Rectangle(width, height, shown.left, shown.top) if any(margins) else None
 
 
 def _margins(part: Rectangle, size: tuple[int, int], turn: Orientation, name: str) -> Margins:
-    width, height = size[::-1] if turn.transposes else size
+    width, height = turn.size(size)
     left = (width - part.width) // 4 * 2 if part.left is None else part.left
     top = (height - part.height) // 4 * 2 if part.top is None else part.top
     margins = Margins(top, height - part.height - top, left, width - part.width - left)

@@ -18,9 +18,9 @@ from steadyenc.media.inputs.options import SourceOptions
 from steadyenc.media.native import side_data
 from steadyenc.media.notices import Notices
 from steadyenc.quality.tone_mapping import ToneMap
-from steadyenc.video import UNSPECIFIED, Colour, VideoFormat
+from steadyenc.video import UNSPECIFIED, Colour, VideoFormat, in_bits
 
-LARGEST_ASPECT_TERM = 65535  # both codecs store the pixel aspect in two 16-bit numbers
+_ASPECT_BITS = 16  # of each term, as both codecs store the pixel aspect
 _SDR = Colour(False, frame_metadata.BT709, frame_metadata.BT709, frame_metadata.BT709)
 
 
@@ -46,7 +46,7 @@ def plan_conversion(
 
     source_size = form.width, form.height
     matrix = frame_metadata.display_matrix(extras)
-    shown = frame_metadata.orientation_of(matrix) if matrix else Orientation()
+    shown = frame_metadata.orientation_of(matrix)
     is_upright = options.upright or bool(options.rotate_degrees)
     if matrix and is_upright and not frame_metadata.is_square(matrix):
         notices.say(f"{name} is shown at a slant; turning it to the nearest quarter turn")
@@ -70,8 +70,6 @@ def plan_conversion(
             f"4:2:0 needs even sides; padding {size[0]}×{size[1]} to {width}×{height} "
             "by repeating the edge"
         )
-    if turn.transposes:
-        width, height, aspect = height, width, 1 / aspect
 
     colour = replace(frame_metadata.colour_of(frame, extras), chroma_location=chroma_location)
     if is_recoloured and needs_recolouring(frame):
@@ -84,8 +82,9 @@ def plan_conversion(
     if colour.is_hdr and bit_depth == 8 and not tone_map:
         notices.say("HDR at 8 bits shows banding; add --sdr for a file that plays everywhere")
     shown_colour = replace(_SDR, chroma_location=chroma_location) if tone_map else colour
-    output = VideoFormat(width, height, form.frame_rate, bit_depth, _storable(aspect), shown_colour)
-    conversion = Conversion(name, source_size, size, colour, turn, tone_map, output)
+    aspect = in_bits(aspect, _ASPECT_BITS)
+    output = VideoFormat(width, height, form.frame_rate, bit_depth, aspect, shown_colour)
+    conversion = Conversion(name, source_size, size, colour, turn, tone_map, turn.format(output))
     return conversion, None if is_upright else matrix
 
 
@@ -121,9 +120,3 @@ def _pin_guessed_matrix(colour: Colour, before: tuple[int, int], after: tuple[in
     guess = frame_metadata.guessed_matrix(*before)
     is_safe = colour.matrix != UNSPECIFIED or guess == frame_metadata.guessed_matrix(*after)
     return colour if is_safe else replace(colour, matrix=guess)
-
-
-def _storable(aspect: Fraction) -> Fraction:
-    if aspect > 1:
-        return 1 / _storable(1 / aspect)
-    return aspect.limit_denominator(LARGEST_ASPECT_TERM) or Fraction(1)

@@ -133,6 +133,11 @@ class Source(Reader):
         return seconds, max(round(seconds * (rate or timeline.frame_rate)), 1)
 
     @property
+    def turn(self) -> frame_metadata.Orientation:
+        """What is left for a player to do."""
+        return frame_metadata.orientation_of(self.display_matrix)
+
+    @property
     def keeps_frames(self) -> bool:
         """Whether there is one output frame for each decoded frame."""
         cadences = (each.cadence for each in self.filters.filters)

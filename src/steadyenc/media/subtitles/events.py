@@ -6,10 +6,9 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Final, NamedTuple, cast
+from typing import Final, NamedTuple, cast
 
 import av
-from av.packet import PacketSideData, packet_sidedata_type_from_literal
 from av.subtitles.codeccontext import SubtitleCodecContext
 from av.subtitles.stream import SubtitleStream
 from av.subtitles.subtitle import AssSubtitle
@@ -45,13 +44,7 @@ class Event(NamedTuple):
         return cls(time, length_of(packet), bytes(packet), settings)
 
     def packet(self) -> Packet:
-        packet = packet_of(self.data)
-        if self.settings:
-            make: Any = PacketSideData  # PyAV's stubs lack its constructor
-            extra = make(packet_sidedata_type_from_literal(_SETTINGS), len(self.settings))
-            extra.update(self.settings)
-            packet.set_sidedata(extra)
-        return packet
+        return packet_of(self.data, [(_SETTINGS, self.settings)] if self.settings else [])
 
 
 @dataclass

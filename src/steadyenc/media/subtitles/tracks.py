@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Generic, TypeVar, cast
+from typing import cast
 
 from av.container import OutputContainer
 from av.stream import Stream
@@ -99,7 +100,7 @@ def _from_parts(
     has_one_look = len(alike) == len(parts) and all(p.track.header == header for p in parts)
     if _is_copyable(stream, container) and (has_one_look or name in BITMAP_CODECS):
         events = placed_events([in_utf8(part) for part in alike], source.programme)
-        copy = StoredEvents(output.add_stream_from_template(stream), events)
+        copy = StoredSubtitles(output.add_stream_from_template(stream), events)
         copy.losses |= {f"{p.track.name}, of another kind" for p in parts if p not in alike}
         return copy
     writer = CueWriter(output, name, container)
@@ -109,20 +110,19 @@ def _from_parts(
     if name == CAPTIONS and cues and (seconds := source.estimated_duration_seconds):
         video_end = source.timeline.first_time + Fraction(seconds)
         cues[-1] = cues[-1]._replace(end=min(cues[-1].end, video_end))  # if it is never cleared
-    return StoredCues(writer, cues)
+    return StoredSubtitles(writer, cues)
 
 
 def added_track(
     file: SubtitleFile, source: Source, output: OutputContainer, container: Container
 ) -> MadeTrack:
     parts, programme = [ReelTrack(file.track)], source.programme
-    track: StoredEvents | StoredCues
     if file.template and container is Container.MKV:
         stream = output.add_stream_from_template(file.template)
-        track = StoredEvents(stream, placed_events(parts, programme))
+        track = StoredSubtitles(stream, placed_events(parts, programme))
     else:
         writer = CueWriter(output, file.track.codec, container)
-        track = StoredCues(writer, placed_cues(parts, programme, writer.losses))
+        track = StoredSubtitles(writer, placed_cues(parts, programme, writer.losses))
     track.stream.metadata.update(file.metadata)
     track.stream.disposition, track.ends_with_video = file.disposition, True
     return track
@@ -166,50 +166,28 @@ def _placed(event: Event, stream: Stream) -> Packet:
     return place(event.packet(), stream, MILLISECOND, event.start, event.length)
 
 
-Item = TypeVar("Item", Cue, Event)
+class StoredSubtitles(MadeTrack):
+    """Events that are copied into a stream, or cues that a writer puts into its own."""
 
-
-class _Stored(Generic[Item]):
-    def __init__(self, stream: Stream, items: Sequence[Item], losses: set[str]) -> None:
-        self.stream, self.losses = stream, losses
+    def __init__(self, target: Stream | CueWriter, items: Sequence[Event] | Sequence[Cue]) -> None:
+        self._writer = target if isinstance(target, CueWriter) else None
+        self.stream = target.stream if isinstance(target, CueWriter) else target
+        self.losses = self._writer.losses if self._writer else set()
         self.ends_with_video = False  # a file of subtitles may be that of a longer version
-        self._items: deque[Item] = deque(items)
+        self._items = deque[Event | Cue](items)
 
-    def _write(self, item: Item) -> Iterator[Packet]:
-        raise NotImplementedError
-
-    def until(self, limit: Fraction) -> Iterator[Packet]:
+    def until(self, limit: Fraction | float) -> Iterator[Packet]:
         while self._items and self._items[0].start < limit:
-            yield from self._write(self._items.popleft())
+            if isinstance(item := self._items.popleft(), Event):
+                yield _placed(item, self.stream)
+            elif self._writer:
+                yield from self._writer.write(item)
 
     def finish(self, video_end: Fraction) -> Iterator[Packet]:
-        yield from self.until(video_end)
-        if self._items and self.ends_with_video:
+        yield from self.until(video_end if self.ends_with_video else math.inf)
+        if self._items:
             self.losses.add("cues after the end of the video")
-            return
-        for item in self._items:
-            yield from self._write(item)
-
-
-class StoredEvents(_Stored[Event]):
-    def __init__(self, stream: Stream, events: Sequence[Event]) -> None:
-        super().__init__(stream, events, set())
-
-    def _write(self, item: Event) -> Iterator[Packet]:
-        yield _placed(item, self.stream)
-
-
-class StoredCues(_Stored[Cue]):
-    def __init__(self, writer: CueWriter, cues: Sequence[Cue]) -> None:
-        super().__init__(writer.stream, cues, writer.losses)
-        self._writer = writer
-
-    def _write(self, item: Cue) -> Iterator[Packet]:
-        return self._writer.write(item)
-
-    def finish(self, video_end: Fraction) -> Iterator[Packet]:
-        yield from super().finish(video_end)
-        yield from self._writer.finish()
+        yield from self._writer.finish() if self._writer else ()
 
 
 class _Streamed(Track):

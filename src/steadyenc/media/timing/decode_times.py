@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
-from typing import NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import av
 
 
 class Sample(NamedTuple):
@@ -15,6 +18,12 @@ class Sample(NamedTuple):
     pts: int
     duration: int
     dts: int = 0
+
+    def packet(self, stream: av.VideoStream, tick: Fraction) -> av.Packet[Any]:
+        packet: av.Packet[Any] = av.Packet(self.data)
+        packet.stream, packet.time_base, packet.is_keyframe = stream, tick, self.is_keyframe
+        packet.pts, packet.dts, packet.duration = self.pts, self.dts, self.duration
+        return packet
 
 
 class DecodeTimes:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import TypeVar
+from typing import TypeVar, cast
 
-from av.container import InputContainer
+from av.container import Container, InputContainer
 from av.stream import Discard, Stream
 
 from steadyenc.media.inputs.feeds import Packet, demux
@@ -18,34 +18,28 @@ from steadyenc.media.tracks.track import PacketClock, Window
 AnyStream = TypeVar("AnyStream", bound=Stream)
 
 
+def tracks_of(container: Container, kind: str) -> list[Stream]:
+    return [stream for stream in container.streams if stream.type == kind]
+
+
 def number_of(stream: Stream) -> int:
     """Among those of its kind in its own file, as the options count them."""
-    return [other for other in stream.container.streams if other.type == stream.type].index(stream)
+    return tracks_of(stream.container, stream.type).index(stream)
 
 
 def counterpart(stream: AnyStream, container: InputContainer) -> AnyStream | None:
     """The track that carries this one on in another input: by its language, or else its number."""
-
-    def in_language(owner: InputContainer) -> list[AnyStream]:
-        alike = [other for other in owner.streams if isinstance(other, type(stream))]
-        return [other for other in alike if language_of(other.metadata) == language]
-
     language = language_of(stream.metadata)
-    assert isinstance(stream.container, InputContainer)
-    own = in_language(stream.container)
-    found = in_language(container)[own.index(stream) :][:1]
-    if not found:
-        alike = [other for other in container.streams if isinstance(other, type(stream))]
-        claimed = {
-            language_of(s.metadata) for s in stream.container.streams if s.type == stream.type
-        }
-        found = [
-            other
-            for other in alike[number_of(stream) :][:1]
-            if language_of(other.metadata) not in claimed - {UNDETERMINED}
-        ]
+    own, others = (tracks_of(owner, stream.type) for owner in (stream.container, container))
+    place = [each for each in own if language_of(each.metadata) == language].index(stream)
+    claimed = {language_of(each.metadata) for each in own} - {UNDETERMINED}
+    found = [each for each in others if language_of(each.metadata) == language][place:] or [
+        each
+        for each in others[own.index(stream) :][:1]
+        if language_of(each.metadata) not in claimed
+    ]
     is_usable = found and (stream.type == "subtitle" or found[0].codec_context is not None)
-    return found[0] if is_usable else None
+    return cast(AnyStream, found[0]) if is_usable else None
 
 
 def timed_packets(

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Protocol
 
 from av.container import InputContainer
 from av.stream import Stream
@@ -99,18 +98,17 @@ class Track(ABC):
         return iter(())
 
 
-class MadeTrack(Protocol):
+class MadeTrack(ABC):
     """One that reads what it needs by itself, from any of the inputs or from a file of its own."""
 
-    @property
-    def stream(self) -> Stream: ...
+    stream: Stream
+    losses: set[str]
 
-    @property
-    def losses(self) -> set[str]: ...
-
+    @abstractmethod
     def until(self, limit: Fraction) -> Iterator[Packet]:
         """The output's next packets, up to about this time."""
 
+    @abstractmethod
     def finish(self, video_end: Fraction) -> Iterator[Packet]: ...
 
 

@@ -5,16 +5,15 @@ These are a few dozen bits a picture, so they are plain strings of "0" and "1".
 
 from __future__ import annotations
 
-import re
 from fractions import Fraction
 
+from steadyenc.codecs.annex_b import START_CODE, escaped
 from steadyenc.methods.flicker_rdo.small_h264.bits import signed_code_number, unsigned_length
-from steadyenc.video import BLOCK_SIZE, UNSPECIFIED, Colour, VideoFormat
+from steadyenc.video import BLOCK_SIZE, UNSPECIFIED, Colour, VideoFormat, in_bits
 
 SLICE, IDR_SLICE, _SEQUENCE_PARAMETERS, _PICTURE_PARAMETERS = 1, 5, 7, 8  # table 7-1
 _FRAME_NUMBER_BITS = 4
 _INITIAL_QP = 26
-_START_CODE_LOOKALIKE = re.compile(rb"\x00\x00(?=[\x00-\x03])")
 
 
 def _fixed(value: int, length: int) -> str:
@@ -37,8 +36,7 @@ def to_bytes(bits: str) -> bytes:
 
 def nal_unit(unit_type: int, payload: bytes) -> bytes:
     """With its start code (clause 7.4.1, annex B). Every picture is used for reference."""
-    escaped = _START_CODE_LOOKALIKE.sub(b"\x00\x00\x03", payload)
-    return b"\x00\x00\x00\x01" + bytes([3 << 5 | unit_type]) + escaped
+    return START_CODE + bytes([3 << 5 | unit_type]) + escaped(payload)
 
 
 def parameter_sets(video: VideoFormat, level: str) -> bytes:
@@ -87,7 +85,7 @@ def _sequence_parameters(video: VideoFormat, level: str) -> str:
 def _usability(video: VideoFormat) -> str:
     """The VUI (clause E.1.1)."""
     location = video.colour.chroma_location
-    frame_rate = _in_bits(video.frame_rate, 31)
+    frame_rate = in_bits(video.frame_rate, 31)
     fields = [
         "1" + _pixel_aspect(video.pixel_aspect),
         "0",  # overscan_info_present_flag
@@ -105,19 +103,11 @@ def _usability(video: VideoFormat) -> str:
     return "".join(fields)
 
 
-def _in_bits(ratio: Fraction, bits: int) -> Fraction:
-    """The nearest ratio whose terms both fit."""
-    if ratio > 1:
-        return 1 / _in_bits(1 / ratio, bits)
-    most = 2**bits - 1
-    return max(ratio.limit_denominator(most), Fraction(1, most))
-
-
 def _pixel_aspect(aspect: Fraction) -> str:
     """Table E-1: square, or spelt out."""
     if aspect == 1:
         return _fixed(1, 8)
-    aspect = _in_bits(aspect, 16)
+    aspect = in_bits(aspect, 16)
     return _fixed(255, 8) + _fixed(aspect.numerator, 16) + _fixed(aspect.denominator, 16)
 
 
