@@ -197,3 +197,16 @@ def format_size(size_bytes: float) -> str:
         if size_bytes >= scale:
             return f"{size_bytes / scale:.{decimals}f} {unit}"
     return f"{size_bytes:.0f} bytes"
+
+
+def format_clock(seconds: float | Fraction, decimals: int = 0) -> str:
+    """As players and FFmpeg's -ss take it: 1:30, or 1:02:03.500."""
+    unit = 10**decimals
+    minutes, rest = divmod(round(max(seconds, 0) * unit), 60 * unit)
+    hours, minutes = divmod(minutes, 60)
+    start = f"{hours}:{minutes:02}" if hours else str(minutes)
+    return f"{start}:{rest / unit:0{2 + decimals + bool(decimals)}.{decimals}f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -8,7 +8,7 @@ import click
 
 from steadyenc.choices import Codec
 from steadyenc.cli.display import Display
-from steadyenc.cli.scoring_options import print_lines, terminal_width
+from steadyenc.cli.reporting import print_lines, terminal_width
 from steadyenc.runtime.destinations import check_destinations, writing
 from steadyenc.units import format_bitrate, parse_bitrate, parse_choice, parse_number
 

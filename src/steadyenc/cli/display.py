@@ -12,14 +12,8 @@ import time
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Self
 
-from steadyenc.cli.reporting import (
-    print_aside,
-    print_error,
-    print_event,
-    print_note,
-    printable,
-    reader,
-)
+from steadyenc.cli.reporting import print_aside, print_error, print_event, printable, reader
+from steadyenc.units import format_clock as format_clock
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -35,12 +29,6 @@ CLEAR_LINE = "\r\x1b[K"
 FILE_COUNT = re.compile(r"^\d+ of \d+ files")  # a batch has one pace, however many are done
 LEAST_SHARE_FOR_ESTIMATE = 0.01
 LEAST_SHARE_FOR_A_STAGE = 0.08  # a guess at when its own pace can be trusted
-
-
-def format_clock(seconds: float) -> str:
-    minutes, whole_seconds = divmod(round(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02}:{whole_seconds:02}" if hours else f"{minutes}:{whole_seconds:02}"
 
 
 class TimeLeft:
@@ -158,17 +146,14 @@ class Display:
         """Shown even when quiet: a note tells of something lost or missed."""
         with self._lock:
             if self._has_events:
-                print_note(line, file or self._file)
+                print_event("note", message=line, file=file or self._file)
             else:
                 self._print(f"note: {file}: {line}" if file else f"note: {line}")
 
     def fail(self, message: str, code: str, file: str) -> None:
         """For one of several inputs."""
         with self._lock:
-            if self._has_events:
-                print_error(message, code, file)
-            else:
-                self._print(f"steadyenc: {message}")
+            print_error(message, code, file, self._print)
 
     def _print(self, line: str) -> None:
         with contextlib.suppress(OSError):

@@ -2,18 +2,11 @@
 
 from __future__ import annotations
 
-import click
-
-from steadyenc.cli.sections import switch, value
-
-
-def _repeatable(flag: str, metavar: str, text: str) -> click.Option:
-    return click.Option([flag], multiple=True, metavar=metavar, help=f"{text} May be repeated.")
-
+from steadyenc.cli.sections import switch, value, values
 
 SHARED_OPTIONS = [
     value("--end", "TIME", "Where to stop, in the input's time."),
-    _repeatable("--cut", "FROM-TO", "Remove this passage, as 31:10-36:00."),
+    values("--cut", "FROM-TO", "Remove this passage, as 31:10-36:00. May be repeated."),
     switch("--join", "Make one video of the inputs, with a chapter for each."),
     value("--loudness", "LUFS", "Bring the sound to this loudness by EBU R 128, as -16."),
     value("--poster", "FILE", "Write a sharp, telling frame: .jpg or .png."),
@@ -23,14 +16,16 @@ SHARED_OPTIONS = [
         "TRACK|FILE",
         "Draw them into the picture: a number, a language, forced or a file.",
     ),
-    _repeatable(
+    values(
         "--subtitle-encoding",
         "[TRACK|FILE=]NAME",
-        "Of subtitles that are not UTF-8, as windows-1252.",
+        "Of subtitles that are not UTF-8, as windows-1252. May be repeated.",
     ),
 ]
 OPTIONS = [
     *SHARED_OPTIONS,
-    _repeatable("--zone", "FROM-TO=SCORE", "Give a passage its own floor, as 58:00-end=80."),
+    values(
+        "--zone", "FROM-TO=SCORE", "Give a passage its own floor, as 58:00-end=80. May be repeated."
+    ),
     value("--title", "TEXT", "Set the video's title."),
 ]

@@ -6,7 +6,7 @@ import click
 
 from steadyenc.choices import PRESETS, Codec
 from steadyenc.cli import edit_options, library_options, service_options
-from steadyenc.cli.sections import switch, value
+from steadyenc.cli.sections import switch, value, values
 from steadyenc.control.one_pass import method_names
 
 METHODS = ", ".join(("steady", *method_names(), "flicker-rdo"))
@@ -46,11 +46,10 @@ SECTIONS: dict[str, list[click.Option]] = {
         value("--audio", "copy|none|RATE", "A bitrate encodes it again. Default: copy."),
         value("--audio-tracks", "LIST", "Numbers from 0, languages, or default. Default: all."),
         value("--subtitle-tracks", "LIST", "The same for subtitles, or none."),
-        click.Option(
-            ["--add-subtitles"],
-            multiple=True,
-            metavar="FILE",
-            help="Add SubRip, WebVTT or ASS. A name such as film.en.srt gives the language.",
+        values(
+            "--add-subtitles",
+            "FILE",
+            "Add SubRip, WebVTT or ASS. A name such as film.en.srt gives the language.",
         ),
         switch("--stereo/--no-stereo", "Mix surround sound down to two channels."),
         switch("--strip-metadata/--keep-metadata", "Leave out place, device, date and title."),
@@ -79,11 +78,10 @@ SECTIONS: dict[str, list[click.Option]] = {
         value("--level", "LEVEL", "Keep within a level, as 4.1. Default: the lowest that fits."),
         value("--grain", "N", "AV1: have the player add film grain, 1 to 50, or auto."),
         value("--qp", "QP", "One QP as the target. Means --method fixed-qp by default.", int),
-        click.Option(
-            ["-x", "--encoder-option", "encoder_options"],
-            multiple=True,
-            metavar="NAME=VALUE",
-            help="An option of the encoder, in its own name. May be repeated.",
+        values(
+            "-x --encoder-option encoder_options",
+            "NAME=VALUE",
+            "An option of the encoder, in its own name. May be repeated.",
         ),
     ],
     "Method": [
@@ -110,7 +108,7 @@ SECTIONS: dict[str, list[click.Option]] = {
         value("--raw-format", "NAME", "The pixel format of raw input. Default: yuv420p."),
     ],
     "From a program": [
-        click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
+        switch("--json as_json", "Print the result as JSON."),
         *service_options.OPTIONS,
     ],
     "Long videos": [

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from steadyenc.cli.display import format_clock
 from steadyenc.cli.encode_options import SECTIONS
-from steadyenc.cli.reporting import printable
+from steadyenc.cli.reporting import print_lines
 from steadyenc.cli.sections import SectionedCommand, switch, value
+from steadyenc.units import format_clock
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -61,11 +61,8 @@ def command(source: str, output: str | None, **given: Any) -> None:
         about = {**found._asdict(), "tracks": tracks, "notes": notes}
         click.echo(json.dumps({"version": FORMAT_VERSION, **about}, indent=2))
         return
-    for line in (
-        *_lines(opened.name, found, settings.container.label),
-        *(f"Note: {n}" for n in notes),
-    ):
-        click.echo(printable(line))
+    print_lines(_lines(opened.name, found, settings.container.label))
+    print_lines(f"Note: {note}" for note in notes)
 
 
 def _lines(name: str, found: Preview, container: str) -> Iterator[str]:

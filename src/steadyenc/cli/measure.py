@@ -10,41 +10,35 @@ import click
 
 import steadyenc
 from steadyenc.cli.display import Display
-from steadyenc.cli.reporting import print_document, print_error
-from steadyenc.cli.scoring_options import SCORING_OPTIONS, print_lines, terminal_width
+from steadyenc.cli.reporting import print_document, print_error, print_lines, terminal_width
+from steadyenc.cli.scoring_options import SCORING_OPTIONS
+from steadyenc.cli.sections import value, values
 from steadyenc.errors import SettingsError
 
 EXIT_FAILED = 3  # apart from the codes of errors, so that a pipeline can tell them apart
 FOR_ONE_FILE = ("start", "duration", "maxrate", "bufsize", "stats", "report", "overwrite")
-FILTER_OPTIONS = (
-    click.Option(["--crop"], metavar="W:H:X:Y|auto", help="Crop the source, as encode did."),
-    click.Option(["--deinterlace"], metavar="auto|off|on|double", help="Likewise."),
-    click.Option(["--denoise"], metavar="light|medium|strong", help="Likewise."),
-    click.Option(["--rotate"], metavar="DEGREES", help="Likewise."),
-    click.Option(["--background"], metavar="COLOUR", help="Likewise."),
-)
+OPTIONS = [
+    values(
+        "--fail-under",
+        "[JUDGE=]SCORE,...",
+        "Exit with 3 if a frame scores worse, as 90 or vmaf=90,banding=3, or on any fault.",
+    ),
+    value("--fail-on", "worst|worst-1|worst-5|mean", "What must reach it. Default: worst."),
+    values("--allow", "KIND,...", "Let these faults through, as lost-sound or dip."),
+    value("--start", "TIME", "Where in the source the encode begins, as 1:30."),
+    value("--duration", "TIME", "How much of the source it should hold."),
+    *SCORING_OPTIONS,
+    value("--crop", "W:H:X:Y|auto", "Crop the source, as encode did."),
+    value("--deinterlace", "auto|off|on|double", "Likewise."),
+    value("--denoise", "light|medium|strong", "Likewise."),
+    value("--rotate", "DEGREES", "Likewise."),
+    value("--background", "COLOUR", "Likewise."),
+]
 
 
-@click.command("measure", short_help="Score any encode against its source.")
+@click.command("measure", params=[*OPTIONS], short_help="Score any encode against its source.")
 @click.argument("source")
 @click.argument("encoded")
-@click.option(
-    "--fail-under",
-    multiple=True,
-    metavar="[JUDGE=]SCORE,...",
-    help="Exit with 3 if a frame scores worse, as 90 or vmaf=90,banding=3, or on any fault.",
-)
-@click.option(
-    "--fail-on", metavar="worst|worst-1|worst-5|mean", help="What must reach it. Default: worst."
-)
-@click.option(
-    "--allow",
-    multiple=True,
-    metavar="KIND,...",
-    help="Let these faults through, as lost-sound or dip.",
-)
-@click.option("--start", metavar="TIME", help="Where in the source the encode begins, as 1:30.")
-@click.option("--duration", metavar="TIME", help="How much of the source it should hold.")
 def command(no_vmaf: bool, as_json: bool, quiet: bool, **options: Any) -> None:
     """Score each frame of ENCODED against SOURCE, and show the worst moments.
 
@@ -92,6 +86,3 @@ def _fail(message: str) -> NoReturn:
     sys.stdout.flush()
     print_error(message, "gate_failed")
     raise SystemExit(EXIT_FAILED)
-
-
-command.params.extend([*SCORING_OPTIONS, *FILTER_OPTIONS])

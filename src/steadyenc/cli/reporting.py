@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import json
 import re
+import shutil
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+
+import click
 
 from steadyenc.version import __version__
 
@@ -39,6 +42,16 @@ def printable(line: str) -> str:
     return CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], line)
 
 
+def terminal_width() -> int | None:
+    """None for a file or a pipe, whose lines are left whole."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+
+
+def print_lines(lines: Iterable[str], to_error: bool = False) -> None:
+    for line in lines:
+        click.echo(printable(line), err=to_error)
+
+
 def print_aside(line: str) -> None:
     # Losing the terminal or the log's reader is no reason to lose the encode.
     with suppress(OSError):
@@ -50,20 +63,14 @@ def print_event(kind: str, **fields: object) -> None:
     print_aside(json.dumps({"event": kind, "version": EVENT_VERSION, **fields}))
 
 
-def print_note(line: str, file: str | None = None) -> None:
-    """`file` says which of several inputs it is about."""
-    if reader.wants_events:
-        print_event("note", message=line, file=file)
-    else:
-        print_aside(f"note: {file}: {line}" if file else f"note: {line}")
-
-
-def print_error(message: str, code: str, file: str | None = None) -> None:
+def print_error(
+    message: str, code: str, file: str | None = None, say: Callable[[str], None] = print_aside
+) -> None:
     """With `file`, only that one of several inputs has failed, and the message names it too."""
     if reader.wants_events:
         print_event("error", code=code, message=message, file=file)
     else:
-        print_aside(f"steadyenc: {message}")
+        say(f"steadyenc: {message}")
 
 
 def print_document(document: Mapping[str, object]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import click
@@ -11,8 +12,14 @@ import click
 WANTS_ALL = "steadyenc.help_all"  # a key of the context's `meta`
 
 
-def value(flags: str, metavar: str, text: str, kind: Callable[[str], Any] = str) -> click.Option:
-    return click.Option(flags.split(), metavar=metavar, help=text, type=kind)
+def value(
+    flags: str, metavar: str, text: str, kind: Callable[[str], Any] = str, **settings: Any
+) -> click.Option:
+    """A word of `flags` with no dash is the keyword that the option sets."""
+    return click.Option(flags.split(), metavar=metavar, help=text, type=kind, **settings)
+
+
+values = partial(value, multiple=True)
 
 
 def switch(flags: str, text: str) -> click.Option:

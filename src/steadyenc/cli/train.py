@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,7 +13,7 @@ from steadyenc.cli.display import Display
 from steadyenc.cli.reporting import printable
 from steadyenc.errors import SettingsError
 from steadyenc.training.settings import Criterion, TrainingSettings
-from steadyenc.units import parse_choice
+from steadyenc.units import counted, parse_choice
 
 DEFAULTS = TrainingSettings()
 
@@ -55,20 +56,7 @@ DEFAULTS = TrainingSettings()
 @click.option("--overwrite", is_flag=True, help="Replace the model if it exists.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only errors.")
 def command(
-    clips: tuple[str, ...],
-    output: str,
-    codec: str,
-    structure: str,
-    metric: str,
-    criterion: str,
-    preset: str,
-    accuracy: float,
-    max_height: int | None,
-    workers: int | None,
-    work_dir: str | None,
-    cluster: str | None,
-    overwrite: bool,
-    quiet: bool,
+    clips: tuple[str, ...], output: str, workers: int | None, quiet: bool, **given: Any
 ) -> None:
     """Learn which intra QP keeps quality steadiest, from the first 8 frames of each CLIP.
 
@@ -77,37 +65,36 @@ def command(
     if "-" in (*clips, output):
         raise SettingsError("train reads and writes files only; name a file in place of '-'")
     settings = TrainingSettings(
-        parse_choice(Codec, codec, "--codec"),
-        parse_choice(Structure, structure, "--structure"),
-        parse_choice(Metric, metric, "--metric"),
-        parse_choice(Criterion, criterion, "--criterion"),
-        preset,
-        accuracy,
-        max_height,
+        parse_choice(Codec, given["codec"], "--codec"),
+        parse_choice(Structure, given["structure"], "--structure"),
+        parse_choice(Metric, given["metric"], "--metric"),
+        parse_choice(Criterion, given["criterion"], "--criterion"),
+        given["preset"],
+        given["accuracy"],
+        given["max_height"],
     )
     from steadyenc.runtime.cluster import Cluster
     from steadyenc.training.train import train
 
     with Display(quiet) as display, ExitStack() as stack:
         executor = None
-        if cluster is not None:
-            executor = stack.enter_context(Cluster(cluster, display.notify, workers))
+        if given["cluster"] is not None:
+            executor = stack.enter_context(Cluster(given["cluster"], display.notify, workers))
             workers = executor.size
         trained = train(
             [Path(clip) for clip in clips],
             Path(output),
             settings,
-            work_directory=Path(work_dir) if work_dir else None,
+            work_directory=Path(given["work_dir"]) if given["work_dir"] else None,
             executor=executor,
             workers=workers,
-            overwrite=overwrite,
+            overwrite=given["overwrite"],
             progress=display.progress,
             notify=display.notify,
         )
     if not quiet:
-        clip_count = len({sample.clip for sample in trained.samples})
-        clips_text = "1 clip" if clip_count == 1 else f"{clip_count} clips"
-        click.echo(f"{printable(output)}: {len(trained.samples)} samples from {clips_text}")
+        clips = counted(len({sample.clip for sample in trained.samples}), "clip")
+        click.echo(f"{printable(output)}: {len(trained.samples)} samples from {clips}")
         click.echo(
             f"Cross-validated RMSE of the intra QP: {trained.first.validation_rmse:.2f} for the "
             f"first period, {trained.later.validation_rmse:.2f} for later ones"

@@ -11,8 +11,8 @@ from steadyenc.encoding.documents import document
 from steadyenc.report.faults import Outcome
 from steadyenc.report.summary import Summary
 from steadyenc.report.typesetting import GAP
-from steadyenc.report.wording import SCALES, counted
-from steadyenc.units import format_size
+from steadyenc.report.wording import SCALES
+from steadyenc.units import counted, format_size
 
 MOST_NAMES = 10  # of other files; a folder of photos would bury the table
 

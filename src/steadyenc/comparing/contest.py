@@ -43,24 +43,21 @@ class Contest:
     entry_count: int
     progress: Callable[[str, float], None]
     notify: Callable[[str], None]
-    levelled: str | None = None  # the one metric to steer by, in place of each default
-    keeps_files: bool = False
+    levelled: str | None  # the one metric to steer by, in place of each default
+    keeps_files: bool
     round_mark: str = ""  # tells the files of one round from those of the others
     measured: list[Measured] = field(default_factory=list)
     _equal_presets: dict[Codec, str] = field(default_factory=dict)  # kept from the first round
 
-    def method(self, method: str, codec: Codec, **target: Any) -> Statistics:
-        """`target` is a `bitrate` or a `quality`."""
+    def method(self, method: str, codec: Codec, kind: str, value: float | None) -> Statistics:
+        """The `kind` of target is "bitrate" or "quality"."""
         name = f"{method} {codec}" if self.names_codecs else method
         output = self._path(method, codec)
         can_steer = self.levelled in find_method(method, False).metrics
         stage, clock = f"Encoding with {name}", Stopwatch()
-        wanted = target
-        if "bitrate" in target:  # with its unit, as a small bare number is taken for a slip
-            wanted, target = (
-                {"bitrate_bps": target["bitrate"]},
-                {"bitrate": f"{target['bitrate']:f}bps"},
-            )
+        # A bitrate goes with its unit, as a small bare number is taken for a slip.
+        target: dict[str, Any] = {kind: f"{value:f}bps" if kind == "bitrate" else value}
+        wanted = {"bitrate_bps" if kind == "bitrate" else kind: value}
         result = encode(
             self.source,
             output,
@@ -130,11 +127,6 @@ class Contest:
         if (preset := self._equal_presets[codec]) == usual.preset:
             return []
         return [self.matched(EQUAL_TIME_METHOD, codec, ours, tries.get(preset))]
-
-    def rivals(self, codec: Codec, rival: Statistics) -> list[Statistics]:
-        """Two passes, where FFmpeg can run them, and then plain CRF."""
-        methods = [STOCK_METHOD] * has_two_passes(codec) + [CRF_METHOD]
-        return [self.matched(method, codec, rival) for method in methods]
 
     def score(
         self,

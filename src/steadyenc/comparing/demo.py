@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable
-from contextlib import closing
 from pathlib import Path
 
 from steadyenc.choices import Codec
-from steadyenc.comparing.contest import Contest, file_name, has_two_passes
+from steadyenc.comparing.contest import file_name
+from steadyenc.comparing.run import compare
 from steadyenc.measuring.demo_clip import DemoClip
-from steadyenc.measuring.judging import Judging
-from steadyenc.measuring.run import write_report
-from steadyenc.measuring.session import Session
 from steadyenc.measuring.stock import StockSettings, encode_crf
 from steadyenc.report.comparison import Comparison
 from steadyenc.report.entrants import CRF_METHOD, EQUAL_TIME_METHOD, STOCK_METHOD, method_of
-from steadyenc.report.statistics import About
 from steadyenc.runtime.destinations import writing
 
 KEYINT_FRAMES = 25
@@ -44,24 +40,17 @@ def run_demo(
         clip = scratch / SOURCE_NAME
         progress("Making the clip", 0)
         encode_crf(DemoClip(frame_count), clip, StockSettings(preset="veryfast"), SOURCE_CRF)
-        with closing(Session(clip, Judging(), keeps_pictures=True, is_comparison=True)) as session:
-            contest = Contest(
-                source=clip,
-                session=session,
-                folder=scratch,
-                about=About("", SOURCE_NAME),
-                keyint_frames=KEYINT_FRAMES,
-                options={},
-                names_codecs=False,
-                entry_count=3 + has_two_passes(codec),
-                progress=progress,
-                notify=notify,
-            )
-            ours = contest.method("steady", codec, bitrate=bitrate_bps)
-            rivals = contest.rivals(codec, ours)
-            equal = tuple(contest.equal_time(codec, ours, rivals[-1]))
-            comparison = Comparison(((ours, *rivals),), equal_time=(equal,))
-            write_report(folder / REPORT_NAME, comparison, contest.measured, overwrite=True)
+        comparison = compare(
+            clip,
+            bitrates=f"{bitrate_bps:f}bps",
+            codec=codec,
+            keyint=KEYINT_FRAMES,
+            keep=scratch,
+            report=folder / REPORT_NAME,
+            overwrite=True,
+            progress=progress,
+            notify=notify,
+        )
         clip.replace(folder / SOURCE_NAME)
         for method in map(method_of, comparison.entries):
             (scratch / file_name(method, codec)).replace(folder / ENCODE_NAMES[method])

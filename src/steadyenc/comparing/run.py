@@ -177,10 +177,9 @@ def _run_round(contest: Contest, schedule: Schedule, number: int) -> tuple[Round
         if schedule.kind == "crf":
             encodes = _run_after_crf(contest, schedule.methods, codec, target)
         else:
-            encodes = [
-                contest.method(m, codec, **{schedule.kind: target}) for m in schedule.methods
-            ]
-            encodes += contest.rivals(codec, encodes[0])
+            encodes = [contest.method(m, codec, schedule.kind, target) for m in schedule.methods]
+            rivals = [STOCK_METHOD] * has_two_passes(codec) + [CRF_METHOD]
+            encodes += [contest.matched(method, codec, encodes[0]) for method in rivals]
         if schedule.has_equal_time:
             plain = next(encode for encode in encodes if method_of(encode) == CRF_METHOD)
             equal += contest.equal_time(codec, encodes[0], plain)
@@ -195,7 +194,7 @@ def _run_after_crf(
 ) -> list[Statistics]:
     plain = contest.crf(codec, spec_of(codec).stock.default_crf if crf is None else crf)
     bitrate_bps = max(plain.summary.bitrate_bps, units.LEAST_BITS)
-    ours = [contest.method(name, codec, bitrate=bitrate_bps) for name in methods]
+    ours = [contest.method(name, codec, "bitrate", bitrate_bps) for name in methods]
     two_passes = [contest.matched(STOCK_METHOD, codec, plain)] if has_two_passes(codec) else []
     return [*ours, plain, *two_passes]
 

@@ -13,7 +13,8 @@ from steadyenc.measuring.freezes import LEAST_MOTION, FreezeWatch
 from steadyenc.measuring.thumbnails import Thumbnail, are_alike
 from steadyenc.report.details import FROZEN, UNLIKE
 from steadyenc.report.faults import Fault, FaultKind
-from steadyenc.report.wording import counted, timestamp
+from steadyenc.report.wording import timestamp
+from steadyenc.units import counted
 
 MOST_PLACES_NAMED = 3
 # Guesses, tried on natural and screen clips from lossless to QP 51.

@@ -16,7 +16,8 @@ from steadyenc.media import Source
 from steadyenc.media.sound.conversion import Samples
 from steadyenc.media.sound.envelopes import STEPS_PER_SECOND, sound_powers, track_counts
 from steadyenc.report.faults import Fault, FaultKind
-from steadyenc.report.wording import counted, timestamp
+from steadyenc.report.wording import timestamp
+from steadyenc.units import counted
 from steadyenc.video import Floats
 
 EARLIEST_SECONDS, LATEST_SECONDS = -0.04, 0.06  # EBU R 37's limits for sound against picture

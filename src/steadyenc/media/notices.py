@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import partial
 
 from steadyenc.media.options import Loss, Notify, silent
+from steadyenc.units import format_clock
 
 MOST_DAMAGE_NOTICES = 5
 DAMAGE_SPACING_SECONDS = 2  # one fault spoils the frames up to the next keyframe
 
 
-def clock_text(seconds: Fraction) -> str:
-    minutes, hundredths = divmod(max(round(seconds * 100), 0), 6000)
-    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else f"{minutes}"
-    return f"{hours}:{hundredths / 100:05.2f}"
+clock_text = partial(format_clock, decimals=2)
 
 
 class Notices:

@@ -13,7 +13,8 @@ from steadyenc.report import details
 from steadyenc.report.faults import Fault, FaultKind
 from steadyenc.report.running_quality import MOMENT_GAP_SECONDS
 from steadyenc.report.summary import score_of
-from steadyenc.report.wording import SCALES, counted, is_past_limit, timestamp
+from steadyenc.report.wording import SCALES, is_past_limit, timestamp
+from steadyenc.units import counted
 
 Frames = Sequence[FrameRecord]  # in display order
 

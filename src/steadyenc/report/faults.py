@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any
@@ -72,13 +71,3 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         return {"passed": self.passed, **asdict(self)}
-
-    @classmethod
-    def from_dict(cls, document: Mapping[str, Any]) -> Outcome:
-        def fault(fields: Mapping[str, Any]) -> Fault:
-            place = Place(**fields["place"]) if fields["place"] else None
-            words = fields["phrase"], fields["evidence"]
-            return Fault(FaultKind(fields["kind"]), *words, fields["time_seconds"], place)
-
-        reasons, allowed = (tuple(map(fault, document[key])) for key in ("reasons", "allowed"))
-        return cls(document["headline"], reasons, allowed)

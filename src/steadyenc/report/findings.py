@@ -16,13 +16,13 @@ from steadyenc.report.statistics import Statistics
 from steadyenc.report.summary import METRIC_FIELDS, score_of
 from steadyenc.report.wording import (
     SCALES,
-    counted,
     is_past_limit,
     is_unpaired,
     judges_of,
     listed,
     timestamp,
 )
+from steadyenc.units import counted
 
 # Rules of thumb, which choose words and never change a figure.
 PULSE_FLICKER_RATIO = 4  # of the flicker at keyframes to the usual

@@ -17,8 +17,7 @@ from steadyenc.report.comparison import (
 from steadyenc.report.evidence import Exhibits
 from steadyenc.report.findings import findings
 from steadyenc.report.moments import Mention
-from steadyenc.report.rendering import ASSETS as ASSETS
-from steadyenc.report.rendering import render_page
+from steadyenc.report.rendering import ASSETS, render_page
 from steadyenc.report.statistics import Statistics
 from steadyenc.report.tables import (
     deltas_table,

@@ -7,19 +7,21 @@ import io
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal, TextIO
 
-from steadyenc.choices import FrameType, Metric
+import msgspec
+
+from steadyenc.choices import Metric
 from steadyenc.errors import InputError, SettingsError
 from steadyenc.quality.judges import JUDGES
 from steadyenc.quality.measure import VmafModel
 from steadyenc.records import FrameRecord
 from steadyenc.report.faults import Fault, Outcome
-from steadyenc.report.summary import Row, RunningSummary, Summary, summarise
+from steadyenc.report.summary import FIELD_JUDGES, Row, RunningSummary, Summary, summarise
 from steadyenc.vbv import BufferLimit
 from steadyenc.version import __version__
 
@@ -28,7 +30,9 @@ FORMAT_VERSION = 1
 DECIMALS = 6  # microseconds, and as many as FFmpeg prints of SSIM
 SCORE_FIELDS = ("qp", "psnr_y", "psnr_u", "psnr_v", "ssim", "vmaf", "flicker")
 # Added within version 1, so older files lack them, and their columns come last.
-LATER_SCORE_FIELDS = ("vmaf_v1", "xpsnr", "banding", "colour", "texture", "ssimulacra2")
+LATER_SCORE_FIELDS = tuple(
+    name for name in FrameRecord.__match_args__ if name in FIELD_JUDGES and name not in SCORE_FIELDS
+)
 CSV_COLUMNS = (
     *("index", "time_seconds", "duration_seconds", "type", "bits", *SCORE_FIELDS),
     *("is_cut", "coding_index", "buffer_bits", "details", "name", "version", *LATER_SCORE_FIELDS),
@@ -46,7 +50,7 @@ class About:
     source: str
     metric: str = Metric.VMAF  # the judge to show first
     buffer: BufferLimit | None = None
-    settings: Mapping[str, str | float | bool | None] = field(default_factory=dict)
+    settings: Mapping[str, str | int | float | bool | None] = field(default_factory=dict)
     reorder_depth: int = 0  # how many frames decoding runs ahead of display; the buffer needs it
     vmaf_model: str = VmafModel.DEFAULT
     # The judges for which the picture is too small, each with the size that it needs.
@@ -82,12 +86,6 @@ def document_of(write: Callable[[TextIO], None]) -> dict[str, Any]:
     write(text := io.StringIO())
     document: dict[str, Any] = json.loads(text.getvalue())
     return document
-
-
-def _known_judge(name: str) -> str:
-    if name not in JUDGES:
-        raise ValueError(f"its metric is {name!r}")
-    return name
 
 
 def statistics_kind(path: Path) -> Kind:
@@ -141,8 +139,7 @@ def _frame_fields(row: Row) -> dict[str, object]:
         "duration_seconds": record.duration_seconds,
         "type": record.frame_type.value,
         "bits": record.bits,
-        **{name: getattr(record, name) for name in SCORE_FIELDS},
-        **{name: getattr(record, name) for name in LATER_SCORE_FIELDS},
+        **{name: getattr(record, name) for name in (*SCORE_FIELDS, *LATER_SCORE_FIELDS)},
         "is_cut": bool(record.is_cut),
         "coding_index": row.coding_index,
         "buffer_bits": None if row.buffer_bits is None else math.floor(row.buffer_bits),
@@ -227,17 +224,10 @@ def _read_json(file: TextIO) -> Statistics:
     if document["format"] != FORMAT_NAME:
         raise ValueError(f"its format is {document['format']!r}")
     _check_version(document["version"])
-    about = About(
-        name=document["name"],
-        source=document["source"],
-        metric=_known_judge(document["metric"]),
-        buffer=BufferLimit(**document["buffer"]) if document["buffer"] else None,
-        settings=document["settings"],
-        reorder_depth=document.get("reorder_depth", 0),
-        vmaf_model=document.get("vmaf_model", VmafModel.DEFAULT),
-        left_out=document.get("left_out", {}),
-    )
-    verdict = Outcome.from_dict(document["verdict"]) if document.get("verdict") else None
+    about = msgspec.convert(document, About)
+    if about.metric not in JUDGES:
+        raise ValueError(f"its metric is {about.metric!r}")
+    verdict = msgspec.convert(document["verdict"], Outcome) if document.get("verdict") else None
     return Statistics(about, _records(document["frames"]), tuple(document["notes"]), (), verdict)
 
 
@@ -249,22 +239,11 @@ def _read_csv(file: TextIO) -> Statistics:
     return Statistics(About(name=rows[0]["name"], source=""), _records(frames))
 
 
-def _score(cell: str | float | None) -> float | None:
-    return None if cell is None or cell == "" else float(cell)
-
-
 def _records(frames: Iterable[Mapping[str, Any]]) -> list[FrameRecord]:
-    return [
-        FrameRecord(
-            index=int(frame["index"]),
-            time_seconds=float(frame["time_seconds"]),
-            duration_seconds=float(frame["duration_seconds"]),
-            frame_type=FrameType(frame["type"]),
-            bits=int(frame["bits"]),
-            is_cut=bool(int(frame["is_cut"])),
-            details={key: value for key, value in frame["details"].items() if value is not None},
-            **{key: _score(frame[key]) for key in SCORE_FIELDS},
-            **{key: _score(frame.get(key)) for key in LATER_SCORE_FIELDS},
-        )
-        for frame in sorted(frames, key=lambda frame: int(frame["coding_index"]))
-    ]
+    def record(frame: Mapping[str, Any]) -> FrameRecord:
+        cells = {name: cell for name, cell in frame.items() if cell not in ("", None)}
+        cells |= {"frame_type": frame["type"], "details": {}}
+        details = {key: value for key, value in frame["details"].items() if value is not None}
+        return replace(msgspec.convert(cells, FrameRecord, strict=False), details=details)
+
+    return list(map(record, sorted(frames, key=lambda frame: int(frame["coding_index"]))))

@@ -16,7 +16,6 @@ from steadyenc.quality.judges import JUDGES
 from steadyenc.records import FrameRecord
 from steadyenc.report.details import STATIC_BLOCKS as STATIC_BLOCKS
 from steadyenc.report.running_quality import Mean, RunningQuality
-from steadyenc.report.running_quality import Moment as Moment
 from steadyenc.report.running_quality import QualitySummary as QualitySummary
 from steadyenc.vbv import BufferLimit
 
@@ -130,14 +129,16 @@ class RunningSummary:
 
     def summary(self) -> Summary:
         """The figures so far. More frames may follow."""
+        flicker = self._flicker.value, self._worst_flicker, self._keyframe_flicker.value_or_none
+        limit, use = self._buffer, (self._lowest_bits, self._underflow_count)
         return Summary(
             frame_count=self._frame_count,
             keyframe_count=self._keyframe_count,
             duration_seconds=self._seconds,
             bits=self._bits,
             bitrate_bps=self._bits / self._seconds if self._seconds else 0.0,
-            flicker=self._flicker_summary(),
-            buffer=self._buffer_summary(),
+            flicker=FlickerSummary(*flicker) if self._flicker.weight else None,
+            buffer=BufferSummary(limit.maxrate_bps, limit.size_bits, *use) if limit else None,
             **{field: quality.summary() for field, quality in self._qualities.items()},
         )
 
@@ -180,23 +181,6 @@ class RunningSummary:
             self._worst_flicker = max(self._worst_flicker, flicker)
             if record.frame_type.is_keyframe and not record.is_cut:
                 self._keyframe_flicker.add(flicker, blocks)
-
-    def _flicker_summary(self) -> FlickerSummary | None:
-        if not self._flicker.weight:
-            return None
-        return FlickerSummary(
-            self._flicker.value, self._worst_flicker, self._keyframe_flicker.value_or_none
-        )
-
-    def _buffer_summary(self) -> BufferSummary | None:
-        if self._buffer is None:
-            return None
-        return BufferSummary(
-            self._buffer.maxrate_bps,
-            self._buffer.size_bits,
-            self._lowest_bits,
-            self._underflow_count,
-        )
 
 
 def summarise(

@@ -17,8 +17,8 @@ from steadyenc.report.statistics import Statistics
 from steadyenc.report.summary import Summary
 from steadyenc.report.typesetting import Table, table_lines, wrapped
 from steadyenc.report.verdict import verdict
-from steadyenc.report.wording import SCALES, Verdict, counted, judges_of, timestamp
-from steadyenc.units import format_bitrate, format_size
+from steadyenc.report.wording import SCALES, Verdict, judges_of, timestamp
+from steadyenc.units import counted, format_bitrate, format_size
 
 BETTER = "better"  # heads a last column that says "higher" or "lower"
 SAMPLE_MARK = "*"

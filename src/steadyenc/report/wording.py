@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from steadyenc.quality.judges import JUDGES
-from steadyenc.quality.measure import Measure
 from steadyenc.report.faults import FaultKind
+from steadyenc.report.running_quality import QualitySummary
 from steadyenc.report.statistics import Statistics
-from steadyenc.report.summary import QualitySummary
+from steadyenc.units import format_clock
 
 _TIME = r"\b\d+(?::\d\d){1,2}\.\d{3}\b"  # as `timestamp` writes it
 MOMENT = re.compile(f"{_TIME}(?: to {_TIME})?")
@@ -38,12 +39,10 @@ class Scale:
         return f"{self.name} {self.number(value) if self.unit == self.name else self.amount(value)}"
 
 
-def _scale(judge: type[Measure]) -> Scale:
-    better = "higher" if judge.higher_is_better else "lower"
-    return Scale(judge.label, judge.unit or judge.label, judge.decimals, better)
-
-
-SCALES = {name: _scale(judge) for name, judge in JUDGES.items()}
+SCALES = {
+    name: Scale(j.label, j.unit or j.label, j.decimals, "higher" if j.higher_is_better else "lower")
+    for name, j in JUDGES.items()
+}
 
 
 class Verdict(NamedTuple):
@@ -51,16 +50,7 @@ class Verdict(NamedTuple):
     sentences: list[str]
 
 
-def timestamp(seconds: float) -> str:
-    """As players and FFmpeg's -ss take it."""
-    minutes, milliseconds = divmod(round(max(seconds, 0) * 1000), 60_000)
-    hours, minutes = divmod(minutes, 60)
-    start = f"{hours}:{minutes:02}" if hours else str(minutes)
-    return f"{start}:{milliseconds / 1000:06.3f}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+timestamp = partial(format_clock, decimals=3)
 
 
 def listed(words: Iterable[str]) -> str:
