@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from steadyenc.api import encode, encode_async, estimate
     from steadyenc.comparing.audit import audit
     from steadyenc.comparing.audit_result import Audit
+    from steadyenc.comparing.measure import measure
     from steadyenc.comparing.run import compare
     from steadyenc.encoding.estimate import Estimate
     from steadyenc.encoding.result import EncodeResult
-    from steadyenc.measuring.run import measure
     from steadyenc.packaging.api import ladder, ladder_async
     from steadyenc.packaging.result import Ladder
     from steadyenc.packaging.rungs import Rung
@@ -70,7 +70,7 @@ _MODULES = {
     "estimate": "api",
     "ladder": "packaging.api",
     "ladder_async": "packaging.api",
-    "measure": "measuring.run",
+    "measure": "comparing.measure",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

@@ -93,8 +93,8 @@ def command(
             notify=display.notify,
         )
     if not quiet:
-        clips = counted(len({sample.clip for sample in trained.samples}), "clip")
-        click.echo(f"{printable(output)}: {len(trained.samples)} samples from {clips}")
+        used = counted(len({sample.clip for sample in trained.samples}), "clip")
+        click.echo(f"{printable(output)}: {len(trained.samples)} samples from {used}")
         click.echo(
             f"Cross-validated RMSE of the intra QP: {trained.first.validation_rmse:.2f} for the "
             f"first period, {trained.later.validation_rmse:.2f} for later ones"

@@ -4,71 +4,51 @@ from __future__ import annotations
 
 import filecmp
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from threading import Event
 
 from steadyenc.comparing.audit_result import Audit, AuditedFile
 from steadyenc.comparing.copies import find_copies
+from steadyenc.comparing.keywords import AuditKeywords
+from steadyenc.comparing.measure import parse_filters
+from steadyenc.encoding.arguments import takes
 from steadyenc.encoding.library.contents import Sidecars, read_contents, sidecar_beside
 from steadyenc.encoding.library.record import Record
 from steadyenc.errors import InputError, SettingsError
-from steadyenc.measuring.gate_options import Bars, parse_gate
-from steadyenc.measuring.judging import Judging, parse_judging
-from steadyenc.measuring.run import parse_reading
+from steadyenc.measuring.gate_options import parse_gate
+from steadyenc.measuring.judging import Judging
 from steadyenc.measuring.session import FileName, Session
 from steadyenc.media import SourceOptions
 from steadyenc.report.faults import Fault, FaultKind, Outcome
 from steadyenc.report.gate import Gate
 from steadyenc.report.statistics import About
 from steadyenc.report.wording import listed
+from steadyenc.runtime.cancelling import Progress
 from steadyenc.runtime.destinations import file_identity
-from steadyenc.runtime.public_calls import long_call
 
 
-@long_call
-def audit(
-    originals: FileName,
-    copies: FileName,
-    *,
-    fail_under: Bars | None = None,
-    fail_on: str | None = None,
-    allow: str | Iterable[str] | None = None,
-    metric: str | None = None,
-    metrics: str | Iterable[str] | None = None,
-    vmaf: bool = True,
-    vmaf_model: str | None = None,
-    crop: str | tuple[int, ...] | None = None,
-    deinterlace: str | bool | None = None,
-    denoise: str | None = None,
-    rotate: str | int | None = None,
-    background: str | tuple[int, ...] | None = None,
-    progress: Callable[[str, float], None] | None = None,
-    notify: Callable[[str], None] | None = None,
-    cancel: Event | None = None,
-) -> Audit:
+@takes(AuditKeywords)
+def audit(given: AuditKeywords) -> Audit:
     """As `measure`, for each video in the folder `originals` and its copy in the folder `copies`.
 
     A copy that is absent or cannot be read fails like any other, and raises nothing.
     """
-    judging = parse_judging(metric, metrics, vmaf, vmaf_model)
-    gate, judging = parse_gate(judging, fail_under, fail_on, allow)
-    reading = parse_reading(None, None, crop, deinterlace, denoise, rotate, background)
-    folder, mirror = _folders(originals, copies)
+    (gate, judging), reading = parse_gate(given), parse_filters(given)
+    folder, mirror = _folders(given.originals, given.copies)
     contents, record = read_contents(folder, mirror), Record.open(mirror)
     if not contents.videos and not contents.unreadable:
         raise InputError(f"there is no video in the folder '{folder}'; check its name")
     found = find_copies(contents.videos, folder, record)
-    auditor = _Auditor(judging, gate, reading, record, progress or (lambda stage, share: None))
+    auditor = _Auditor(judging, gate, reading, record, given.progress)
     auditor.total_bytes = sum(map(_size_of, contents.videos))
     files = [AuditedFile(path, None, _unreadable(str(why))) for path, why in contents.unreadable]
     for video in contents.videos:
         files.append(auditor.check(video, found.get(video)))
-        if notify:
+        if given.notify:
             for note in files[-1].notes:
-                notify(f"{video}: {note}")
+                given.notify(f"{video}: {note}")
     others = (path for path in contents.others if path not in auditor.seen_sidecars)
     lacking = [path for path in others if not _are_same(path, mirror / path.relative_to(folder))]
     return Audit(files, judging.leading, lacking)
@@ -80,7 +60,7 @@ class _Auditor:
     gate: Gate
     reading: SourceOptions
     record: Record
-    progress: Callable[[str, float], None]
+    progress: Progress | None
     total_bytes: int = 0
     done_bytes: int = 0
     sidecars: Sidecars = field(default_factory=Sidecars)
@@ -130,7 +110,8 @@ class _Auditor:
 
     def _report(self, video: Path, share: float) -> None:
         done_bytes = self.done_bytes + share * _size_of(video)
-        self.progress(f"Measuring {video.name}", done_bytes / max(self.total_bytes, 1))
+        if self.progress:
+            self.progress(f"Measuring {video.name}", done_bytes / max(self.total_bytes, 1))
 
 
 def _folders(originals: FileName, copies: FileName) -> tuple[Path, Path]:

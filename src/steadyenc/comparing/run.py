@@ -4,30 +4,30 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from fractions import Fraction
 from pathlib import Path
-from threading import Event
 
 from steadyenc import units
 from steadyenc.choices import Codec
 from steadyenc.codecs.registry import spec_of
 from steadyenc.comparing.contest import Contest, has_two_passes
+from steadyenc.comparing.keywords import CompareKeywords
+from steadyenc.comparing.measure import check_outputs, write_outputs
 from steadyenc.comparing.schedule import Schedule, parse_schedule
+from steadyenc.encoding.arguments import takes
 from steadyenc.encoding.excerpts import open_excerpts, seconds_of
 from steadyenc.errors import InputError, SettingsError
 from steadyenc.measuring.judging import as_list, parse_judging
-from steadyenc.measuring.run import check_outputs, write_report
 from steadyenc.measuring.session import FileName, Session
 from steadyenc.measuring.stock import encode_lossless
 from steadyenc.media import SourceOptions, open_source
-from steadyenc.report.comparison import Comparison, Round, write_comparison
+from steadyenc.report.comparison import Comparison, Round
 from steadyenc.report.entrants import CRF_METHOD, STOCK_METHOD, method_of
-from steadyenc.report.statistics import About, Statistics, statistics_kind
+from steadyenc.report.statistics import About, Statistics
 from steadyenc.report.wording import listed, timestamp
-from steadyenc.runtime.destinations import check_destinations, staged, writing
-from steadyenc.runtime.public_calls import long_call
+from steadyenc.runtime.destinations import check_destinations, writing
 from steadyenc.video import VideoFormat
 
 LONGEST_WHOLE_SECONDS = 60
@@ -36,34 +36,8 @@ EXCERPT_SECONDS = Fraction(12)  # longer than the stock gap of 250 frames, so ke
 EXCERPTS_NAME = "excerpts.mp4"
 
 
-@long_call
-def compare(
-    source: FileName,
-    encoded: FileName | Sequence[FileName] = (),
-    *,
-    bitrates: str | float | Sequence[str | float] = (),
-    crf: str | float | Sequence[str | float] = (),
-    quality: str | float | Sequence[str | float] = (),
-    methods: str | Sequence[str] = (),
-    codec: str | Sequence[str] | None = None,
-    preset: str | None = None,
-    keyint: str | int | None = None,
-    whole: bool = False,
-    equal_time: bool = True,
-    keep: FileName | None = None,
-    metric: str | None = None,
-    metrics: str | Iterable[str] | None = None,
-    vmaf: bool = True,
-    vmaf_model: str | None = None,
-    maxrate: str | float | None = None,
-    bufsize: str | float | None = None,
-    stats: FileName | None = None,
-    report: FileName | None = None,
-    overwrite: bool = False,
-    progress: Callable[[str, float], None] | None = None,
-    notify: Callable[[str], None] | None = None,
-    cancel: Event | None = None,
-) -> Comparison:
+@takes(CompareKeywords)
+def compare(given: CompareKeywords) -> Comparison:
     """Encode `source` with each method and with the stock encoder at the same real bitrate, and
     score those and the `encoded` files against it. With `source` alone, the stock encoder's
     default CRF sets the bitrate.
@@ -71,20 +45,18 @@ def compare(
     The keywords are the options of `steadyenc compare`, which docs/measuring.md describes;
     `progress`, `notify` and `cancel` are as for `measure`.
     """
-    files, notify = as_list(encoded), notify or (lambda line: None)
-    progress = progress or (lambda stage, share: None)
-    judging = parse_judging(metric, metrics, vmaf, vmaf_model)
-    about = About("", Path(source).name, judging.leading, units.parse_buffer(maxrate, bufsize))
-    outputs = check_outputs([source, *files], stats, report, overwrite)
+    source, files, overwrite = given.source, as_list(given.encoded), given.overwrite
+    notify = given.notify or (lambda line: None)
+    progress = given.progress or (lambda stage, share: None)
+    judging, buffer = parse_judging(given), units.parse_buffer(given.maxrate, given.bufsize)
+    about = About("", Path(source).name, judging.leading, buffer)
+    outputs = check_outputs([source, *files], given)
     video = _check_inputs(source, files)
     judging.scorer(video)  # a picture that is too small is refused before the encodes
-    given = {"bitrate": bitrates, "crf": crf, "quality": quality}
-    schedule = parse_schedule(
-        video, judging, bool(files), given, methods, codec, preset, keyint, equal_time
-    )
+    schedule = parse_schedule(given, video, judging, bool(files))
     is_other_quality = schedule.kind == "quality" and judging.leading != "vmaf"
-    may_cut = schedule.kind != "bitrate" and not (whole or files)
-    kept = None if keep is None else Path(keep)
+    may_cut = schedule.kind != "bitrate" and not (given.whole or files)
+    kept = None if given.keep is None else Path(given.keep)
     with ExitStack() as stack:
         if kept:
             names = schedule.file_names + [EXCERPTS_NAME] * may_cut
@@ -101,26 +73,19 @@ def compare(
             folder=folder,
             about=about,
             keyint_frames=schedule.keyint_frames,
-            options={"maxrate": maxrate, "bufsize": bufsize} | schedule.preset_option,
+            options={"maxrate": given.maxrate, "bufsize": given.bufsize} | schedule.preset_option,
             names_codecs=len(schedule.codecs) > 1,
             entry_count=len(schedule.file_names) + len(files),
             progress=progress,
             notify=notify,
-            levelled=judging.leading if metric or is_other_quality else None,
+            levelled=judging.leading if given.metric or is_other_quality else None,
             keeps_files=kept is not None,
         )
         made = [_run_round(contest, schedule, number) for number in range(len(schedule.targets))]
         scored = tuple(map(contest.score, files, _labels(files)))
         rounds, matched, equal = (tuple(each[part] for each in made) for part in range(3))
         comparison = Comparison(rounds, scored, matched * any(matched), notes, equal * any(equal))
-        if outputs.report:
-            write_report(outputs.report, comparison, contest.measured, overwrite)
-        if outputs.stats:
-            with (
-                staged(outputs.stats, overwrite) as name,
-                name.open("w", encoding="utf-8", newline="") as file,
-            ):
-                write_comparison(file, statistics_kind(outputs.stats), comparison)
+        write_outputs(outputs, comparison, contest.measured, overwrite)
         session.close()  # Windows cannot move an open file
         if kept:
             with writing(kept):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from steadyenc import units
 from steadyenc.choices import Codec, Metric, Structure
 from steadyenc.codecs.registry import default_codec, spec_of
 from steadyenc.comparing.contest import STOCK_PRESET, file_name, has_two_passes
+from steadyenc.comparing.keywords import CompareKeywords
 from steadyenc.encoding.encoder_options import parse_codec_name
 from steadyenc.errors import SettingsError
 from steadyenc.measuring.judging import Judging, split_list
@@ -48,24 +49,17 @@ class Schedule:
 
 
 def parse_schedule(
-    video: VideoFormat,
-    judging: Judging,
-    has_files: bool,
-    targets: Mapping[str, Any],
-    methods: str | Sequence[str],
-    codec: str | Sequence[str] | None,
-    preset: str | None,
-    keyint: str | int | None,
-    equal_time: bool,
+    given: CompareKeywords, video: VideoFormat, judging: Judging, has_files: bool
 ) -> Schedule:
-    """`targets` has what was given for each kind."""
-    given = {kind: values for kind, value in targets.items() if (values := split_list(value))}
-    if len(given) > 1:
-        options = " and ".join(f"--{kind}" for kind in given)
+    methods, codec, preset, keyint = given.methods, given.codec, given.preset, given.keyint
+    kinds = {"bitrate": given.bitrates, "crf": given.crf, "quality": given.quality}
+    targets = {kind: values for kind, value in kinds.items() if (values := split_list(value))}
+    if len(targets) > 1:
+        options = " and ".join(f"--{kind}" for kind in targets)
         raise SettingsError(f"{options} each set the bitrate; give one of them")
-    if has_files and not given:
+    if has_files and not targets:
         _refuse_encoding_options(method=methods, codec=codec, preset=preset, keyint=keyint)
-    kind, values = next(iter(given.items()), ("crf", []))
+    kind, values = next(iter(targets.items()), ("crf", []))
     names = list(dict.fromkeys(find_method(name, False).name for name in split_list(methods)))
     codecs = list(dict.fromkeys(map(parse_codec_name, split_list(codec)))) or [default_codec(video)]
     if preset is None and kind == "bitrate":
@@ -79,7 +73,7 @@ def parse_schedule(
         codecs=codecs,
         preset_option={"preset": preset} if preset else {},
         keyint_frames=_keyint_frames(keyint, kind, video),
-        has_equal_time=equal_time,
+        has_equal_time=given.equal_time,
     )
 
 

@@ -4,10 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from steadyenc.errors import SettingsError
-from steadyenc.measuring.judging import Judging, parse_judge, split_list
+from steadyenc.measuring.judging import (
+    Judging,
+    ScoringKeywords,
+    parse_judge,
+    parse_judging,
+    split_list,
+)
 from steadyenc.quality.judges import JUDGES
 from steadyenc.report.faults import FaultKind
 from steadyenc.report.gate import FIGURES, Gate
@@ -17,27 +23,33 @@ Bars = str | float | Mapping[str, str | float] | Iterable[str]
 ALLOWABLE = tuple(kind for kind in FaultKind if kind not in (FaultKind.SCORE, FaultKind.UNREADABLE))
 
 
-def parse_gate(
-    judging: Judging,
-    fail_under: Bars | None,
-    fail_on: str | None,
-    allow: str | Iterable[str] | None,
-) -> tuple[Gate, Judging]:
-    """Also the judges, which now include any extra one that has a score to reach."""
+@dataclass(frozen=True, kw_only=True)
+class GateKeywords(ScoringKeywords):
+    fail_under: Bars | None = None
+    fail_on: str | None = None
+    allow: str | Iterable[str] | None = None
+    crop: str | tuple[int, ...] | None = None
+    deinterlace: str | bool | None = None
+    denoise: str | None = None
+    rotate: str | int | None = None
+    background: str | tuple[int, ...] | None = None
+
+
+def parse_gate(given: GateKeywords) -> tuple[Gate, Judging]:
+    """Also the judges, which include any extra one that has a score to reach."""
+    judging = parse_judging(given)
     bars = {}
-    for word, score in _named_scores(fail_under):
+    for word, score in _named_scores(given.fail_under):
         name = parse_judge(word, "--fail-under") if word else judging.leading
         if name not in judging.names and not JUDGES[name].is_extra:
             raise SettingsError(f"--fail-under names {name}, which will not run; see --metrics")
         JUDGES[name].check_installed()
         bars[name] = parse_number(score, "--fail-under", 0, JUDGES[name].highest)
-    if fail_on is not None and not bars:
+    if given.fail_on is not None and not bars:
         raise SettingsError("--fail-on needs --fail-under, the score to reach")
-    figure = parse_choice(tuple(FIGURES), fail_on or "worst", "--fail-on")
-    words = (
-        re.sub(r"[\s_]+", "-", str(w).lower()).replace("color", "colour") for w in split_list(allow)
-    )
-    allowed = {parse_choice(ALLOWABLE, word, "--allow") for word in words}
+    figure = parse_choice(tuple(FIGURES), given.fail_on or "worst", "--fail-on")
+    words = (re.sub(r"[\s_]+", "-", str(word).lower()) for word in split_list(given.allow))
+    allowed = {parse_choice(ALLOWABLE, w.replace("color", "colour"), "--allow") for w in words}
     if figure != "worst":  # whoever asks for that has accepted that single frames score less
         allowed.add(FaultKind.DIP)
     # A bar for one of these judges replaces the limit at which it would name a fault.

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from threading import Event
 from typing import Any
 
 from steadyenc import units
@@ -20,6 +21,17 @@ EVERYTHING = (*JUDGES, FLICKER)
 USUAL = frozenset({FLICKER, *(name for name, judge in JUDGES.items() if not judge.is_extra)})
 VMAF_JUDGES = ("vmaf", "vmaf_v1")  # what --no-vmaf skips
 ALIASES = {"cambi": "banding", "color": "colour", "psnr_y": "psnr", "vmafv1": "vmaf_v1"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoringKeywords:
+    metric: str | None = None
+    metrics: str | Iterable[str] | None = None
+    vmaf: bool = True
+    vmaf_model: str | None = None
+    progress: Callable[[str, float], None] | None = None
+    notify: Callable[[str], None] | None = None
+    cancel: Event | None = None
 
 
 @dataclass(frozen=True)
@@ -63,12 +75,8 @@ def parse_judge(value: str, option: str, choices: Iterable[str] = tuple(JUDGES))
     return units.parse_choice(choices, ALIASES.get(name, name), option)
 
 
-def parse_judging(
-    metric: str | None = None,
-    metrics: str | Iterable[str] | None = None,
-    vmaf: bool = True,
-    vmaf_model: str | None = None,
-) -> Judging:
+def parse_judging(given: ScoringKeywords) -> Judging:
+    metric, metrics, vmaf = given.metric, given.metrics, given.vmaf
     listed = [parse_judge(word, "--metrics", (*EVERYTHING, "all")) for word in split_list(metrics)]
     if metrics not in (None, ()) and not listed:
         raise SettingsError(f"--metrics names no judge; choose from {', '.join(EVERYTHING)}")
@@ -83,7 +91,7 @@ def parse_judging(
     leading = next((name for name in candidates if name in names and name in JUDGES), "psnr")
     for name in names & JUDGES.keys():
         JUDGES[name].check_installed()
-    model = units.parse_choice(VmafModel, vmaf_model or "default", "--vmaf-model")
+    model = units.parse_choice(VmafModel, given.vmaf_model or "default", "--vmaf-model")
     if model is not VmafModel.DEFAULT and not names.intersection(VMAF_JUDGES):
         raise SettingsError(f"--vmaf-model {model} needs VMAF among the judges; leave it out")
     all_names = frozenset({*names, leading})

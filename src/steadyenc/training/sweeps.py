@@ -14,7 +14,7 @@ from pathlib import Path
 from steadyenc.codecs import library_builds
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.registry import spec_of
-from steadyenc.runtime.destinations import staged
+from steadyenc.runtime.atomic import atomic_output
 from steadyenc.runtime.interrupts import WAKE_SECONDS
 from steadyenc.training.labelling import Sweep, SweepTask, Trial, run_sweep
 from steadyenc.video import Colour, VideoFormat
@@ -74,7 +74,7 @@ class SweepStore:
     def save(self, path: Path, sweep: Sweep) -> None:
         plain = asdict(sweep)
         stored = {"version": SWEEP_VERSION, "checksum": _checksum(plain), "sweep": plain}
-        with staged(path) as temporary:
+        with atomic_output(path, overwrite=True) as temporary:
             temporary.write_text(json.dumps(stored), encoding="utf-8")
 
     def remove(self) -> None:

@@ -19,8 +19,9 @@ from steadyenc.control.model_file import model_text
 from steadyenc.control.one_pass.lirc_qc import INTRA_PERIOD
 from steadyenc.errors import InputError, SettingsError
 from steadyenc.media import SourceOptions, open_source
+from steadyenc.runtime.atomic import atomic_output
 from steadyenc.runtime.cores import core_count
-from steadyenc.runtime.destinations import check_destinations, hidden_name, staged, writing
+from steadyenc.runtime.destinations import check_destinations, hidden_name, writing
 from steadyenc.training import fitting
 from steadyenc.training.labelling import TARGET_QPS, Sweep, SweepTask, local_executor
 from steadyenc.training.labels import Sample, samples_of
@@ -78,7 +79,7 @@ def train(
     trained = fit_samples(samples)
     if len({sample.clip for sample in samples}) == 1:
         notify("with one clip the model is validated on that clip alone; add more to generalise")
-    with staged(output, overwrite) as temporary:
+    with atomic_output(output, overwrite) as temporary:
         temporary.write_text(model_text(trained.model, _about(trained, settings)), encoding="utf-8")
     if work_directory is None:
         store.remove()
