@@ -10,7 +10,7 @@ from pathlib import Path
 
 from steadyenc.control.one_pass.lirc_qc import INTRA_PERIOD
 from steadyenc.media import SourceOptions, open_source
-from steadyenc.runtime.destinations import staged
+from steadyenc.runtime.atomic import atomic_output
 from steadyenc.video import Picture
 
 from . import screens
@@ -57,7 +57,7 @@ class Clip:
         frame_count = sum(len(range(p.start, p.stop, p.step)) for p in self.pieces)
         path = cache / f"{self.name}-{self.width}x{self.height}-{frame_count}.y4m"
         if not path.exists():
-            with staged(path) as temporary, temporary.open("wb") as file:
+            with atomic_output(path, overwrite=True) as temporary, temporary.open("wb") as file:
                 for count, (frame_rate, picture) in enumerate(self._pictures(folder)):
                     if count == 0:
                         rate = f"{frame_rate.numerator}:{frame_rate.denominator}"

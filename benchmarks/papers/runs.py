@@ -24,7 +24,7 @@ from steadyenc.control.model_file import shipped_path
 from steadyenc.media import open_source
 from steadyenc.quality.flicker import flicker
 from steadyenc.quality.meter import Meter
-from steadyenc.runtime.destinations import staged
+from steadyenc.runtime.atomic import atomic_output
 
 from .clips import Clip
 
@@ -119,7 +119,7 @@ class Runner:
                 self.allow(spec.method, spec.codec, spec.options.get("structure", "low-delay"))
                 print(spec.clip.name, spec.codec, spec.method, spec.options, file=sys.stderr)
                 text = json.dumps(asdict(self._encode(spec)))
-                with staged(path) as temporary:
+                with atomic_output(path, overwrite=True) as temporary:
                     temporary.write_text(text)
             self._done[path] = Run(**json.loads(path.read_text()))
         return self._done[path]

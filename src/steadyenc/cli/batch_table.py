@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from steadyenc.choices import Metric
-from steadyenc.cli.closing import counted
-from steadyenc.cli.display import format_clock
 from steadyenc.encoding.arguments import flag
 from steadyenc.encoding.library.outcomes import Outcome, Outcomes, Status, cause_of
 from steadyenc.encoding.result import KEPT_METHOD, format_score
 from steadyenc.encoding.safe_defaults import ENCODER_KEYWORDS
-from steadyenc.units import format_size
+from steadyenc.report.typesetting import file_table
+from steadyenc.units import counted, format_clock, format_size
 
 if TYPE_CHECKING:
     from steadyenc.encoding.library.forecast import Forecast
@@ -48,7 +47,6 @@ def _names(paths: Sequence[Path]) -> str:
 
 
 def _table(outcomes: Outcomes) -> Iterator[str]:
-    """The name comes last, where its length and script cannot upset the columns."""
     videos = outcomes.videos
     counts = Counter(outcome.status for outcome in videos)
     totals = [f"{counts[status]} {status.lower()}" for status in Status if counts[status]]
@@ -59,12 +57,7 @@ def _table(outcomes: Outcomes) -> Iterator[str]:
         *((each.status, *_sizes([each]), _worst(each), str(each.source)) for each in videos),
         ("total", *_sizes(videos), "", ", ".join(totals)),
     ]
-    remarks = [[], *([cause_of(v.error)] if v.error else v.losses for v in videos), []]
-    widths = [max(len(row[column]) for row in rows) for column in range(5)]
-    for (status, *figures, name), lines in zip(rows, remarks, strict=True):
-        cells = (cell.rjust(width) for cell, width in zip(figures, widths[1:], strict=True))
-        yield "  ".join((status.ljust(widths[0]), *cells, name))
-        yield from (f"    {line}" for line in lines)
+    return file_table(rows, [*([cause_of(v.error)] if v.error else v.losses for v in videos), []])
 
 
 def _sizes(outcomes: Sequence[Outcome]) -> tuple[str, str, str]:

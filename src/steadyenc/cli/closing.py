@@ -5,16 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from steadyenc.cli.display import format_clock
 from steadyenc.encoding.result import EncodeResult, format_score
-from steadyenc.units import format_bitrate, format_size
+from steadyenc.units import counted, format_bitrate, format_clock, format_size
 
 if TYPE_CHECKING:
     from steadyenc.encoding.estimate import Estimate
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _reduced(picture: str | None) -> list[str]:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from steadyenc.cli.batch_table import closing_lines, forecast_line
 from steadyenc.cli.display import Display
-from steadyenc.cli.encode_one import Request, default_name, estimate_file, print_lines, remark
-from steadyenc.cli.reporting import print_document
+from steadyenc.cli.encode_one import Request, default_name, estimate_file, remark
+from steadyenc.cli.reporting import print_document, print_lines
 from steadyenc.encoding.arguments import parse_path
 from steadyenc.encoding.documents import document
 from steadyenc.encoding.library.batch import Batch, check_names, check_options

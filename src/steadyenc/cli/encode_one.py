@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import click
-
 from steadyenc import api
 from steadyenc.cli import closing
 from steadyenc.cli.display import Display
 from steadyenc.cli.library_options import LibraryChoices
-from steadyenc.cli.reporting import print_document, printable, reader
+from steadyenc.cli.reporting import print_document, print_lines, reader
 from steadyenc.encoding.arguments import parse_path
 from steadyenc.encoding.names import DEFAULT_SUFFIX, default_output
 from steadyenc.errors import OutputError, SettingsError
@@ -125,11 +122,6 @@ def remark(lines: Iterable[str], to_error: bool = False) -> None:
         if not to_error:
             check_standard_output()
         print_lines(lines, to_error)
-
-
-def print_lines(lines: Iterable[str], to_error: bool = False) -> None:
-    for line in lines:
-        click.echo(printable(line), file=sys.stderr if to_error else sys.stdout)
 
 
 def estimate_file(request: Request, source: str | Path, output: str | Path | None) -> Estimate:

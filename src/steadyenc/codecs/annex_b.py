@@ -24,7 +24,7 @@ def unescaped(unit: bytes) -> bytes:
 
 
 def escaped(content: bytes) -> bytes:
-    """With a byte put in wherever a start code could be imagined."""
+    """With a byte put in wherever a start code could be imagined (H.264 7.4.1)."""
     return re.sub(rb"\x00\x00(?=[\x00-\x03])", b"\0\0\3", content)
 
 

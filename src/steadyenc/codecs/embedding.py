@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from steadyenc.codecs.annex_b import START_CODE, join_units
+from steadyenc.codecs.annex_b import START_CODE, escaped, join_units, unescaped
 
 _T35_PAYLOAD_TYPE = 4  # in SEI, and also among AV1's metadata types
 _STOP_BYTE = b"\x80"
@@ -71,15 +71,6 @@ def _sei_body(message: bytes) -> bytes:
     full_bytes, rest = divmod(len(message), 255)
     plain = bytes([_T35_PAYLOAD_TYPE, *full_bytes * [255], rest]) + message + _STOP_BYTE
     return escaped(plain)
-
-
-def escaped(data: bytes) -> bytes:
-    """So that no start code appears within a unit (H.264 7.4.1)."""
-    return re.sub(b"\0\0(?=[\0-\3])", b"\0\0\3", data)
-
-
-def unescaped(data: bytes) -> bytes:
-    return data.replace(b"\0\0\3", b"\0\0")
 
 
 def _sei_messages(body: bytes) -> Iterator[bytes]:

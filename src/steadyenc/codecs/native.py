@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +55,18 @@ class NativeEncoder(Encoder):
     def _psnrs_db(self) -> tuple[float, ...]:
         """Of the frame that the last call gave, if the encoder measures them."""
         return ()
+
+    def _load(
+        self, picture: Any, request: FrameRequest, offsets: NDArray[np.float32] | None, qp: float
+    ) -> None:
+        """Both libraries' structures name these fields alike. They point into the arrays."""
+        picture.type, picture.pts = TYPE_CODES[request.frame_type], request.index
+        picture.qp_plus_1 = 0 if self.config.chooses_qps else int(qp) + 1
+        # An array must come with every picture or with none, or x265 crashes.
+        picture.block_offsets = None if offsets is None else offsets.ctypes.data
+        for number, plane in enumerate(request.picture):
+            picture.planes[number] = plane.ctypes.data
+            picture.strides[number] = plane.strides[0]
 
     def encode(self, request: FrameRequest) -> EncodedFrame | None:
         qp, whole_qp, fraction = None, None, 0.0

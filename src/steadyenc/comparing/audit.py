@@ -12,10 +12,10 @@ from pathlib import Path
 from steadyenc.comparing.audit_result import Audit, AuditedFile
 from steadyenc.comparing.copies import find_copies
 from steadyenc.comparing.keywords import AuditKeywords
-from steadyenc.comparing.measure import parse_filters
 from steadyenc.encoding.arguments import takes
 from steadyenc.encoding.library.contents import Sidecars, read_contents, sidecar_beside
 from steadyenc.encoding.library.record import Record
+from steadyenc.encoding.picture_options import parse_filters
 from steadyenc.errors import InputError, SettingsError
 from steadyenc.measuring.gate_options import parse_gate
 from steadyenc.measuring.judging import Judging

@@ -10,7 +10,7 @@ from typing import Any
 from steadyenc.encoding.documents import document
 from steadyenc.report.faults import Outcome
 from steadyenc.report.summary import Summary
-from steadyenc.report.typesetting import GAP
+from steadyenc.report.typesetting import file_table
 from steadyenc.report.wording import SCALES
 from steadyenc.units import counted, format_size
 
@@ -65,16 +65,10 @@ class Audit:
 
 
 def audit_lines(audit: Audit) -> Iterator[str]:
-    """The name comes last, where its length and script cannot upset the columns."""
     judge = SCALES[audit.metric].name
     rows = [("result", "original", "copy", f"{judge} mean", "worst", "file")]
     rows += [_row(file, audit.metric) for file in audit.files]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    remarks = [[], *(list(_remarks(file.verdict)) for file in audit.files)]
-    for (result, *figures, name), lines in zip(rows, remarks, strict=True):
-        cells = map(str.rjust, figures, widths[1:])
-        yield GAP.join([result.ljust(widths[0]), *cells, name])
-        yield from (f"    {line}" for line in lines)
+    yield from file_table(rows, [_remarks(file.verdict) for file in audit.files])
     yield from (f"Not among the copies: {path}" for path in audit.not_copied[:MOST_NAMES])
     if rest := audit.not_copied[MOST_NAMES:]:
         yield f"Not among the copies: {len(rest)} more, which --json lists"

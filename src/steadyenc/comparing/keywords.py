@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from steadyenc.encoding.arguments import FileName
+from steadyenc.encoding.picture_options import FilterKeywords
 from steadyenc.measuring.gate_options import GateKeywords
 from steadyenc.measuring.judging import ScoringKeywords
 
@@ -22,7 +23,7 @@ class FigureKeywords:
 
 
 @dataclass(frozen=True)
-class MeasureKeywords(FigureKeywords, GateKeywords):
+class MeasureKeywords(FigureKeywords, FilterKeywords, GateKeywords):
     source: FileName
     encoded: FileName
     _: KW_ONLY
@@ -31,7 +32,7 @@ class MeasureKeywords(FigureKeywords, GateKeywords):
 
 
 @dataclass(frozen=True)
-class AuditKeywords(GateKeywords):
+class AuditKeywords(FilterKeywords, GateKeywords):
     originals: FileName
     copies: FileName
 

@@ -10,12 +10,11 @@ from pathlib import Path
 from steadyenc import units
 from steadyenc.comparing.keywords import FigureKeywords, MeasureKeywords
 from steadyenc.encoding.arguments import FileName, parsed, takes
+from steadyenc.encoding.picture_options import parse_filters
 from steadyenc.encoding.record_options import RecordKeywords, Records, parse_records
-from steadyenc.measuring.gate_options import GateKeywords, parse_gate
+from steadyenc.measuring.gate_options import parse_gate
 from steadyenc.measuring.run import write_report
 from steadyenc.measuring.session import Measured, Session
-from steadyenc.media import SourceOptions
-from steadyenc.media.filters import options as filters
 from steadyenc.report.comparison import Comparison, write_comparison
 from steadyenc.report.statistics import About, Statistics, statistics_kind, write_statistics
 from steadyenc.runtime.atomic import atomic_output
@@ -57,17 +56,6 @@ def measure(given: MeasureKeywords) -> Statistics:
                 given.notify(note)
         write_outputs(outputs, statistics, [measured], given.overwrite)
     return statistics
-
-
-def parse_filters(given: GateKeywords) -> SourceOptions:
-    return SourceOptions(
-        crop=parsed(given, "crop", filters.parse_crop),
-        deinterlace=parsed(given, "deinterlace", filters.parse_deinterlace)
-        or filters.Deinterlace.AUTO,
-        denoise=parsed(given, "denoise", filters.parse_denoise),
-        rotate_degrees=parsed(given, "rotate", filters.parse_rotation) or 0,
-        background=parsed(given, "background", filters.parse_background) or filters.BLACK,
-    )
 
 
 def check_outputs(inputs: Iterable[FileName], given: FigureKeywords) -> Records:

@@ -10,11 +10,11 @@ from pathlib import Path
 from steadyenc.encoding.edit_options import Editing, GivenZone
 from steadyenc.encoding.settings import Settings
 from steadyenc.errors import SettingsError
-from steadyenc.media import Source, atomic_output
+from steadyenc.media import Source
 from steadyenc.media.notices import clock_text
 from steadyenc.media.options import silent
 from steadyenc.methods.zones import Zone
-from steadyenc.runtime.atomic import output_errors
+from steadyenc.runtime.atomic import atomic_output
 from steadyenc.video import FrameSource
 
 
@@ -101,5 +101,5 @@ def poster_of(editing: Editing, source: Source, poster: Path) -> bytes:
 def write_poster(editing: Editing, source: Source, overwrite: bool) -> None:
     if poster := editing.poster:
         data = poster_of(editing, source, poster)
-        with output_errors(poster), atomic_output(poster, overwrite) as file:
+        with atomic_output(poster, overwrite) as file:
             file.write_bytes(data)

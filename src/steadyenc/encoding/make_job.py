@@ -19,13 +19,12 @@ from steadyenc.encoding.quality_target import choose_target
 from steadyenc.encoding.settings import Settings
 from steadyenc.errors import SettingsError
 from steadyenc.media import Source, WriterOptions, packet_bytes, stored_bytes
+from steadyenc.media.options import Notify
 from steadyenc.media.output.overhead import side_bytes_per_frame
 from steadyenc.methods.job import Job, Target
 from steadyenc.runtime.destinations import hidden_name
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import FrameSource, VideoFormat
-
-Notify = Callable[[str], None]
 
 
 def make_job(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from steadyenc import units
@@ -15,7 +15,18 @@ from steadyenc.methods.registry import MethodTraits
 
 
 @dataclass(frozen=True, kw_only=True)
-class PictureKeywords:
+class FilterKeywords:
+    """Those that `measure` and `audit` take too."""
+
+    crop: str | tuple[int, ...] | None = None
+    deinterlace: str | bool | None = None
+    denoise: str | None = None
+    rotate: str | int | None = None
+    background: str | tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PictureKeywords(FilterKeywords):
     start: str | float | None = None
     duration: str | float | None = None
     scale: str | None = None
@@ -23,11 +34,6 @@ class PictureKeywords:
     bit_depth: int | None = None
     sdr: bool = False
     fit: str | int | None = None
-    crop: str | tuple[int, ...] | None = None
-    deinterlace: str | None = None
-    denoise: str | None = None
-    rotate: str | int | None = None
-    background: str | tuple[int, int, int] | None = None
     video_stream: int | None = None
     image_sequence: bool = False
     raw_size: str | None = None
@@ -39,6 +45,17 @@ def is_auto_scale(given: PictureKeywords) -> bool:
     return str(given.scale).strip().lower() == "auto"
 
 
+def parse_filters(given: FilterKeywords) -> SourceOptions:
+    return SourceOptions(
+        crop=parsed(given, "crop", filters.parse_crop),
+        deinterlace=parsed(given, "deinterlace", filters.parse_deinterlace)
+        or filters.Deinterlace.AUTO,
+        denoise=parsed(given, "denoise", filters.parse_denoise),
+        rotate_degrees=parsed(given, "rotate", filters.parse_rotation) or 0,
+        background=parsed(given, "background", filters.parse_background) or filters.BLACK,
+    )
+
+
 def parse_reading(
     given: PictureKeywords, method: MethodTraits, upright: bool, live: bool
 ) -> SourceOptions:
@@ -47,7 +64,8 @@ def parse_reading(
         raise SettingsError("--duration 0 leaves nothing to encode; give a longer time")
     scale = None if is_auto_scale(given) else parsed(given, "scale", _parse_scale)
     raw = _parse_raw(given)
-    return SourceOptions(
+    return replace(
+        parse_filters(given),
         start_seconds=units.parse_time(given.start or 0, "--start"),
         duration_seconds=duration_seconds,
         scale=scale,
@@ -58,13 +76,7 @@ def parse_reading(
         raw=raw,
         upright=upright,
         live=live,
-        deinterlace=parsed(given, "deinterlace", filters.parse_deinterlace)
-        or filters.Deinterlace.AUTO,
-        crop=parsed(given, "crop", filters.parse_crop),
-        denoise=parsed(given, "denoise", filters.parse_denoise),
-        rotate_degrees=parsed(given, "rotate", filters.parse_rotation) or 0,
         fit=parsed(given, "fit", filters.parse_fit),
-        background=parsed(given, "background", filters.parse_background) or filters.BLACK,
         image_sequence=bool(given.image_sequence),
         input_rate=None if raw else parsed(given, "raw_fps", units.parse_frame_rate),
         array_format=None if raw else given.raw_format,

@@ -11,7 +11,8 @@ from steadyenc.encoding.documents import document
 from steadyenc.media.options import Loss
 from steadyenc.quality.judges import JUDGES
 from steadyenc.records import FrameRecord
-from steadyenc.report.summary import QualitySummary, Summary
+from steadyenc.report.running_quality import QualitySummary
+from steadyenc.report.summary import Summary
 from steadyenc.units import format_bitrate, format_size
 
 if TYPE_CHECKING:

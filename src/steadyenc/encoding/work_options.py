@@ -1,28 +1,24 @@
-"""The options that say where the work is done, and whom to tell of it."""
+"""The options that say where the work is done."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from threading import Event
 
 from steadyenc import units
 from steadyenc.encoding.arguments import FileName, parse_path, parsed
 from steadyenc.errors import OutputError, SettingsError
+from steadyenc.runtime.public_calls import CallerKeywords
 
 MOST_WORKERS = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
-class WorkKeywords:
+class WorkKeywords(CallerKeywords):
     workers: int | None = None
     work_dir: FileName | None = None
     cluster: str | None = None
-    progress: Callable[[str, float], None] | None = None
-    notify: Callable[[str], None] | None = None
-    cancel: Event | None = None
 
 
 @dataclass(frozen=True)

@@ -28,11 +28,6 @@ class GateKeywords(ScoringKeywords):
     fail_under: Bars | None = None
     fail_on: str | None = None
     allow: str | Iterable[str] | None = None
-    crop: str | tuple[int, ...] | None = None
-    deinterlace: str | bool | None = None
-    denoise: str | None = None
-    rotate: str | int | None = None
-    background: str | tuple[int, ...] | None = None
 
 
 def parse_gate(given: GateKeywords) -> tuple[Gate, Judging]:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from threading import Event
 from typing import Any
 
 from steadyenc import units
@@ -14,6 +13,7 @@ from steadyenc.errors import SettingsError
 from steadyenc.quality.judges import JUDGES
 from steadyenc.quality.measure import MeasureOptions, VmafModel
 from steadyenc.quality.scorer import Scorer
+from steadyenc.runtime.public_calls import CallerKeywords
 from steadyenc.video import VideoFormat
 
 FLICKER = "flicker"  # can be chosen like a judge, but cannot rank frames
@@ -24,14 +24,11 @@ ALIASES = {"cambi": "banding", "color": "colour", "psnr_y": "psnr", "vmafv1": "v
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScoringKeywords:
+class ScoringKeywords(CallerKeywords):
     metric: str | None = None
     metrics: str | Iterable[str] | None = None
     vmaf: bool = True
     vmaf_model: str | None = None
-    progress: Callable[[str, float], None] | None = None
-    notify: Callable[[str], None] | None = None
-    cancel: Event | None = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 from steadyenc.media.containers import Container, container_for, packet_bytes, stored_bytes
 from steadyenc.media.inputs.options import Input, RawVideo, SourceOptions
 from steadyenc.media.writer_options import WriterOptions
-from steadyenc.runtime.atomic import atomic_output, check_output
 
 if TYPE_CHECKING:
     from steadyenc.media.editing.opening import open_source
@@ -23,8 +22,6 @@ __all__ = [
     "SourceOptions",
     "Writer",
     "WriterOptions",
-    "atomic_output",
-    "check_output",
     "container_for",
     "measure_overhead",
     "open_source",

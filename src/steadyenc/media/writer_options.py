@@ -26,7 +26,7 @@ class WriterOptions:
     audio: Literal["copy", "none"] | int = "copy"  # a number: bits a second for each track
     live: bool = False
     overwrite: bool = False
-    # Called with the finished file's size. If it raises, the file is not published.
+    # Called with the finished file's size. If it raises, the file never takes its name.
     approve: Callable[[int], None] | None = None
     audio_tracks: TrackChoice = None
     subtitle_tracks: TrackChoice = None

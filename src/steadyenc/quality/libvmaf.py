@@ -14,6 +14,7 @@ import numpy as np
 
 from steadyenc.errors import EncoderError
 from steadyenc.libraries import REINSTALL_ADVICE, load_bundled, plane_at
+from steadyenc.quality.static_blocks import padded_to
 from steadyenc.video import Picture, Plane
 
 KNOWN_MAJOR_VERSION = b"3."
@@ -77,14 +78,8 @@ def _model(version: str, flags: int) -> c_void_p:
     return model
 
 
-def _padded(luma: Plane) -> Plane:
-    if min(luma.shape) >= SMALLEST_SIDE:
-        return luma
-    return np.pad(luma, [(0, max(SMALLEST_SIDE - side, 0)) for side in luma.shape], "symmetric")
-
-
 def _planes(samples: Plane | Picture) -> Sequence[Plane]:
-    return samples if isinstance(samples, Picture) else [_padded(samples)]
+    return samples if isinstance(samples, Picture) else [padded_to(samples, SMALLEST_SIDE)]
 
 
 def _is_same(first: Plane, second: Plane) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadyenc.quality.measure import Landmarks, Measure, Pair, Scale
+from steadyenc.quality.static_blocks import absolute_change
 from steadyenc.video import Plane
 
 # Identical planes have no finite PSNR. One wrong sample in an 8-bit 1080p plane gives 111 dB.
@@ -26,10 +27,8 @@ def squared_error(wanted: Plane, got: Plane) -> float:
 
 
 def _row_errors(wanted: Plane, got: Plane) -> NDArray[np.float32]:
-    difference = np.maximum(wanted, got)
-    difference -= np.minimum(wanted, got)
     # Single precision over one row errs by less than a millionth, at a third of the time.
-    rows = difference.astype(np.float32)
+    rows = absolute_change(wanted, got).astype(np.float32)
     return np.asarray(np.vecdot(rows, rows))
 
 

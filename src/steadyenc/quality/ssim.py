@@ -14,6 +14,7 @@ import numpy as np
 
 from steadyenc.choices import Effort
 from steadyenc.quality.measure import Landmarks, Measure, Pair, Scale
+from steadyenc.quality.static_blocks import padded_to
 from steadyenc.video import Plane
 
 WINDOW_SIDE = 8
@@ -51,9 +52,7 @@ class _Filter:
 
 
 def ssim(wanted: Plane, got: Plane, bit_depth: int = 8) -> float:
-    if min(wanted.shape) < WINDOW_SIDE:
-        short = [(0, max(WINDOW_SIDE - side, 0)) for side in wanted.shape]
-        wanted, got = (np.pad(plane, short, "symmetric") for plane in (wanted, got))
+    wanted, got = padded_to(wanted, WINDOW_SIDE), padded_to(got, WINDOW_SIDE)
     form = wanted.shape[0], wanted.shape[1], bit_depth
     meter: _Filter | None = getattr(_per_thread, "filter", None)
     if meter is None or meter.form != form:

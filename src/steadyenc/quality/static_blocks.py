@@ -48,3 +48,10 @@ def block_deviation(luma: Plane, bit_depth: int = 8) -> Floats:
     samples, side = luma[::2, ::2].astype(np.float32), BLOCK_SIZE // 2
     means, squares = (block_sums(values, side) / side**2 for values in (samples, samples**2))
     return np.asarray(np.sqrt(np.maximum(squares - means**2, 0)) / 2 ** (bit_depth - 8), np.float64)
+
+
+def padded_to(plane: Plane, least_side: int) -> Plane:
+    """Mirrored at the right and the bottom, for a judge whose windows would not fit."""
+    if min(plane.shape) >= least_side:
+        return plane
+    return np.pad(plane, [(0, max(least_side - side, 0)) for side in plane.shape], "symmetric")

@@ -15,6 +15,7 @@ import numpy as np
 
 from steadyenc.choices import Effort
 from steadyenc.quality.measure import Landmarks, Measure, Pair, Scale
+from steadyenc.quality.static_blocks import padded_to
 from steadyenc.video import Picture, Plane
 
 SCALE_COUNT = 3  # a half, a quarter and an eighth of the luma's size
@@ -41,11 +42,11 @@ def masked_errors(source: Picture, shown: Picture, bit_depth: int) -> list[float
     """In the order of `WEIGHTS`."""
     unseen = UNSEEN_VARIANCE * 4 ** (bit_depth - 8)
     halved = (
-        _halved(_padded(picture.y, LEAST_SIDE).astype(np.uint16)) for picture in (source, shown)
+        _halved(padded_to(picture.y, LEAST_SIDE).astype(np.uint16)) for picture in (source, shown)
     )
     luma = _by_scale(next(halved), next(halved), unseen)
     blue, red = (
-        _by_scale(_padded(wanted, LEAST_SIDE // 2), _padded(got, LEAST_SIDE // 2), unseen, 1)
+        _by_scale(padded_to(wanted, LEAST_SIDE // 2), padded_to(got, LEAST_SIDE // 2), unseen, 1)
         for wanted, got in zip(source[1:], shown[1:], strict=True)
     )
     return [*luma, *map(sum, zip(blue, red, strict=True))]
@@ -75,8 +76,3 @@ def _halved(values: Plane) -> Plane:
     rows = even[::2] + even[1::2]
     means: Plane = (rows[:, ::2] + rows[:, 1::2]) * np.float32(0.25)
     return means
-
-
-def _padded(plane: Plane, least_side: int) -> Plane:
-    short = [(0, max(least_side - side, 0)) for side in plane.shape]
-    return np.pad(plane, short, "symmetric") if np.any(short) else plane

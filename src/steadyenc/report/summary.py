@@ -15,8 +15,7 @@ from typing import NamedTuple
 from steadyenc.quality.judges import JUDGES
 from steadyenc.records import FrameRecord
 from steadyenc.report.details import STATIC_BLOCKS as STATIC_BLOCKS
-from steadyenc.report.running_quality import Mean, RunningQuality
-from steadyenc.report.running_quality import QualitySummary as QualitySummary
+from steadyenc.report.running_quality import Mean, QualitySummary, RunningQuality
 from steadyenc.vbv import BufferLimit
 
 # Each judge's field in a record and in a summary.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from markupsafe import Markup, escape
 
@@ -46,6 +46,17 @@ def table_lines(table: Table, width: int | None = None) -> list[str]:
             lines.append(GAP.join([row[0].ljust(widths[0]), *cells]).rstrip())
         lines.append("")
     return lines[:-1]
+
+
+def file_table(rows: Sequence[Sequence[str]], remarks: Sequence[Iterable[str]]) -> Iterator[str]:
+    """Each row but the first has its remarks under it.
+
+    A file's name comes last, where its length and script cannot upset the columns.
+    """
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for (result, *figures, name), lines in zip(rows, [(), *remarks], strict=True):
+        yield GAP.join([result.ljust(widths[0]), *map(str.rjust, figures, widths[1:]), name])
+        yield from (f"    {line}" for line in lines)
 
 
 def _fitting_columns(widths: Sequence[int], width: int | None) -> Iterator[list[int]]:

@@ -8,11 +8,10 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
-from contextlib import AbstractContextManager
 from pathlib import Path
 
 from steadyenc.errors import OutputError
-from steadyenc.runtime.atomic import atomic_output, check_output
+from steadyenc.runtime.atomic import check_output
 from steadyenc.runtime.atomic import output_errors as writing
 
 __all__ = [
@@ -20,7 +19,6 @@ __all__ = [
     "check_standard_output",
     "file_identity",
     "hidden_name",
-    "staged",
     "writing",
 ]
 
@@ -61,11 +59,6 @@ def file_identity(path: Path | int) -> Hashable:
         name = os.path.realpath(str(path))
         return name if sys.platform == "linux" else name.casefold()  # as their usual disks do
     return status.st_dev, status.st_ino
-
-
-def staged(path: Path, overwrite: bool = True) -> AbstractContextManager[Path]:
-    """A hidden file that takes the name of a checked destination once it is whole."""
-    return atomic_output(path, overwrite)
 
 
 def hidden_name(path: Path) -> str:

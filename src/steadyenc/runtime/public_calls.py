@@ -9,6 +9,7 @@ import re
 import threading
 from collections.abc import Callable, Coroutine, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ParamSpec, TypeVar
 
@@ -30,6 +31,13 @@ RENAMED_FLAGS = {
 MOST_NUMBERS = 32  # more than any option takes, such as a list of bitrates
 
 _keeps_flags = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class CallerKeywords:
+    progress: Callable[[str, float], None] | None = None
+    notify: Callable[[str], None] | None = None
+    cancel: threading.Event | None = None
 
 
 @contextmanager

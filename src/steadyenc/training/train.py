@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,7 +19,9 @@ from steadyenc.control.model_file import model_text
 from steadyenc.control.one_pass.lirc_qc import INTRA_PERIOD
 from steadyenc.errors import InputError, SettingsError
 from steadyenc.media import SourceOptions, open_source
+from steadyenc.media.options import Notify, silent
 from steadyenc.runtime.atomic import atomic_output
+from steadyenc.runtime.cancelling import Progress
 from steadyenc.runtime.cores import core_count
 from steadyenc.runtime.destinations import check_destinations, hidden_name, writing
 from steadyenc.training import fitting
@@ -32,9 +34,6 @@ from steadyenc.video import Frame, VideoFormat
 LEAST_SAMPLES = 3  # cross-validation needs some on each side
 LABELLING_SHARE = 0.97  # of the time, roughly
 TASKS_IN_FLIGHT_PER_WORKER = 2
-
-Progress = Callable[[str, float], None]
-Notify = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def train(
     workers: int | None = None,
     overwrite: bool = False,
     progress: Progress = lambda stage, share: None,
-    notify: Notify = lambda line: None,
+    notify: Notify = silent,
 ) -> Trained:
     """Labels are kept in a `work_directory` that is given, and otherwise until the model is whole.
 
@@ -94,7 +93,7 @@ def label_clips(
     executor: Executor | None = None,
     workers: int | None = None,
     progress: Progress = lambda stage, share: None,
-    notify: Notify = lambda line: None,
+    notify: Notify = silent,
 ) -> dict[str, list[Sweep]]:
     """Each clip's sweeps, by the clip's name."""
     named = _named(clips)

@@ -15,12 +15,12 @@ from steadyenc.errors import OutputError, SettingsError
 from steadyenc.media import (
     SourceOptions,
     WriterOptions,
-    atomic_output,
     container_for,
     open_source,
     open_writer,
     packet_bytes,
 )
+from steadyenc.runtime.atomic import atomic_output
 
 OPTIONS = WriterOptions(Codec.H264, REORDER_DEPTH)
 BARE = [(".h264", Codec.H264), (".hevc", Codec.HEVC), (".obu", Codec.AV1), (".ivf", Codec.AV1)]
@@ -168,7 +168,7 @@ def test_a_write_that_fails_leaves_nothing(source, suffix, tmp_path):
 def test_a_killed_runs_file_is_swept_but_a_running_ones_is_not(tmp_path):
     path = tmp_path / "out.json"
     program = (
-        "import os, sys; from steadyenc.media import atomic_output\n"
+        "import os, sys; from steadyenc.runtime.atomic import atomic_output\n"
         "with atomic_output(sys.argv[1]) as file: file.write_text('half'); os._exit(9)"
     )
     subprocess.run([sys.executable, "-c", program, path], check=False)

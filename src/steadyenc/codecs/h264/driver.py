@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from steadyenc.choices import FrameType
 from steadyenc.codecs.h264.parameters import x264_parameters
 from steadyenc.codecs.interface import EncoderConfig, FrameRequest
-from steadyenc.codecs.native import FRAME_TYPES, TYPE_CODES, NativeEncoder, check_parsed
+from steadyenc.codecs.native import FRAME_TYPES, NativeEncoder, check_parsed
 from steadyenc.errors import EncoderError, SettingsError
 from steadyenc.libraries import REINSTALL_ADVICE, load_bundled, plane_at
 from steadyenc.quality.psnr import PSNR_CAP_DB
@@ -131,14 +131,7 @@ class X264Encoder(NativeEncoder):
     def _send(self, request: FrameRequest | None, offsets: NDArray[np.float32] | None) -> bool:
         picture = self._input
         if request:
-            picture.type, picture.pts = TYPE_CODES[request.frame_type], request.index
-            picture.qp_plus_1 = (
-                0 if self.config.chooses_qps else int(request.qp) + self._qp_shift + 1
-            )
-            picture.block_offsets = None if offsets is None else offsets.ctypes.data
-            for number, plane in enumerate(request.picture):
-                picture.planes[number] = plane.ctypes.data
-                picture.strides[number] = plane.strides[0]
+            self._load(picture, request, offsets, request.qp + self._qp_shift)
         size_bytes: int = self._x264.x264_encoder_encode(
             self._handle,
             byref(self._nals),

@@ -20,7 +20,7 @@ from steadyenc.codecs.headers import Claim
 from steadyenc.codecs.hevc.headers import PROFILE_BYTES, HevcHeaders
 from steadyenc.codecs.hevc.parameters import x265_parameters
 from steadyenc.codecs.interface import EncodedFrame, EncoderConfig, FrameRequest
-from steadyenc.codecs.native import FRAME_TYPES, TYPE_CODES, NativeEncoder, check_parsed
+from steadyenc.codecs.native import FRAME_TYPES, NativeEncoder, check_parsed
 from steadyenc.errors import EncoderError, SettingsError
 from steadyenc.libraries import REINSTALL_ADVICE, load_bundled, plane_at
 from steadyenc.video import Picture
@@ -169,13 +169,7 @@ class X265Encoder(NativeEncoder):
         picture = self._input
         if request:
             self._last_request = request
-            picture.type, picture.pts = TYPE_CODES[request.frame_type], request.index
-            picture.qp_plus_1 = 0 if self.config.chooses_qps else int(request.qp) + 1
-            # An array must come with every picture or with none, or x265 crashes.
-            picture.block_offsets = None if offsets is None else offsets.ctypes.data
-            for number, plane in enumerate(request.picture):
-                picture.planes[number] = plane.ctypes.data
-                picture.strides[number] = plane.strides[0]
+            self._load(picture, request, offsets, request.qp)
         picture_count = self._caller.submit(
             self._api.encoder_encode,
             self._handle,

@@ -46,12 +46,11 @@ def size_within(video: VideoFormat, bound: int | Size) -> Size:
     return Size(min(width, video.width), min(height, video.height))
 
 
-def candidate_sides(video: VideoFormat, most_short_side: int | None = None) -> list[int]:
+def candidate_sides(video: VideoFormat) -> list[int]:
     """Bounds on the shorter side, the largest first."""
-    own = min(display_size(video))
-    largest = min(own, most_short_side or own)
+    largest = min(display_size(video))
     return [largest, *(side for side in USUAL_SHORT_SIDES if side <= MOST_SIDE_RATIO * largest)]
 
 
-def candidate_sizes(video: VideoFormat, most_short_side: int | None = None) -> list[Size]:
-    return [size_within(video, side) for side in candidate_sides(video, most_short_side)]
+def candidate_sizes(video: VideoFormat) -> list[Size]:
+    return [size_within(video, side) for side in candidate_sides(video)]
