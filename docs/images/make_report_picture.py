@@ -19,8 +19,7 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
     page = browser.new_page(viewport={"width": WIDTH, "height": 800}, offline=True)
     page.goto(Path(folder, "report.html").as_uri())
-    page.wait_for_selector("#timeline .js-line")
-    bottom = page.locator("#whole").bounding_box()
+    bottom = page.locator("figure.chart.time").first.bounding_box()
     region = {"x": 0, "y": 0, "width": WIDTH, "height": bottom["y"] + bottom["height"] + 8}
     screenshot = Image.open(io.BytesIO(page.screenshot(full_page=True, clip=region)))
 screenshot.save(Path(__file__).with_name("report.png"), optimize=True)
