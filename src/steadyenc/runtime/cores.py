@@ -6,11 +6,14 @@ import ctypes
 import math
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 CONTROL_GROUP = Path("/sys/fs/cgroup")
+
+_is_pooled = threading.Event()
 
 
 def core_count() -> int:
@@ -31,7 +34,7 @@ def confined(count: int) -> Iterator[int]:
 
     They are the one that it is on and the next ones, so that several processes spread out.
     """
-    if sys.platform != "linux" or count >= len(os.sched_getaffinity(0)):
+    if sys.platform != "linux" or _is_pooled.is_set() or count >= len(os.sched_getaffinity(0)):
         yield count
         return
     allowed = sorted(os.sched_getaffinity(0))
@@ -41,6 +44,17 @@ def confined(count: int) -> Iterator[int]:
         yield count
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+@contextmanager
+def pooled(count: int) -> Iterator[None]:
+    """Lets encodes on several threads share so many cores. Confined, two often take the same."""
+    with confined(count):
+        _is_pooled.set()
+        try:
+            yield
+        finally:
+            _is_pooled.clear()
 
 
 def memory_bytes() -> int:

@@ -6,6 +6,7 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from steadyenc.media import SourceOptions
 from steadyenc.media.inputs.location import choose_video, locate
 from steadyenc.media.timing.frame_rates import USUAL_FRAME_RATE
 from steadyenc.methods.steady.schedule.executor import workers_in
-from steadyenc.runtime.cores import memory_bytes
+from steadyenc.runtime.cores import memory_bytes, pooled
 from steadyenc.video import VideoFormat
 
 SECONDS_PER_WORKER = 30  # of video: a sequence, which is the least that one encode hands a worker
@@ -80,7 +81,7 @@ def run_abreast(
                 del running[future]
                 future.result()
 
-    with ThreadPoolExecutor(cores, "file") as pool:
+    with pooled(cores) if cores > 1 else nullcontext(), ThreadPoolExecutor(cores, "file") as pool:
         try:
             for wanted, task in tasks:
                 wait_for(wanted)
