@@ -218,7 +218,8 @@ class _Audit:
         longer = (
             found.end - self._shift - min(wanted.end, self.source.timeline.length or wanted.end)
         )
-        if abs(longer) > slack:
+        # Where the input's packets state no length, nothing tells when its last one ends.
+        if longer < -slack or (longer > slack and wanted.last_length):
             yield f"{entry.name} ends {_difference(longer)} than in the input"
 
 

@@ -191,7 +191,7 @@ def sound_fate(
     elif is_copied and not (options.stereo and count > 2):
         return Fate(stream, Action.COPY)
     elif wants_copy and not is_copied:
-        is_lossless = context.codec.lossless and not context.codec.lossy
+        is_lossless = context.codec.lossless and name != "dts"  # of which only DTS-HD is
         if is_lossless and container is Container.MKV:
             codec = flac = _flac_for(form)
         remark = f"{name} audio does not suit {container.label}; converting it to {codec.label}"
