@@ -1,5 +1,6 @@
 """With no options, an output is never larger than its input and loses no track."""
 
+import os
 from fractions import Fraction
 
 import av
@@ -73,10 +74,38 @@ def test_a_lean_input_is_kept_after_excerpts_alone(count, tmp_path):
     assert stages == {"trying excerpts", "keeping the original", "done"}
 
 
-@pytest.mark.parametrize("asked", [{"rotate": 180}, {"quality": 93}, {"codec": "hevc"}])
-def test_what_needs_an_encode_gets_one(asked, tmp_path):
-    result = steadyenc.encode(lean(tmp_path / "in.mp4", 5), preset="ultrafast", **asked)
-    assert result.method == "steady"
+@pytest.mark.parametrize(
+    ("asked", "grows"),
+    [
+        ({"rotate": 180}, False),
+        ({"codec": "hevc"}, False),
+        ({"share": True}, False),
+        ({"quality": 93}, True),
+        ({"scale": "288x192"}, True),
+    ],
+)
+def test_an_encode_that_is_needed_grows_only_if_more_was_asked(asked, grows, tmp_path):
+    path = files.write(tmp_path / "in.mp4", clips.moving_texture(12, 192, 128), settings="crf=30")
+    result = steadyenc.encode(path, preset="ultrafast", **asked)
+    assert result.method == "steady" and len(shown(result.output)) == result.frame_count == 12
+    assert (result.output.stat().st_size > path.stat().st_size) == grows
+    assert any("--quality 93" in loss for loss in result.losses) != grows
+
+
+def test_a_picture_is_not_ruined_for_the_sake_of_its_size(tmp_path):
+    path = lean(tmp_path / "in.mp4", 5)
+    result = steadyenc.encode(path, tmp_path / "out.ts", preset="ultrafast")
+    assert result.worst >= 93 and "larger than the input" in result.notes[-1]
+
+
+def test_a_desktops_rating_follows_the_file(tmp_path):
+    path = lean(tmp_path / "in.mp4", 3)
+    try:
+        os.setxattr(path, "user.baloo.rating", b"10")
+    except (AttributeError, OSError):
+        pytest.skip("this system keeps no such attributes")
+    assert os.listxattr(steadyenc.encode(path, qp=40).output) == ["user.baloo.rating"]
+    assert not os.listxattr(steadyenc.encode(path, tmp_path / "o.mp4", qp=40, share=True).output)
 
 
 def test_keeping_the_video_still_does_what_was_asked_of_the_tracks(tmp_path):
@@ -145,6 +174,12 @@ def test_a_camcorders_pcm_keeps_every_sample(form, tmp_path):
     assert files.stream_kinds(result.output) == ["h264", "flac"] and not result.losses
     assert np.array_equal(samples_of(result.output), samples_of(path))
     assert steadyenc.encode(path, tmp_path / "named.mp4", qp=40, preset="ultrafast").losses
+
+
+def test_wavpack_stays_lossless(tmp_path):
+    path = lean(tmp_path / "in.mkv", sounds=[("wavpack", *SOUND[0][1:])])
+    result = steadyenc.encode(path, qp=40, preset="ultrafast")
+    assert files.stream_kinds(result.output) == ["h264", "flac"] and not result.losses
 
 
 def test_no_input_is_replaced_however_it_was_passed(tmp_path):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from steadyenc.cli.batch_table import closing_lines, forecast_line
+from steadyenc.cli.closing import estimate_lines
 from steadyenc.cli.display import Display
-from steadyenc.cli.encode_one import Request, default_name, estimate_file, remark
+from steadyenc.cli.encode_one import Request, default_name, remark
 from steadyenc.cli.reporting import print_document, print_lines
 from steadyenc.encoding.arguments import parse_path
 from steadyenc.encoding.documents import document
@@ -19,9 +20,7 @@ from steadyenc.encoding.library.outcomes import Outcome, Status, cause_of, code_
 from steadyenc.encoding.library.videos import Rules, is_done
 from steadyenc.errors import InputError, SettingsError, SteadyencError
 from steadyenc.media.options import STANDARD_STREAM
-
-if TYPE_CHECKING:
-    from steadyenc.encoding.estimate import Estimate
+from steadyenc.runtime.destinations import check_standard_output
 
 MOST_FILES_ESTIMATED_SINGLY = 8  # of more, a sample is tried
 
@@ -103,8 +102,10 @@ def _raise_for(errors: Sequence[Exception | None], verb: str) -> None:
 
 
 def _estimate_many(request: Request, layout: Layout, rules: Rules) -> None:
+    from steadyenc.encoding.estimate import Estimate, run_estimate
     from steadyenc.encoding.library.forecast import forecast, sum_of
 
+    check_standard_output()
     items = [item for item in layout.items if not (rules.skip_existing and is_done(item, rules))]
     errors: list[Exception | None] = []
     estimates: dict[Path, Estimate] = {}
@@ -120,15 +121,18 @@ def _estimate_many(request: Request, layout: Layout, rules: Rules) -> None:
             total = forecast(items, rules, display.progress, on_error)
         else:
             for item in items:
-                output = None if item.other_names.by_container else item.output
+                notify = partial(display.notify, file=str(item.source))
                 try:
-                    estimates[item.source] = estimate_file(request, item.source, output)
+                    settings = rules.settings(item)
+                    estimates[item.source] = run_estimate(settings, display.progress, notify)
                 except (InputError, SettingsError) as error:
                     on_error(item.source, error)
-            total = sum_of(estimates, rules)
+            total = sum_of(estimates)
     if request.as_json:
         files = [{"source": path, **each.to_dict()} for path, each in estimates.items()]
         print_document(document("batch-estimate", 1, {**total._asdict(), "files": files}))
     else:
+        for path, each in estimates.items():
+            print_lines(estimate_lines(each, str(path)))
         print_lines([forecast_line(total)])
     _raise_for(errors + [None] * (len(items) + len(layout.unreadable) - len(errors)), "estimated")

@@ -18,7 +18,7 @@ from steadyenc.encoding.excerpts import (
     trial_job,
 )
 from steadyenc.encoding.input_packets import InputVideo, read_input_video
-from steadyenc.encoding.keeping import input_bytes, keeper_for
+from steadyenc.encoding.keeping import Keeper, KeepInstead, SqueezeInstead
 from steadyenc.encoding.make_job import make_job
 from steadyenc.encoding.opening import open_settled
 from steadyenc.encoding.projection import difficulty_of, trial_records, whole_bits
@@ -94,20 +94,25 @@ def run_estimate(
                 settings, replace(trial_job(settings, excerpts, progress), target=target)
             )
             pace = (time.monotonic() - started) / excerpts.estimated_duration_seconds
-        may_keep = keeper_for(settings, source, job) is not None
-        picture = reduced_picture(source)
-    summary = summarise(records)
-    if excerpts.is_whole or target.bitrate_bps or target.most_bits:
-        bits = summary.bits * scale
-    else:
-        bits = whole_bits(records, job, excerpts, difficulty)
+        summary, picture = summarise(records), reduced_picture(source)
+        if excerpts.is_whole or target.bitrate_bps or target.most_bits:
+            bits = summary.bits * scale
+        else:
+            bits = whole_bits(records, job, excerpts, difficulty)
+        size_bytes = fixed_bytes + round(bits / 8)
+        if settings.keeping and video:
+            keeper = Keeper(settings, source, job, notes)
+            try:
+                keeper.check_file(size_bytes, bits)
+            except KeepInstead:
+                notes.add(f"an encode {keeper.fault}, so the video would be kept as it is")
+                size_bytes, bits = keeper.input_bytes, 8 * video.size_bytes
+            except SqueezeInstead:
+                notes.add(f"{keeper.squeezing_note}, as these scores assume")
+                size_bytes, bits = keeper.input_bytes, 8 * (keeper.input_bytes - fixed_bytes)
     metric = reported_metric(job.metric, summary)
     scores = summary.quality(metric)
     assert scores is not None
-    size_bytes = fixed_bytes + round(bits / 8)
-    if may_keep and video and size_bytes > (own_bytes := input_bytes(settings)):
-        notes.add("the encode would be larger than the input, so its video would be kept as it is")
-        size_bytes, bits = own_bytes, 8 * video.size_bytes
     progress("done", 1.0)
     return Estimate(
         size_bytes=size_bytes,

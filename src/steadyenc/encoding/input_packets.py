@@ -6,6 +6,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 from steadyenc.media import Source
+from steadyenc.media.frame_metadata import has_alpha_plane
 
 MOST_REORDERING_SECONDS = 1
 
@@ -46,7 +47,10 @@ def _read_part(source: Source) -> InputVideo | None:
     timeline, packets = source.timeline, []
     with closing(source.open_file()) as feed:
         stream, decoder = feed.stream, feed.decoder
-        if decoder.name == "rawvideo":
+        # A bare picture's size says nothing, but one with transparency may have to be kept.
+        if decoder.name == "rawvideo" and not (
+            decoder.format and has_alpha_plane(decoder.format.name)
+        ):
             return None
         for stamp, _ in feed.packets(None):
             ticks = stamp.dts if stamp.pts is None else stamp.pts

@@ -1,41 +1,37 @@
-"""Keeps the input's video as it is, where an encode of it would make the file larger."""
+"""Keeps an output within its input's size: with the input's own video, or with fewer bits."""
 
 from __future__ import annotations
 
 import os
 import shutil
+import sys
 from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple, cast
 
 from steadyenc.choices import FrameType
-from steadyenc.encoding.excerpts import EXCERPT_SECONDS, open_excerpts, seconds_of, trial_job
+from steadyenc.encoding.excerpts import seconds_of
+from steadyenc.encoding.growth_trial import likely_bits
 from steadyenc.encoding.input_packets import InputVideo, read_input_video
-from steadyenc.encoding.projection import difficulty_of, trial_records, whole_bits
-from steadyenc.encoding.recorder import KeptNote
+from steadyenc.encoding.names import Keeping
+from steadyenc.encoding.recorder import Notes
 from steadyenc.encoding.settings import Settings
+from steadyenc.encoding.size_limit import picture_growth
 from steadyenc.media import Source, WriterOptions
+from steadyenc.media.options import GraveLoss, Loss, LostFrames, LostPicture
 from steadyenc.media.output.remux import can_remux, remux
-from steadyenc.media.output.writer import copy_dates
+from steadyenc.media.output.writer import copy_attributes
 from steadyenc.methods.job import Job
 from steadyenc.quality.psnr import PSNR_CAP_DB
 from steadyenc.records import FrameRecord
 from steadyenc.runtime.atomic import atomic_output
 from steadyenc.runtime.destinations import file_identity
+from steadyenc.units import format_size
 
-EXCERPT_COUNT = 3
-TRIED_SHARE = 0.1  # of the video, at most, unless it is short
-SHORTEST_EXCERPT_SECONDS = Fraction(1, 2)  # less would tell nothing
-SHORT_VIDEO_SECONDS, SHORTEST_TRIED_SECONDS = 15, 4
-# An input with more bits a pixel than this is nearly sure to shrink, so it is spared the trial.
-# A guess: phones record with about as many, and streaming sites send a third of it.
-GENEROUS_BITS_PER_PIXEL = 0.3
-# A short video's trial costs up to a quarter of its encode, so it must be likely to pay. It has
-# only two excerpts, whose figure is marked down so that a doubtful case gets its encode.
-LEAN_BITS_PER_PIXEL = GENEROUS_BITS_PER_PIXEL / 3
-SHORT_EXCERPT_COUNT, SHORT_TRIAL_TRUST = 2, 0.8
+# Of the bits that the default quality takes. With fewer, its VMAF would fall from good to poor.
+LEAST_SQUEEZED_SHARE = 0.25
 
 Keep = Callable[[FrameRecord], None]
 Approve = Callable[[int], None]
@@ -45,35 +41,70 @@ Attempt = Callable[[Job, Keep, Approve | None], int | None]
 class Kept(NamedTuple):
     output: Path
     codec_name: str  # FFmpeg's
-    is_copy: bool  # of the whole file
     records: list[FrameRecord]
 
 
-class Outgrown(Exception):
-    """Keeps a finished encode from taking its name."""
+class KeepInstead(Exception):
+    """Stops an encode, as the input's own video is the better output."""
 
 
-def input_bytes(settings: Settings) -> int:
-    files = filter(None, [settings.source_path, *settings.writing.added_subtitles])
-    return sum(path.stat().st_size for path in files)
+class SqueezeInstead(Exception):
+    """Discards an encode that is needed but too large, so that a smaller one can be made."""
+
+    def __init__(self, fixed_bytes: int) -> None:
+        self.fixed_bytes = fixed_bytes  # of the other tracks and the container
 
 
 class Keeper:
     """Decides beforehand where excerpts can tell. They can err, so it watches the encode too."""
 
-    def __init__(self, settings: Settings, source: Source, job: Job, video: InputVideo) -> None:
-        self._settings, self._source, self._job, self._video = settings, source, job, video
+    def __init__(self, settings: Settings, source: Source, job: Job, notes: Notes) -> None:
+        self._settings, self._source, self._job, self._notes = settings, source, job, notes
+        self._keeping = cast(Keeping, settings.keeping)
         self._copy = _free_copy(settings)
-        self._loss = settings.keeping.loss if settings.keeping and self._copy else None
+        files = [settings.source_path, *settings.reading.edit.joined]
+        files += settings.writing.added_subtitles
+        self.input_bytes = sum(path.stat().st_size for path in files if path)
 
-    def spares_encode(self) -> bool:
-        if self._loss:
-            return True
-        bits = _likely_bits(self._settings, self._source, self._job, self._video)
-        return bits > 8 * self._video.size_bytes and self._can_keep(bits)
+    @cached_property
+    def _video(self) -> InputVideo | None:
+        return read_input_video(self._source)
+
+    @property
+    def _keepable(self) -> InputVideo | None:
+        video = self._video if self._keeping.may_keep_video else None
+        return video if video and self._keeping.codec in (None, video.codec_name) else None
+
+    @property
+    def loss(self) -> str | None:
+        """The first so far for which the whole file is copied."""
+        if not (self._keeping.avoids_losses and self._copy and self._keepable):
+            return None
+        grave = (line for line in self._notes.lines if isinstance(line, GraveLoss | LostPicture))
+        return next((line for line in grave if not isinstance(line, LostFrames)), None)
+
+    @property
+    def fault(self) -> str:
+        return f"would lose something ({self.loss})" if self.loss else "would be no smaller"
+
+    def check_excerpts(self) -> None:
+        if self.loss:
+            raise KeepInstead
+        if video := self._keepable:
+            bits = likely_bits(self._settings, self._source, self._job, video)
+            if bits > 8 * video.size_bytes and self._can_keep(video, bits):
+                raise KeepInstead
+
+    def check_file(self, size_bytes: int, video_bits: float) -> None:
+        is_larger, video = size_bytes > self.input_bytes, self._keepable
+        if self.loss or (is_larger and video and self._can_keep(video, video_bits)):
+            raise KeepInstead
+        fixed_bytes = size_bytes - round(video_bits / 8)
+        if is_larger and self._can_squeeze(8 * (self.input_bytes - fixed_bytes) / video_bits):
+            raise SqueezeInstead(fixed_bytes)
 
     def watched(self, attempt: Attempt) -> Attempt:
-        """The same, but it raises `Outgrown` for a file that is larger than the input."""
+        """The same, but it stops at a loss, and has its file checked before that takes its name."""
 
         def run(job: Job, keep: Keep, approve: Approve | None) -> int | None:
             bits = 0
@@ -83,54 +114,73 @@ class Keeper:
                 bits += record.bits
                 keep(record)
 
+            def report_progress(stage: str, share: float) -> None:
+                if self.loss:
+                    raise KeepInstead
+                job.report_progress(stage, share)
+
             def check(size_bytes: int) -> None:
                 if approve:
                     approve(size_bytes)
-                if size_bytes > input_bytes(self._settings) and self._can_keep(bits):
-                    raise Outgrown
+                self.check_file(size_bytes, bits)
 
-            return attempt(job, count, check)
+            return attempt(replace(job, report_progress=report_progress), count, check)
 
         return run
 
-    def _can_keep(self, encoded_bits: float) -> bool:
+    def _can_keep(self, video: InputVideo, encoded_bits: float) -> bool:
         """In a new container, the old video helps only if it is the smaller."""
-        is_smaller = 8 * self._video.size_bytes <= encoded_bits
+        is_smaller = 8 * video.size_bytes <= encoded_bits
         return bool(self._copy) or (
             is_smaller and can_remux(self._source, self._settings.container)
         )
 
+    def _can_squeeze(self, share_of_bits: float) -> bool:
+        """Not below a zone's floor, nor where a larger picture or more frames were asked for."""
+        return (
+            self._settings.budget.is_default
+            and not self._settings.editing.zones
+            and share_of_bits >= LEAST_SQUEEZED_SHARE
+            and self._video is not None
+            and (self._keeping.may_keep_video or picture_growth(self._job, self._video) == 1)
+        )
+
     def keep(self, options: WriterOptions) -> Kept:
         settings, copy, job = self._settings, self._copy, self._job
-        output = copy or cast(Path, settings.output)
+        output, video = copy or cast(Path, settings.output), cast(InputVideo, self._video)
+        fault = self.fault
         job.report_progress("keeping the original", 1.0)
         if copy:
             copy_file(cast(Path, settings.source_path), copy, settings.overwrite)
+            self._notes.forget_encode()
         else:
             remux(output, self._source, settings.container, options, job.notify)
         what = "is a copy of the original" if copy else "has the original's video as it is"
         advice = "; give --quality to encode it all the same" if settings.budget.is_default else ""
-        fault = f"would lose something ({self._loss})" if self._loss else "would be no smaller"
-        job.notify(KeptNote(f"an encode {fault}, so {output} {what}{advice}"))
-        records = _records_of(self._video, seconds_of(self._source))
-        return Kept(output, self._video.codec_name, bool(copy), records)
+        job.notify(f"an encode {fault}, so {output} {what}{advice}")
+        records = _records_of(video, seconds_of(self._source))
+        return Kept(output, video.codec_name, records)
 
+    def squeeze(self, attempt: Attempt, fixed_bytes: int) -> tuple[int | None, list[FrameRecord]]:
+        """The best encode within the input's size, or as near to that as any comes."""
+        from steadyenc.encoding.sizing import SizeGoal, encode_to_size
 
-def keeper_for(settings: Settings, source: Source, job: Job) -> Keeper | None:
-    keeping = settings.keeping
-    if (
-        keeping
-        and (video := read_input_video(source))
-        and keeping.codec in (None, video.codec_name)
-    ):
-        return Keeper(settings, source, job, video)
-    return None
+        self._job.notify(self.squeezing_note)
+        goal = SizeGoal(self.input_bytes, fixed_bytes, sys.maxsize, self._job.metric)
+        return encode_to_size(goal, replace(self._job, exact_scores=True), attempt)
+
+    @property
+    def squeezing_note(self) -> Loss:
+        return Loss(
+            f"the quality is lowered to stay within the input's {format_size(self.input_bytes)};"
+            f" give --quality {self._job.target.quality:g} to let the file grow"
+        )
 
 
 def copy_file(original: Path, copy: Path, overwrite: bool) -> None:
     with atomic_output(copy, overwrite) as temporary:
         shutil.copyfile(original, temporary)
-        copy_dates(original, temporary)
+        copy_attributes(original, temporary)
 
 
 def _free_copy(settings: Settings) -> Path | None:
@@ -139,29 +189,6 @@ def _free_copy(settings: Settings) -> Path | None:
         return copy
     is_input = file_identity(copy) == file_identity(cast(Path, settings.source_path))
     return copy if settings.overwrite and not is_input else None
-
-
-def _likely_bits(settings: Settings, source: Source, job: Job, video: InputVideo) -> float:
-    """Of the encoded video; 0 where excerpts are not worth their time."""
-    seconds = seconds_of(source)
-    if job.target.bitrate_bps:
-        return job.target.bitrate_bps * seconds
-    bits_per_pixel = 8 * video.size_bytes / max(video.samples_per_second * seconds, 1)
-    if settings.budget.size_bytes or not is_worth_trying(seconds, bits_per_pixel):
-        return 0
-    is_short = seconds < SHORT_VIDEO_SECONDS
-    count, trust = (SHORT_EXCERPT_COUNT, SHORT_TRIAL_TRUST) if is_short else (EXCERPT_COUNT, 1)
-    each_seconds = min(Fraction(TRIED_SHARE * seconds / count), EXCERPT_SECONDS)
-    each_seconds = SHORTEST_EXCERPT_SECONDS if is_short else each_seconds
-    with open_excerpts(settings.source, source, lambda _: count, each_seconds) as excerpts:
-        trial = trial_job(settings, excerpts, lambda *_: job.report_progress("trying excerpts", 0))
-        records = trial_records(settings, trial)
-        return trust * whole_bits(records, job, excerpts, difficulty_of(video, excerpts))
-
-
-def is_worth_trying(seconds: float, bits_per_pixel: float) -> bool:
-    most = LEAN_BITS_PER_PIXEL if seconds < SHORT_VIDEO_SECONDS else GENEROUS_BITS_PER_PIXEL
-    return seconds >= SHORTEST_TRIED_SECONDS and bits_per_pixel <= most
 
 
 def _records_of(video: InputVideo, seconds: float) -> list[FrameRecord]:

@@ -28,11 +28,12 @@ class OtherNames:
 
 @dataclass(frozen=True)
 class Keeping:
-    """Leave to keep the input's video where its encode would be larger."""
+    """What may be done where an encode would be larger than its input."""
 
-    copy: Path | None  # where a copy of the whole file may go, if the options let one serve
+    may_keep_video: bool  # as it is; else the encode is held to the input's size
+    copy: Path | None = None  # where a copy of the whole file may go, if the options let one serve
     codec: Codec | None = None  # that the video must already be in
-    loss: str | None = None  # of an encode, for which the file is copied whatever its size
+    avoids_losses: bool = False  # by copying the file, whatever its size
 
 
 def other_default_names(source: Path, output: Path) -> OtherNames:

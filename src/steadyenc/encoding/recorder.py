@@ -18,10 +18,6 @@ from steadyenc.runtime.destinations import writing
 MOST_NOTES = 200  # a live stream may go on finding faults for ever
 
 
-class KeptNote(str):
-    """Says why the input's video was kept as it is."""
-
-
 class Notes:
     """Passes each line on once, however many passes come across its cause."""
 
@@ -39,9 +35,7 @@ class Notes:
 
     def forget_encode(self) -> None:
         """It has given way to a copy. What the input itself lacks is still true."""
-        self._lines = {
-            line: None for line in self._lines if isinstance(line, LostFrames | KeptNote)
-        }
+        self._lines = {line: None for line in self._lines if isinstance(line, LostFrames)}
 
     @property
     def lines(self) -> tuple[str, ...]:

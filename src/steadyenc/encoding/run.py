@@ -13,7 +13,7 @@ from steadyenc.codecs.registry import spec_of
 from steadyenc.encoding.advice import advice
 from steadyenc.encoding.checks import check_outputs
 from steadyenc.encoding.editing import write_poster
-from steadyenc.encoding.keeping import Attempt, Kept, Outgrown, keeper_for
+from steadyenc.encoding.keeping import Attempt, Keeper, KeepInstead, Kept, SqueezeInstead
 from steadyenc.encoding.make_job import make_job, writer_options
 from steadyenc.encoding.opening import open_settled
 from steadyenc.encoding.recorder import Notes, StatsRecorder, open_recorder
@@ -64,10 +64,8 @@ def run_encode(
             _work_files(settings, job),
             open_recorder(settings, source.name, job, notes) as recorder,
         ):
-            size_bytes, missed, kept = _write_output(settings, source, job, recorder)
+            size_bytes, missed, kept = _write_output(settings, source, job, recorder, notes)
             settings = replace(settings, output=kept.output) if kept else settings
-            if kept and kept.is_copy:
-                notes.forget_encode()
             for line in advice(settings, job, recorder.summary(), size_bytes):
                 notes.add(line)
         with removed_if_cancelled(settings.output, settings.records.stats):
@@ -110,23 +108,26 @@ def _work_files(settings: Settings, job: Job) -> Iterator[None]:
 
 
 def _write_output(
-    settings: Settings, source: Source, job: Job, recorder: StatsRecorder
+    settings: Settings, source: Source, job: Job, recorder: StatsRecorder, notes: Notes
 ) -> tuple[int | None, str | None, Kept | None]:
     """The output's size, unless it is a pipe, how the target was missed, and what was kept."""
     options = writer_options(settings, job)
     attempt = partial(_encode_once, settings, source, options)
-    keeper = keeper_for(settings, source, job)
-    if keeper is None:
+    if settings.keeping is None:
         return *_meet_target(settings, source, job, attempt, recorder), None
-    if not keeper.spares_encode():
-        with contextlib.suppress(Outgrown):
-            held = StatsRecorder(recorder.about, keeps_records=True)  # until the encode is kept
-            size_bytes, missed = _meet_target(settings, source, job, keeper.watched(attempt), held)
-            recorder.add_all(held.records)
-            return size_bytes, missed, None
-    kept = keeper.keep(options)
-    recorder.add_all(kept.records)
-    return kept.output.stat().st_size, None, kept
+    keeper, missed, kept = Keeper(settings, source, job, notes), None, None
+    try:
+        keeper.check_excerpts()
+        held = StatsRecorder(recorder.about, keeps_records=True)  # until the encode is kept
+        size_bytes, missed = _meet_target(settings, source, job, keeper.watched(attempt), held)
+        records = held.records
+    except KeepInstead:
+        kept = keeper.keep(options)
+        size_bytes, records = kept.output.stat().st_size, kept.records
+    except SqueezeInstead as excess:
+        size_bytes, records = keeper.squeeze(attempt, excess.fixed_bytes)
+    recorder.add_all(records)
+    return size_bytes, missed, kept
 
 
 def _meet_target(

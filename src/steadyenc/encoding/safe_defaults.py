@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import fields, replace
@@ -13,7 +14,6 @@ from steadyenc.encoding.parsing import parse_settings
 from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.target_options import TARGETS
 from steadyenc.media.filters.options import Deinterlace
-from steadyenc.media.options import GraveLoss, LostFrames, LostTransparency, Notify
 
 # A copy of the input does all that these ask. Any keyword not listed here needs an encode.
 _MET_BY_A_COPY = {
@@ -60,7 +60,7 @@ def settle(
 ) -> Settings:
     """As `parse_settings`, but it may look into the input to choose the output's container.
 
-    A library's copy is of no use if the original must stay, so there a grave loss is avoided too.
+    A library's copy is of no use if the original must stay, so there more is done against losses.
     """
     settings = parse_settings(given)
     source, output = settings.source_path, settings.output
@@ -68,26 +68,24 @@ def settle(
         return settings
     if names is None:
         names = other_default_names(source, output) if given.output is None else OtherNames()
-    notes: list[str] = []
-    if not (settings.share or settings.live or settings.reading.image_sequence):
-        settings = _in_safest_container(settings, names, notes.append)
-    asked = set(asked_for(given))
-    if not (keep_smaller or asked <= {*TRACK_KEYWORDS, "codec"}):
+    if settings.live or settings.reading.image_sequence:
         return settings
+    if not settings.share:
+        settings = _in_safest_container(settings, names)
+    asked = set(asked_for(given))
+    if in_library and asked <= TRACK_KEYWORDS | ENCODER_KEYWORDS - {"bitrate", "size"}:
+        settings = replace(settings, reading=replace(settings.reading, most_field_rate=math.inf))
+    if not (keep_smaller or asked <= {*TRACK_KEYWORDS, "codec"}):
+        return replace(settings, keeping=Keeping(False) if settings.budget.is_default else None)
     copy = output if output.suffix.lower() == source.suffix.lower() else names.copy
     codec = settings.encoder.codec if "codec" in asked and not keep_smaller else None
-    grave = (line for line in notes if _is_avoidable(line))
-    loss = next(grave, None) if in_library and not asked else None
-    keeping = Keeping(None if asked & TRACK_KEYWORDS else copy, codec, loss)
+    keeping = Keeping(
+        True, None if asked & TRACK_KEYWORDS else copy, codec, in_library and not asked
+    )
     return replace(settings, keeping=keeping)
 
 
-def _is_avoidable(note: str) -> bool:
-    """Whether it names a grave loss that a copy would not have."""
-    return isinstance(note, GraveLoss | LostTransparency) and not isinstance(note, LostFrames)
-
-
-def _in_safest_container(settings: Settings, names: OtherNames, notify: Notify) -> Settings:
+def _in_safest_container(settings: Settings, names: OtherNames) -> Settings:
     codec = settings.encoder.codec
     others = [each for each in names.by_container if codec is None or codec in each.codecs]
     if not others:
@@ -96,10 +94,10 @@ def _in_safest_container(settings: Settings, names: OtherNames, notify: Notify) 
     from steadyenc.media.output.container_choice import safest_container
 
     glance = replace(settings.reading, deinterlace=Deinterlace.OFF, crop=None)
-    with open_source(settings.source, glance, notify) as source:
+    with open_source(settings.source, glance) as source:
         writing = replace(settings.writing, codec=codec or default_codec(source.format))
         candidates = list(dict.fromkeys([settings.container, *others]))
-        container = safest_container(source, candidates, writing, notify)
+        container = safest_container(source, candidates, writing)
     if container is settings.container:
         return settings
     reading = replace(settings.reading, upright=not container.holds_rotation)

@@ -30,9 +30,12 @@ def useful_bytes(settings: Settings, job: Job, video: InputVideo, fixed_bytes: i
 
 def _growth(job: Job, video: InputVideo) -> float:
     """How many more bits a weaker codec or a larger picture calls for."""
-    output = job.encoder.format
     codec_ratio = RELATIVE_BITS.get(job.encoder.codec, 1) / RELATIVE_BITS.get(video.codec_name, 1)
+    return max(1.0, float(codec_ratio * picture_growth(job, video) ** PICTURE_POWER))
+
+
+def picture_growth(job: Job, video: InputVideo) -> float:
+    """In samples a second. Rounded, so that a row of padding or a nominal rate is no change."""
+    output = job.encoder.format
     samples_per_second = output.luma_samples * float(output.frame_rate)
-    # Rounded, so that a row of padding or a nominal rate is no change.
-    picture_ratio = round(samples_per_second / (video.samples_per_second or samples_per_second), 1)
-    return max(1.0, float(codec_ratio * max(picture_ratio, 1) ** PICTURE_POWER))
+    return max(round(samples_per_second / (video.samples_per_second or samples_per_second), 1), 1)

@@ -117,8 +117,9 @@ class Session:
         is_progressive = is_own or reading.deinterlace is not Deinterlace.AUTO
         fields = Deinterlace.OFF if is_progressive else Deinterlace.AUTO
         playing = SourceOptions(upright=True, deinterlace=fields, without_grain=True)
-        original = stack.enter_context(open_source(self.source, reading, notify))
         encode = stack.enter_context(open_source(encoded, playing, notify))
+        reading = reading if is_own else reading.for_encode_at(encode.format.frame_rate)
+        original = stack.enter_context(open_source(self.source, reading, notify))
         colour, other = original.format.colour, encode.format.colour
         # An encode without tags may well still be HDR; only a stated transfer tells otherwise.
         is_mapped = colour.is_hdr and not other.is_hdr and other.transfer != UNSPECIFIED

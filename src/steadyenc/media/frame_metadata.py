@@ -164,11 +164,11 @@ def copy_colour_tags(model: object, target: object) -> None:
 def has_alpha(frame: VideoFrame) -> bool:
     if frame.format.has_palette:
         return bool(np.frombuffer(cast(bytes, frame.planes[1]), np.uint32).min() < 0xFF000000)
-    return _has_alpha_plane(frame.format.name)
+    return has_alpha_plane(frame.format.name)
 
 
 @cache
-def _has_alpha_plane(pixel_format: str) -> bool:
+def has_alpha_plane(pixel_format: str) -> bool:
     return any(part.is_alpha for part in av.VideoFormat(pixel_format).components)
 
 

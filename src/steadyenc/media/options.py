@@ -17,8 +17,8 @@ class Loss(str):
     """A note that names something of the input that the output lacks."""
 
 
-class LostTransparency(Loss):
-    """Of a picture that is seen to have some. Many have an alpha channel and never use it."""
+class LostPicture(Loss):
+    """Transparency that is really used, or the pixels of frames that outgrow the first."""
 
 
 class GraveLoss(Loss):

@@ -12,6 +12,7 @@ import pytest
 from media import files
 
 from steadyenc.encoding.library.record import RECORD_NAME
+from steadyenc.encoding.run import run_encode
 
 QUICK = ("--qp", 40, "--preset", "ultrafast")
 LONG_AGO_SECONDS = 1_000_000_000
@@ -156,6 +157,44 @@ def test_a_trial_of_a_part_is_not_taken_for_the_whole(rerun):
     assert "1 already there" in rerun("--duration", 0.05).out and frame_counts() == {"a.mp4": 4}
 
 
+def test_a_part_that_was_taken_over_is_not_taken_for_the_whole(rerun):
+    Path("out/a.mp4").unlink()
+    rerun("--duration", 0.05)
+    Path("out", RECORD_NAME).unlink()
+    assert "1 already there" in rerun("--duration", 0.05).out
+    assert "1 encoded" in rerun().out and frame_counts() == {"a.mp4": 4}
+
+
+def test_an_output_with_its_positions_is_not_taken_for_one_to_share(rerun):
+    before = tree("out")
+    code, out, _ = rerun("--share")
+    assert code == 1 and "another folder" in out and tree("out") == before
+
+
+def test_a_card_that_uses_its_names_again_costs_no_earlier_file(rerun):
+    for card, video in (("first", clips.moving_texture(4)), ("second", clips.still_detail(3))):
+        clips.write_clip("lib/a.mov", video)
+        for name in ("a.xmp", "b.jpg"):
+            Path("lib", name).write_text(f"{card} {name}")
+        assert rerun("--copy-others").code == 0
+    kept = set(tree("out").values())
+    assert {b"first a.xmp", b"first b.jpg", b"second a.xmp", b"second b.jpg"} <= kept
+
+
+def test_an_input_that_changes_while_it_is_read_is_not_called_saved(rerun, monkeypatch):
+    def encode_then_grow(*arguments):
+        result = run_encode(*arguments)
+        with Path("lib/a.mov").open("ab") as file:
+            file.write(b"\0\0\0\x08free")
+        return result
+
+    Path("out/a.mp4").unlink()
+    with monkeypatch.context() as patch:
+        patch.setattr("steadyenc.encoding.library.videos.run_encode", encode_then_grow)
+        code, out, _ = rerun()
+    assert code == 1 and "INCOMPLETE" in out and "1 encoded" in rerun().out
+
+
 def test_twins_keep_their_own_sidecars(rerun):
     clips.write_clip("lib/a.mp4", clips.still_detail(3))
     for name in ("a.mov.xmp", "a.mp4.xmp"):
@@ -165,16 +204,47 @@ def test_twins_keep_their_own_sidecars(rerun):
     assert sidecars == {"a.mp4.xmp": b"a.mov.xmp", "a.mp4.mp4.xmp": b"a.mp4.xmp"}
 
 
-@pytest.mark.parametrize(("alpha", "status"), [(128, "kept"), (255, "encoded")])
-def test_a_video_that_would_lose_its_transparency_is_kept(alpha, status, tmp_path, run_cli):
+def only_file_of(folder, run_cli, *more):
+    out = run_cli("encode", folder, "--preset", "ultrafast", "--json", *more).out
+    (file,) = json.loads(out)["files"]
+    return file
+
+
+@pytest.mark.parametrize("codec", ["png", "rawvideo"])
+@pytest.mark.parametrize(
+    ("alphas", "status"), [([128], "kept"), ([255, 255, 128], "kept"), ([255], "encoded")]
+)
+def test_a_video_that_would_lose_its_transparency_is_kept(alphas, status, codec, tmp_path, run_cli):
     (folder := tmp_path / "lib").mkdir()
     pixels = np.random.default_rng(0).integers(100, 110, (64, 96, 4), np.uint8)
-    pixels[..., 3] = alpha
     with av.open(folder / "logo.mov", "w") as container:
-        stream = container.add_stream("png", 25, width=96, height=64, pix_fmt="rgba")
-        container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgba")) + stream.encode())
-    (file,) = json.loads(run_cli("encode", folder, "--preset", "ultrafast", "--json").out)["files"]
-    assert file["status"] == status
+        stream = container.add_stream(codec, 25, width=96, height=64, pix_fmt="rgba")
+        for alpha in alphas:
+            pixels[..., 3] = alpha
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels.copy(), "rgba")))
+        container.mux(stream.encode())
+    file = only_file_of(folder, run_cli)
+    assert (file["status"], file["losses"]) == (status, [])
+
+
+@pytest.mark.parametrize(("sides", "status"), [((64, 128), "kept"), ((128, 64), "encoded")])
+def test_a_video_whose_picture_grows_midway_is_kept(sides, status, tmp_path, run_cli):
+    (folder := tmp_path / "lib").mkdir()
+    pictures = (clips.moving_texture(3, side, side) for side in sides)
+    parts = (files.write(tmp_path / "part.h264", each, settings="qp=4") for each in pictures)
+    (folder / "call.h264").write_bytes(b"".join(part.read_bytes() for part in parts))
+    assert only_file_of(folder, run_cli)["status"] == status
+
+
+def test_interlaced_video_keeps_every_field_and_passes_the_audit(tmp_path, run_cli):
+    (folder := tmp_path / "lib").mkdir()
+    fields = clips.moving_texture(24, 192, 128, speed=4)
+    for first, second in zip(fields[::2], fields[1::2], strict=True):
+        first.y[1::2] = second.y[1::2]
+    files.write(folder / "tape.mp4", fields[::2], settings="qp=1:tff=1")
+    file = only_file_of(folder, run_cli, "--quality", 93)
+    assert len(clips.decode_file(file["output"])) == 24 and not file["losses"]
+    assert run_cli("measure", folder, tmp_path / "lib.steady", "--fail-under", 93).code == 0
 
 
 def test_a_library_that_is_moved_and_touched_is_still_done(rerun):

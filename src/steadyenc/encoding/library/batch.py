@@ -25,6 +25,7 @@ from steadyenc.encoding.library.videos import (
     do_video,
     is_done,
     make_folder,
+    set_aside,
 )
 from steadyenc.encoding.library.workload import Workload, run_abreast, workload_of
 from steadyenc.encoding.names import MARK
@@ -32,6 +33,7 @@ from steadyenc.encoding.parsing import parse_settings
 from steadyenc.encoding.safe_defaults import undone_by_keeping
 from steadyenc.encoding.settings import Settings
 from steadyenc.errors import InputError, OutputError, SettingsError
+from steadyenc.media.options import Notify
 from steadyenc.runtime.blas import one_blas_thread
 from steadyenc.runtime.cores import core_count
 from steadyenc.runtime.destinations import file_identity
@@ -182,6 +184,9 @@ class Batch:
             for other in _sidecars(item, self._outcomes[number], self._rules)
         ]
         followed = {other.source for other in sidecars}
+        # Only beside a video that is as before is another sidecar sure to be an edit of the old.
+        done = (n for n, each in self._outcomes.items() if each.result is None)
+        edited = {path for number in done for path in self._layout.items[number].sidecars}
         others = [other for other in self._layout.others if other.source not in followed]
         for other in sidecars + others:
             is_wanted = other.source in followed or self._rules.copy_others
@@ -190,7 +195,8 @@ class Batch:
                 continue
             self._progress("copying other files", 1.0)
             try:
-                _mirror(other)
+                may_replace = self._rules.overwrite or other.source in edited
+                _mirror(other, may_replace, partial(self._notify, other.source))
                 outcomes.copied.append(other.source)
             except (OutputError, OSError) as error:
                 outcomes.videos.append(self._fail(other.source, error))
@@ -201,18 +207,21 @@ def _sidecars(item: Item, outcome: Outcome, rules: Rules) -> Iterator[Other]:
     if not (outcome.output and item.sidecars):
         return
     settings = parse_settings(rules.keywords(item))
-    if not (settings.writing.strip_metadata or settings.reading.start_seconds):
+    is_shifted = settings.reading.start_seconds or settings.reading.edit.is_spliced
+    if not (settings.writing.strip_metadata or is_shifted):
         for path in item.sidecars:
             yield Other(path, sidecar_beside(path, item.source, outcome.output), item.record)
 
 
-def _mirror(other: Other) -> None:
+def _mirror(other: Other, may_replace: bool, notify: Notify) -> None:
     source, copy, record = other
     if os.path.lexists(copy):
         if filecmp.cmp(source, copy, shallow=source.suffix.lower() not in SIDECAR_SUFFIXES):
             return
         if not record.is_own_copy(copy):
             raise OutputError(f"{copy} is there with other content; move it away")
+        if not may_replace:
+            set_aside(copy, "file", notify)
     make_folder(copy.parent)
     copy_file(source, copy, overwrite=record.is_own_copy(copy))
     record.add(CopyEntry(record.stamp(copy)))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
@@ -15,12 +14,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from steadyenc.encoding.estimate import Estimate, run_estimate
-from steadyenc.encoding.keeping import TRIED_SHARE, is_worth_trying
+from steadyenc.encoding.growth_trial import TRIED_SHARE, is_worth_trying
 from steadyenc.encoding.library.batch import cores_for
 from steadyenc.encoding.library.layout import Item
 from steadyenc.encoding.library.videos import Rules
 from steadyenc.encoding.library.workload import Workload, workload_of
-from steadyenc.encoding.safe_defaults import settle
+from steadyenc.encoding.parsing import parse_settings
 from steadyenc.encoding.settings import Settings
 from steadyenc.errors import InputError, SettingsError
 
@@ -50,13 +49,10 @@ class _Trial(NamedTuple):
     cpu_seconds: float
 
 
-def sum_of(estimates: Mapping[Path, Estimate], rules: Rules) -> Forecast:
+def sum_of(estimates: Mapping[Path, Estimate]) -> Forecast:
     """For a few files, each of which has been tried."""
-    input_bytes = output_bytes = 0
-    for path, estimate in estimates.items():
-        own_bytes = path.stat().st_size if path.is_file() else 0
-        input_bytes += own_bytes
-        output_bytes += min(estimate.size_bytes, own_bytes if rules.keep_smaller else sys.maxsize)
+    input_bytes = sum(path.stat().st_size for path in estimates if path.is_file())
+    output_bytes = sum(estimate.size_bytes for estimate in estimates.values())
     seconds = sum(estimate.encoding_seconds for estimate in estimates.values())
     return Forecast(len(estimates), len(estimates), input_bytes, output_bytes, seconds)
 
@@ -67,10 +63,9 @@ def forecast(
     progress: Callable[[str, float], None],
     on_error: Callable[[Path, Exception], None],
 ) -> Forecast:
-    settings = settle(rules.keywords(items[0]), keep_smaller=rules.keep_smaller)
-    files = []
+    reading, files = parse_settings(rules.keywords(items[0])).reading, []
     for item in items:
-        if (load := workload_of(item.source, settings.reading)).samples:
+        if (load := workload_of(item.source, reading)).samples:
             files.append(_File(item, load, item.source.stat().st_size))
         else:
             on_error(item.source, InputError("it cannot be opened as a video"))
@@ -85,7 +80,7 @@ def forecast(
             on_error(file.item.source, error)
     if not trials:
         raise InputError("none of the files that were tried could be encoded")
-    return _extended(trials, files, settings)
+    return _extended(trials, files, rules.settings(trials[0].file.item))
 
 
 def _sample(files: Sequence[_File]) -> list[_File]:
@@ -116,7 +111,7 @@ def _warm_up(file: _File, rules: Rules) -> None:
 
 
 def _try(file: _File, rules: Rules, each_seconds: Fraction = EXCERPT_SECONDS) -> _Trial:
-    settings = replace(settle(rules.keywords(file.item), file.item.other_names), keeping=None)
+    settings = replace(rules.settings(file.item), keeping=None)
     cpu_start, start = time.process_time(), time.perf_counter()
     estimate = run_estimate(settings, None, None, lambda _: EXCERPT_COUNT, each_seconds)
     busy_cores = (time.process_time() - cpu_start) / (time.perf_counter() - start)
@@ -138,12 +133,15 @@ def _extended(trials: Sequence[_Trial], files: Sequence[_File], settings: Settin
     )
     pace = sum(trial.cpu_seconds / trial.file.load.samples for trial in trials) / len(trials)
     known = {trial.file.item.source: trial.size_bytes for trial in trials}
-    output_bytes = cpu_seconds = 0.0
+    output_bytes, cpu_seconds, keeping = 0.0, 0.0, settings.keeping
     for file in files:
         size_bytes = known.get(file.item.source, scale * guide(file))
-        is_kept = settings.keeping is not None and size_bytes > file.size_bytes
-        is_spared = is_kept and is_worth_trying(
-            file.load.seconds, 8 * file.size_bytes / file.load.samples
+        is_kept = keeping is not None and size_bytes > file.size_bytes
+        is_spared = (
+            is_kept
+            and keeping
+            and keeping.may_keep_video
+            and is_worth_trying(file.load.seconds, 8 * file.size_bytes / file.load.samples)
         )
         output_bytes += file.size_bytes if is_kept else size_bytes
         cpu_seconds += pace * file.load.samples * (TRIED_SHARE if is_spared else 1)

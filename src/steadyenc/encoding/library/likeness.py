@@ -29,14 +29,18 @@ def losses_of_likeness(settings: Settings, output: Path, keeps_tracks: bool) -> 
     """What it lacks of the input, or None if it shows something else. Both are decoded whole."""
     notes: list[str] = []
     reading = replace(settings.reading, upright=True)
-    with open_source(settings.source, reading, notes.append) as source:
-        try:
-            with open_source(output, SourceOptions(upright=True)) as other:
-                if not _is_alike(source, other, settings.may_scale):
-                    return None
-                lacking = _track_counts(source) - _track_counts(other)
-        except (InputError, SettingsError):
-            return None
+    try:
+        with (
+            open_source(output, SourceOptions(upright=True)) as other,
+            open_source(
+                settings.source, reading.for_encode_at(other.format.frame_rate), notes.append
+            ) as source,
+        ):
+            if not _is_alike(source, other, settings.may_scale):
+                return None
+            lacking = _track_counts(source) - _track_counts(other)
+    except (InputError, SettingsError):
+        return None
     if keeps_tracks and lacking:
         notes.append(GraveLoss(f"{output} has fewer {' and '.join(lacking)} tracks than its input"))
     return [note for note in notes if isinstance(note, Loss)]

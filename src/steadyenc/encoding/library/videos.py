@@ -20,6 +20,7 @@ from steadyenc.encoding.parsing import parse_settings
 from steadyenc.encoding.result import KEPT_METHOD, EncodeResult
 from steadyenc.encoding.run import run_encode
 from steadyenc.encoding.safe_defaults import PARTIAL_KEYWORDS, TRACK_KEYWORDS, asked_for, settle
+from steadyenc.encoding.settings import Settings
 from steadyenc.errors import OutputError
 from steadyenc.media.options import GraveLoss, Notify
 from steadyenc.runtime.destinations import hidden_name, writing
@@ -47,6 +48,10 @@ class Rules:
         options = {**self.options, **self.side_files(item), "keep_frames": False}
         return EncodeKeywords(item.source, item.output, **options)
 
+    def settings(self, item: Item) -> Settings:
+        """As if none of its names were taken."""
+        return settle(self.keywords(item), item.other_names, self.keep_smaller, in_library=True)
+
 
 def is_done(item: Item, rules: Rules) -> bool:
     """By the record alone."""
@@ -61,7 +66,7 @@ def is_done(item: Item, rules: Rules) -> bool:
 
 def _covers(entry: VideoEntry, given: EncodeKeywords) -> bool:
     """A trial with --duration or --share is not the output that a run without it asks for."""
-    asked = to_plain({name: getattr(given, name) for name in asked_for(given)})
+    asked = to_plain(_settings_of(given))
     partial = PARTIAL_KEYWORDS & entry.settings.keys()
     return all(str(asked.get(name)) == str(to_plain(entry.settings[name])) for name in partial)
 
@@ -74,12 +79,17 @@ def do_video(
     notify: Notify,
 ) -> Outcome:
     if rules.skip_existing and (entry := _finished(item, given)):
+        if _strips(_settings_of(given)) and not _strips(entry.settings):
+            raise OutputError(
+                f"{item.record.path(entry.output)} was made with its tags and positions;"
+                " choose another folder for copies without them"
+            )
         return _outcome(item, entry, Status.EXISTED)
     earlier = _own_output(item)
-    stamp, touched_ns = item.record.stamp(item.source), changed_ns(item.source)
-    digest = sha256_of(item.source)
-    if earlier and item.entry and item.entry.input_sha256 != digest:
-        _set_aside_if_another_video(item, earlier, given, notify)
+    begun = _entry(item, item.output, given)
+    is_changed = item.entry and item.entry.input_sha256 != begun.input_sha256
+    if earlier and is_changed and not given.overwrite and _losses_in(earlier, given) is None:
+        set_aside(earlier, "video", notify)
     # With --skip-existing, whatever is still under its names by now is its own, or empty.
     given = replace(
         given, overwrite=rules.overwrite or bool(item.entry) or any(map(_is_empty, item.names))
@@ -91,11 +101,12 @@ def do_video(
     output = result.output or item.output
     if earlier and earlier != output and _own_output(item):
         earlier.unlink()  # the new one has another suffix
+    losses = list(result.losses)
+    if item.source.is_file() and item.record.stamp(item.source) != begun.input:
+        losses.append(GraveLoss(f"{item.source} changed while it was read; run again"))
     entry = msgspec.structs.replace(
-        _entry(item, output, digest, list(result.losses)),
-        input=stamp,
-        input_changed_ns=touched_ns,
-        settings={name: getattr(given, name) for name in sorted({*asked_for(given), "preset"})},
+        _with_losses(begun, losses),
+        output=item.record.stamp(output),
         method=result.method,
         metric=str(result.metric),
         mean=float(result.mean),
@@ -114,17 +125,29 @@ def _outcome(
     return Outcome(item.source, status, entry, item.record.path(entry.output), result)
 
 
-def _entry(item: Item, output: Path, digest: str, losses: list[str]) -> VideoEntry:
+def _settings_of(given: EncodeKeywords) -> dict[str, Any]:
+    return {name: getattr(given, name) for name in sorted({*asked_for(given), "preset"})}
+
+
+def _strips(settings: Mapping[str, Any]) -> bool:
+    return bool(settings.get("strip_metadata") or settings.get("share"))
+
+
+def _entry(item: Item, output: Path, given: EncodeKeywords) -> VideoEntry:
     record = item.record
     return VideoEntry(
         input=record.stamp(item.source),
-        input_sha256=digest,
         input_changed_ns=changed_ns(item.source),
+        input_sha256=sha256_of(item.source),
         output=record.stamp(output),
         stem=record.key(item.output.with_suffix("")),
-        losses=list(map(str, losses)),
-        is_incomplete=any(isinstance(loss, GraveLoss) for loss in losses),
+        settings=_settings_of(given),
     )
+
+
+def _with_losses(entry: VideoEntry, losses: list[str]) -> VideoEntry:
+    is_grave = any(isinstance(loss, GraveLoss) for loss in losses)
+    return msgspec.structs.replace(entry, losses=list(map(str, losses)), is_incomplete=is_grave)
 
 
 def _is_empty(path: Path) -> bool:
@@ -153,7 +176,7 @@ def _finished(item: Item, given: EncodeKeywords) -> VideoEntry | None:
     for path in strangers if is_same_input or not entry else ():
         if (losses := _losses_in(path, given)) is None:
             continue
-        found = _entry(item, path, sha256_of(item.source), losses)
+        found = _with_losses(_entry(item, path, given), losses)
         if entry and not found.is_incomplete:  # as when a photo manager has added a rating to it
             found = _restamped(entry, item, path)
         record.add(found)
@@ -179,15 +202,12 @@ def _losses_in(output: Path, given: EncodeKeywords) -> list[str] | None:
     return losses_of_likeness(parse_settings(given), output, keeps_tracks)
 
 
-def _set_aside_if_another_video(
-    item: Item, earlier: Path, given: EncodeKeywords, notify: Notify
-) -> None:
+def set_aside(earlier: Path, kind: str, notify: Notify) -> None:
     """Cameras use their names again, and by then the output may be the only copy of the first."""
-    if item.entry and not given.overwrite and _losses_in(earlier, given) is None:
-        aside = earlier.with_name(f"{hidden_name(earlier)}.{item.entry.input_sha256[:8]}.replaced")
-        with writing(aside):
-            earlier.replace(aside)
-        notify(f"this is another video than before, so the earlier output is kept as {aside}")
+    aside = earlier.with_name(f"{hidden_name(earlier)}.{sha256_of(earlier)[:8]}.replaced")
+    with writing(aside):
+        earlier.replace(aside)
+    notify(f"this is another {kind} than before, so the earlier output is kept as {aside}")
 
 
 def _free_names(item: Item, earlier: Path | None, rules: Rules) -> OtherNames:

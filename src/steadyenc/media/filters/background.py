@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -23,6 +24,7 @@ from steadyenc.media.frame_metadata import has_alpha, is_full_range, is_yuv, lum
 @dataclass(frozen=True)
 class Background(Filter):
     colour: Rgb
+    on_transparent: Callable[[], None] | None = field(default=None, compare=False, repr=False)
 
     def start(self) -> Render:
         return partial(self._render, Unpacker())
@@ -36,6 +38,8 @@ class Background(Filter):
         unpacked = unpacker.to(frame, with_alpha)
         if _is_opaque(unpacked):
             return frame
+        if self.on_transparent:
+            self.on_transparent()
         *planes, alpha = planes_of(unpacked)
         opacity = alpha / np.float32(2 ** depth_of(unpacked) - 1)
         blended = [

@@ -17,6 +17,7 @@ from steadyenc.media.filters.interface import alone
 from steadyenc.media.filters.planes import planes_of
 from steadyenc.media.frame_metadata import Orientation
 from steadyenc.media.notices import Notices
+from steadyenc.media.options import LostPicture
 from steadyenc.quality.tone_mapping import ToneMap, tone_map
 from steadyenc.video import Colour, Picture, Plane, VideoFormat
 
@@ -44,6 +45,7 @@ class Converter:
     def __init__(self, conversion: Conversion, notices: Notices) -> None:
         self._plan = conversion
         self._notices = notices
+        self._has_shrunk = False
         self._reformatter = VideoReformatter()
         self._bit_depth = 10 if conversion.tone_map else conversion.format.bit_depth
         self._pixels = "yuv420p" if self._bit_depth == 8 else "yuv420p10le"
@@ -72,10 +74,12 @@ class Converter:
         if (frame.width, frame.height) == plan.source_size:
             return plan.scaled_size
         width, height = plan.scaled_size
-        self._notices.say(
+        line = (
             f"the picture size of {plan.name} changes; fitting every frame into "
             f"{plan.format.width}×{plan.format.height}"
         )
+        self._has_shrunk |= frame.width > plan.source_size[0] or frame.height > plan.source_size[1]
+        self._notices.say(LostPicture(f"{line}, which shrinks some") if self._has_shrunk else line)
         widening = Fraction(frame.width, frame.height) / Fraction(*plan.source_size)
         # Broadcasts change the width alone, and the pixel aspect with it.
         if abs(widening - 1) < _SHAPE_TOLERANCE or plan.format.pixel_aspect != 1:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from os import PathLike
 from typing import Any, BinaryIO
@@ -13,6 +13,8 @@ from steadyenc.media.inputs.edits import Edit
 
 # A name, "-" for standard input, an open binary file, or NumPy or PyAV frames.
 Input = str | PathLike[str] | BinaryIO | Iterable[Any]
+
+_RATE_LEEWAY = 1.1  # containers round a rate, and a short file's is only a rough mean
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class SourceOptions:
     live: bool = False  # never read past the frame that is handed out
     # The picture is deinterlaced, cropped, denoised, turned and scaled, in that order.
     deinterlace: Deinterlace = Deinterlace.AUTO
+    most_field_rate: float = 0  # up to this many a second, `auto` makes a frame of every field
     crop: Cropping = None  # of the picture as a player shows the input
     denoise: Denoise | None = None
     rotate_degrees: int = 0  # clockwise, after the input's own rotation
@@ -52,3 +55,7 @@ class SourceOptions:
     without_grain: bool = False  # leave out the film grain that a decoder is asked to add
     edit: Edit = field(default_factory=Edit)  # with one, `duration_seconds` counts what is kept
     may_seek: bool = True  # to the start; times say nothing of the place where a clock jumps
+
+    def for_encode_at(self, frame_rate: Fraction) -> SourceOptions:
+        """To be held against an encode, which may have a frame for each field of this source."""
+        return replace(self, most_field_rate=_RATE_LEEWAY * frame_rate)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from steadyenc.errors import OutputError
 from steadyenc.media.containers import Container
 from steadyenc.media.notices import Notices
-from steadyenc.media.options import Notify
 from steadyenc.media.output.fates import Action, Fate
 from steadyenc.media.output.inventory import Entry
 from steadyenc.media.output.muxer import Muxer
@@ -32,28 +31,20 @@ class _Cost(NamedTuple):
 
 
 def safest_container(
-    source: Source, candidates: Sequence[Container], options: WriterOptions, notify: Notify
+    source: Source, candidates: Sequence[Container], options: WriterOptions
 ) -> Container:
-    """The first that loses nothing, or else the first of those that lose least.
-
-    `notify` gets the notes that writing it would begin with.
-    """
-    costs, notes = {}, {container: list[str]() for container in candidates}
+    """The first that loses nothing, or else the first of those that lose least."""
+    costs = {}
     for container in candidates:
         with suppress(OutputError), muxer_errors(source.name):  # if all refuse, the encode says why
-            costs[container] = _rehearse(source, container, options, notes[container].append)
+            costs[container] = _rehearse(source, container, options)
             if not any(costs[container]):
                 break
-    chosen = min(costs, key=costs.__getitem__, default=candidates[0])
-    for line in notes[chosen]:
-        notify(line)
-    return chosen
+    return min(costs, key=costs.__getitem__, default=candidates[0])
 
 
-def _rehearse(
-    source: Source, container: Container, options: WriterOptions, notify: Notify
-) -> _Cost:
-    with closing(Muxer(io.BytesIO(), container, source, options, Notices(notify))) as muxer:
+def _rehearse(source: Source, container: Container, options: WriterOptions) -> _Cost:
+    with closing(Muxer(io.BytesIO(), container, source, options, Notices())) as muxer:
         inventory = muxer.inventory
         entries = [inventory.video, *inventory.tracks] if container.is_quicktime else []
         return _Cost(

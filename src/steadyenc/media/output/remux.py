@@ -23,7 +23,7 @@ from steadyenc.media.options import Notify
 from steadyenc.media.output.carrier import Carrier
 from steadyenc.media.output.header import Header
 from steadyenc.media.output.muxer import muxer_options
-from steadyenc.media.output.writer import copy_dates, muxer_errors
+from steadyenc.media.output.writer import copy_attributes, muxer_errors
 from steadyenc.media.pyav import fraction
 from steadyenc.media.sources.source import Source
 from steadyenc.media.timing.clock import FORWARD_JUMP_SECONDS
@@ -120,7 +120,7 @@ def remux(
                     f"{source.frame_count}; give --quality to have the video encoded"
                 )
         if source.location.path:
-            copy_dates(source.location.path, file)
+            copy_attributes(source.location.path, file)
 
 
 def _copy(

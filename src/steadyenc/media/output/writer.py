@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import stat
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from fractions import Fraction
@@ -171,11 +172,16 @@ def open_writer(
             notices.say(f"--verify has no file to read, as {name} is a pipe")
         is_dated = source.is_repeatable and not (options.live or options.strip_metadata)
         if file and is_dated and source.location.path:
-            copy_dates(source.location.path, file)
+            copy_attributes(source.location.path, file)
 
 
-def copy_dates(original: Path, copy: Path) -> None:
-    """Photo libraries sort by a file's own date where it holds no other."""
+def copy_attributes(original: Path, copy: Path) -> None:
+    """Photo libraries sort by a file's own date, and Linux's desktops keep ratings beside that."""
+    if sys.platform == "linux":
+        with suppress(OSError):  # not every file system has them
+            for name in os.listxattr(original):
+                if name.startswith("user."):
+                    os.setxattr(copy, name, os.getxattr(original, name))
     with suppress(OSError):  # some network shares let only the owner set them
         status = original.stat()
         os.utime(copy, ns=(status.st_atime_ns, status.st_mtime_ns))

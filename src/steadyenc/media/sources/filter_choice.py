@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from struct import unpack_from
 
 from av import VideoFrame
@@ -31,7 +32,7 @@ from steadyenc.media.frames.filter_chain import FilterChain
 from steadyenc.media.inputs.options import SourceOptions
 from steadyenc.media.native import chroma_location, side_data, stream_side_data
 from steadyenc.media.notices import Notices
-from steadyenc.media.options import Loss, LostTransparency
+from steadyenc.media.options import Loss, LostPicture
 from steadyenc.media.sources.probe import Probe
 
 
@@ -41,20 +42,14 @@ def choose_filters(
     """Also the options with what was found filled in, so that it need not be sought again."""
     turn = frame_metadata.orientation_of(frame_metadata.display_matrix(side_data(first)))
     scan = options.scan or probe.scan()
-    filters: list[Filter] = [Background(options.background), *_field_filters(scan, options)]
+    doubles = 2 * probe.timing.frame_rate <= options.most_field_rate
+    background = _background(first, name, options, notices)
+    filters: list[Filter] = [background, *_field_filters(scan, options, doubles)]
     if probe.entry.feed.decoder.codec.canonical_name in IMAGE_CODECS or is_linear(first):
         filters.insert(0, ImageColours())
         if needs_recolouring(first):
             notices.say(f"converting the colours of {name} to those of ordinary video")
     size = first.width, first.height
-    if frame_metadata.has_alpha(first):
-        colour = "black" if options.background == BLACK else f"#{bytes(options.background).hex()}"
-        (laid,) = _through([first], Background(options.background))
-        loss = Loss if laid is first else LostTransparency
-        notices.say(
-            loss(f"transparency (alpha) of {name} is not kept; the --background is {colour}")
-        )
-
     stream = probe.entry.feed.stream
     siting = frame_metadata.chroma_location_of(first, chroma_location(stream))
     stated = _container_crop(stream, size, siting)
@@ -76,13 +71,25 @@ def choose_filters(
     if options.rotate_degrees:
         is_mirrored = sum(turn) % 2  # the input's own turn is applied later
         filters.append(Rotate((-1 if is_mirrored else 1) * options.rotate_degrees % 360))
-    if note := _scan_note(scan, name, options):
+    if note := _scan_note(scan, name, options, doubles):
         notices.say(note)
     chain = FilterChain(tuple(filters), None if note else _flag_note(name, options))
     return chain, replace(options, scan=scan, crop=crop)
 
 
-def _field_filters(scan: Scan, options: SourceOptions) -> list[Filter]:
+def _background(
+    first: VideoFrame, name: str, options: SourceOptions, notices: Notices
+) -> Background:
+    """Many videos have an alpha channel and never use it, so the loss waits for one that does."""
+    colour = "black" if options.background == BLACK else f"#{bytes(options.background).hex()}"
+    line = f"transparency (alpha) of {name} is not kept; the --background is {colour}"
+    background = Background(options.background, partial(notices.say, LostPicture(line)))
+    if frame_metadata.has_alpha(first) and next(_through([first], background)) is first:
+        notices.say(f"any {line}")
+    return background
+
+
+def _field_filters(scan: Scan, options: SourceOptions, doubles: bool) -> list[Filter]:
     mode = options.deinterlace
     if mode is Deinterlace.OFF:
         return []
@@ -91,7 +98,7 @@ def _field_filters(scan: Scan, options: SourceOptions) -> list[Filter]:
     by_flags = Deinterlacer(only_flagged=True, only_combed=not options.live, is_live=options.live)
     choices: dict[ScanKind, list[Filter]] = {
         ScanKind.PROGRESSIVE: [by_flags],
-        ScanKind.INTERLACED: [Deinterlacer(scan.order)],
+        ScanKind.INTERLACED: [Deinterlacer(scan.order, doubles=doubles)],
         ScanKind.MIXED: [Deinterlacer(scan.order, only_combed=True)],
         ScanKind.TELECINE: [InverseTelecine(scan.order)],
         ScanKind.SOFT_TELECINE: [by_flags, EvenFilm()],
@@ -99,15 +106,16 @@ def _field_filters(scan: Scan, options: SourceOptions) -> list[Filter]:
     return choices[scan.kind]
 
 
-def _scan_note(scan: Scan, name: str, options: SourceOptions) -> str | None:
+def _scan_note(scan: Scan, name: str, options: SourceOptions, doubles: bool) -> str | None:
+    each = "a frame for each field" if doubles else "one frame for each"
     notes = {
-        ScanKind.INTERLACED: "is interlaced; deinterlacing it, one frame for each",
+        ScanKind.INTERLACED: f"is interlaced; deinterlacing it, {each}",
         ScanKind.MIXED: "is partly interlaced; deinterlacing the frames that show it",
         ScanKind.TELECINE: "is telecined film; restoring its four frames from every five",
         ScanKind.SOFT_TELECINE: "is film with pulldown flags; showing its frames evenly",
     }
     is_told = options.deinterlace is Deinterlace.AUTO and scan.kind in notes
-    if is_told and scan.kind is ScanKind.INTERLACED:
+    if is_told and scan.kind is ScanKind.INTERLACED and not doubles:
         return Loss(f"{name} {notes[scan.kind]} (--deinterlace double keeps all of its motion)")
     return f"{name} {notes[scan.kind]} (see --deinterlace)" if is_told else None
 
