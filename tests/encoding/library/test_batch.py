@@ -157,6 +157,13 @@ def test_a_trial_of_a_part_is_not_taken_for_the_whole(rerun):
     assert "1 already there" in rerun("--duration", 0.05).out and frame_counts() == {"a.mp4": 4}
 
 
+def test_making_an_output_again_spares_a_strangers_file(rerun):
+    Path("out/a.mp4").unlink()
+    rerun("--duration", 0.05, "--container", "mkv")
+    Path("out/a.mp4").write_text("somebody's own")
+    assert rerun().code == 1 and tree("out")["a.mp4"] == b"somebody's own"
+
+
 def test_a_part_that_was_taken_over_is_not_taken_for_the_whole(rerun):
     Path("out/a.mp4").unlink()
     rerun("--duration", 0.05)

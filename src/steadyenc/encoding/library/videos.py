@@ -170,14 +170,16 @@ def _finished(item: Item, given: EncodeKeywords) -> VideoEntry | None:
     if entry and earlier and is_same_input:
         if (now := _restamped(entry, item, earlier)) != entry:
             record.add(now)
-        return now if _covers(now, given) else None
+        if _covers(now, given):
+            return now
     strangers = [p for p in item.names if os.path.lexists(p) and p != earlier and not _is_empty(p)]
     # An output of an input that has changed since is out of date, however alike it looks.
     for path in strangers if is_same_input or not entry else ():
         if (losses := _losses_in(path, given)) is None:
             continue
         found = _with_losses(_entry(item, path, given), losses)
-        if entry and not found.is_incomplete:  # as when a photo manager has added a rating to it
+        # As when a photo manager has added a rating to it.
+        if entry and _covers(entry, given) and not found.is_incomplete:
             found = _restamped(entry, item, path)
         record.add(found)
         return found
