@@ -24,8 +24,8 @@ VIDEO_SUFFIXES = _suffixes(
     nut obu ogm ogv osv qt rm rmvb tod tp trp ts vob vro webm wmv wtv y4m"""
 )
 SIDECAR_SUFFIXES = _suffixes(
-    """aae ass cpi edl gpx idx json moi modd moff nfo sbv scc smi srt ssa sub sup thm ttml txt vtt
-    xml xmp"""
+    """aae ass cpi edl gpx idx json lrc mks moi modd moff nfo sbv scc smi srt ssa sub sup thm ttml
+    txt usf vtt xml xmp"""
 )
 _LITTER = {".ds_store", "desktop.ini", "thumbs.db", RECORD_NAME}  # which nobody would miss
 _SONY_ENDING = "m01.xml"  # C0001.MP4 has C0001M01.XML
