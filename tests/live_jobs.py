@@ -9,7 +9,7 @@ from steadyenc.choices import Codec, Metric
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.methods.job import Job, Target
 from steadyenc.methods.live.method import encode_live
-from steadyenc.quality.meter import Meter
+from steadyenc.quality.scorer import Scorer
 from steadyenc.vbv import BufferLimit
 
 
@@ -48,9 +48,10 @@ class Stream:
         return min(self.job.buffer.replay(self.bits, self.seconds))
 
     def scores(self, metric=Metric.PSNR):
-        meter = Meter(self.job.source.format, [metric])
-        rows = [*map(meter.push, self.sources, self.shown), meter.finish()]
-        return np.array([row.of(metric) for row in rows[1:]])
+        scorer = Scorer(self.job.source.format, [metric])
+        maker = scorer.pair_maker()
+        pairs = [*map(maker.push, self.sources, self.shown), maker.finish()]
+        return np.array([scorer.score_pair(pair)[metric] for pair in pairs[1:]])
 
 
 def run(source, target, **settings):

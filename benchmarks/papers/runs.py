@@ -23,7 +23,9 @@ from steadyenc.control import one_pass
 from steadyenc.control.model_file import shipped_path
 from steadyenc.media import open_source
 from steadyenc.quality.flicker import flicker
-from steadyenc.quality.meter import Meter
+from steadyenc.quality.measure import Pair
+from steadyenc.quality.psnr import chroma_psnrs_db
+from steadyenc.quality.scorer import Scorer
 from steadyenc.runtime.atomic import atomic_output
 
 from .clips import Clip
@@ -32,8 +34,6 @@ TARGET_QPS = (22, 27, 32, 37)
 PRESETS = {Codec.HEVC: "ultrafast", Codec.H264: "veryfast"}  # all the runs take under an hour
 LIBRARIES = {Codec.HEVC: "x265", Codec.H264: "x264"}
 ANCHOR = "r-lambda"
-SCORES = ("psnr_y", "psnr_u", "psnr_v", "ssim", "vmaf")
-
 # Controllers that only these experiments need become methods in the same way as any other.
 one_pass.__path__.append(str(Path(__file__).with_name("variants")))
 
@@ -157,16 +157,22 @@ def _digest(spec: Spec) -> str:
 def _judge(source: Path, output: Path, spec: Spec) -> tuple[float, dict[str, list[float]]]:
     seconds, rows, flickers, before = 0.0, [], [], None
     with open_source(source) as wanted, open_source(output) as got:
-        meter = Meter(wanted.format, spec.metrics)
+        scorer = Scorer(wanted.format, {Metric.PSNR, *spec.metrics})
+        maker = scorer.pair_maker()
+
+        def score(pair: Pair | None) -> None:
+            if pair:
+                found = scorer.score_pair(pair) | chroma_psnrs_db(pair, wanted.format.bit_depth)
+                rows.append({"psnr_y": found.pop("psnr"), **found})
+
         for frame, shown in zip(wanted.frames(), got.frames(), strict=True):
             seconds += float(frame.duration_seconds)
-            rows.append(meter.push(frame.picture, shown.picture))
+            score(maker.push(frame.picture, shown.picture))
             if before and spec.with_flicker:
                 flickers.append(flicker(before[0], frame.picture.y, before[1], shown.picture.y))
             before = frame.picture.y, shown.picture.y
-    scored = [row for row in (*rows, meter.finish()) if row]
-    names = [name for name in SCORES if getattr(scored[0], name) is not None]
-    scores = {name: [round(getattr(row, name), 6) for row in scored] for name in names}
+        score(maker.finish())
+    scores = {name: [round(row[name], 6) for row in rows] for name in rows[0]}
     scores["flicker_total"] = [each.total for each in flickers]
     scores["static_blocks"] = [each.static_blocks for each in flickers]
     return seconds, scores

@@ -48,6 +48,12 @@ def mean_error(pair: Pair, plane: int) -> float:
     return pair.once(ERROR_NAMES[plane], lambda: squared_error(wanted, got) / wanted.size)
 
 
+def chroma_psnrs_db(pair: Pair, bit_depth: int) -> dict[str, float]:
+    """Named as in a `FrameRecord`."""
+    u, v = (decibels(mean_error(pair, plane), bit_depth) for plane in (1, 2))
+    return {"psnr_u": u, "psnr_v": v}
+
+
 class DecibelMeasure(Measure):
     """A measure of squared error against the peak."""
 
