@@ -13,7 +13,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Self
 
 from steadyenc.cli.reporting import print_aside, print_error, print_event, printable, reader
-from steadyenc.units import format_clock as format_clock
+from steadyenc.units import format_clock
 
 if TYPE_CHECKING:
     from rich.progress import Progress

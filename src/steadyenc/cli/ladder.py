@@ -11,10 +11,10 @@ import click
 
 import steadyenc
 from steadyenc.cli import edit_options, encode_options
-from steadyenc.cli.display import Display, format_clock
-from steadyenc.cli.reporting import print_document, printable
+from steadyenc.cli.display import Display
+from steadyenc.cli.reporting import print_document, print_lines, printable
 from steadyenc.cli.sections import SectionedCommand, switch, value
-from steadyenc.units import format_bitrate, format_size
+from steadyenc.units import format_bitrate, format_clock, format_size
 
 if TYPE_CHECKING:
     from steadyenc.packaging.result import Ladder
@@ -42,7 +42,7 @@ SECTIONS: dict[str, list[click.Option]] = {
             "--verify", "Check the result against Apple's rules. INPUT may be a ladder's folder."
         ),
         switch("--overwrite", "Replace a ladder that is there."),
-        click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
+        switch("--json as_json", "Print the result as JSON."),
         switch("-q --quiet", "Print only notes and errors."),
     ],
     "Picture": [
@@ -78,8 +78,7 @@ def command(inputs: tuple[str, ...], as_json: bool, quiet: bool, **options: Any)
     if as_json:
         print_document(ladder.to_dict())
     elif options["plan"] or not quiet:
-        for line in _closing_lines(ladder):
-            click.echo(printable(line))
+        print_lines(_closing_lines(ladder))
 
 
 def _verify(folder: Path, quiet: bool) -> None:
@@ -92,12 +91,11 @@ def _verify(folder: Path, quiet: bool) -> None:
 
 
 def _closing_lines(ladder: Ladder) -> Iterator[str]:
+    from steadyenc.report.typesetting import table_lines
+
     rows = [_row(rung, ladder.duration_seconds) for rung in reversed(ladder)]
     titles = [title for title in rows[0] if any(row[title] for row in rows)]
-    table = [titles, *([row[title] for title in titles] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for first, *others in table:
-        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip()
+    yield from table_lines([titles, *([row[title] for title in titles] for row in rows)])
     if any(rung.is_sampled for rung in ladder):
         yield "~ is the worst of a sample of the frames; --verify scores them all."
     for kind, tracks in (("Sound", ladder.sounds), ("Subtitles", ladder.subtitles)):

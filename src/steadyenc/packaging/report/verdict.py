@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from steadyenc.packaging.result import Ladder
 from steadyenc.packaging.rungs import Rung, format_worst
+from steadyenc.report.wording import Verdict
 from steadyenc.units import format_bitrate, format_size
 
 
-class LadderVerdict(NamedTuple):
-    headline: str
-    sentences: list[str]
-
-
-def ladder_verdict(ladder: Ladder, top_quality: float | None) -> LadderVerdict:
+def ladder_verdict(ladder: Ladder, top_quality: float | None) -> Verdict:
     """`top_quality` is None for rungs that were given."""
     scored = [rung for rung in ladder if rung.worst_quality is not None]
     tops = list({rung.family: rung for rung in scored}.values())
@@ -29,7 +24,7 @@ def ladder_verdict(ladder: Ladder, top_quality: float | None) -> LadderVerdict:
     sentences = [*_tops(tops), f"{count} {format_size(ladder.size_bytes)} with the other tracks."]
     if lowest not in tops:
         sentences.insert(-1, f"On the slowest link a viewer gets {_described(lowest)}.")
-    return LadderVerdict(headline, sentences)
+    return Verdict(headline, sentences)
 
 
 def _tops(tops: list[Rung]) -> Iterator[str]:

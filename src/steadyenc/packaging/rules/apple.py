@@ -7,17 +7,14 @@ server are not here, and neither is advice that the user's own options decide.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from steadyenc.packaging.frame_rate import HIGHEST_RATE, TOLERANCE
 from steadyenc.packaging.hls import PROJECTIONS
-from steadyenc.packaging.rules.evidence import Finding, Playlist, Site, Tags
+from steadyenc.packaging.rules.evidence import Finding, Findings, Playlist, Site, Tags
 from steadyenc.packaging.rungs import PEAK_OVER_MEAN
-
-Findings = Iterator[Finding]
 
 RATE_TOLERANCE = 0.1
 SLOWEST_LINK_BPS = 192_000  # rule 9.21's; under it there is nothing to fall back from

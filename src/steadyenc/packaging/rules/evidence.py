@@ -31,6 +31,9 @@ class Finding(NamedTuple):
     is_advice: bool = False  # the rule says "should"
 
 
+Findings = Iterator[Finding]
+
+
 class Fragment(NamedTuple):
     """One segment as FFmpeg reads it after its header, with no other segment."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -10,9 +9,14 @@ import numpy as np
 
 from steadyenc.packaging import dash
 from steadyenc.packaging.renditions import PLAYLIST_NAME
-from steadyenc.packaging.rules.evidence import Finding, Playlist, Site, file_in, read_playlist
-
-Findings = Iterator[Finding]
+from steadyenc.packaging.rules.evidence import (
+    Finding,
+    Findings,
+    Playlist,
+    Site,
+    file_in,
+    read_playlist,
+)
 
 SLACK_SECONDS = 0.001  # the manifest's own durations are in milliseconds
 
