@@ -92,6 +92,14 @@ def test_an_encode_that_is_needed_grows_only_if_more_was_asked(asked, grows, tmp
     assert any("--quality 93" in loss for loss in result.losses) != grows
 
 
+def test_a_long_encode_that_is_made_again_says_only_that(tmp_path):
+    pictures = clips.moving_texture(200, 64, 48)
+    path = files.write(tmp_path / "in.mp4", pictures, settings="crf=26", frame_rate=5)
+    result = steadyenc.encode([path, path], tmp_path / "out.mp4", join=True, preset="ultrafast")
+    assert result.size_bytes <= 2 * path.stat().st_size and len(result.notes) == 1
+    assert files.names_in(tmp_path) == ["in.mp4", "out.mp4"]
+
+
 def test_a_picture_is_not_ruined_for_the_sake_of_its_size(tmp_path):
     path = lean(tmp_path / "in.mp4", 5)
     result = steadyenc.encode(path, tmp_path / "out.ts", preset="ultrafast")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 
 from steadyenc.encoding.quality_target import LANDMARKS
@@ -17,12 +16,9 @@ LEAST_SIDE_TO_SCALE = 180  # at this size a smaller picture has little left to g
 def advice(settings: Settings, job: Job, summary: Summary, size_bytes: int | None) -> Iterator[str]:
     if _calls_for_scaling(settings, job, summary):
         yield "the bits are too few for this picture; --scale auto may look better"
-    source = settings.source_path
-    is_default = settings.budget.is_default
-    is_one_file = source and os.path.isfile(source) and not settings.reading.image_sequence  # noqa: PTH113
-    if is_default and source and is_one_file and (size_bytes or 0) > source.stat().st_size:
+    if settings.budget.is_default and 0 < settings.input_bytes < (size_bytes or 0):
         yield (
-            f"the output is larger than the input's {format_size(source.stat().st_size)};"
+            f"the output is larger than the input's {format_size(settings.input_bytes)};"
             " for a smaller one, give --size or a lower --quality"
         )
 

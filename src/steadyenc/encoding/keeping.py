@@ -62,9 +62,7 @@ class Keeper:
         self._settings, self._source, self._job, self._notes = settings, source, job, notes
         self._keeping = cast(Keeping, settings.keeping)
         self._copy = _free_copy(settings)
-        files = [settings.source_path, *settings.reading.edit.joined]
-        files += settings.writing.added_subtitles
-        self.input_bytes = sum(path.stat().st_size for path in files if path)
+        self.input_bytes = settings.input_bytes
 
     @cached_property
     def _video(self) -> InputVideo | None:
@@ -148,7 +146,7 @@ class Keeper:
     def keep(self, options: WriterOptions) -> Kept:
         settings, copy, job = self._settings, self._copy, self._job
         output, video = copy or cast(Path, settings.output), cast(InputVideo, self._video)
-        fault = self.fault
+        fault = self.fault  # before the encode's notes are forgotten
         job.report_progress("keeping the original", 1.0)
         if copy:
             copy_file(cast(Path, settings.source_path), copy, settings.overwrite)
@@ -161,13 +159,15 @@ class Keeper:
         records = _records_of(video, seconds_of(self._source))
         return Kept(output, video.codec_name, records)
 
-    def squeeze(self, attempt: Attempt, fixed_bytes: int) -> tuple[int | None, list[FrameRecord]]:
+    def squeeze(
+        self, job: Job, attempt: Attempt, fixed_bytes: int
+    ) -> tuple[int | None, list[FrameRecord]]:
         """The best encode within the input's size, or as near to that as any comes."""
         from steadyenc.encoding.sizing import SizeGoal, encode_to_size
 
-        self._job.notify(self.squeezing_note)
-        goal = SizeGoal(self.input_bytes, fixed_bytes, sys.maxsize, self._job.metric)
-        return encode_to_size(goal, replace(self._job, exact_scores=True), attempt)
+        job.notify(self.squeezing_note)
+        goal = SizeGoal(self.input_bytes, fixed_bytes, sys.maxsize, job.metric)
+        return encode_to_size(goal, replace(job, exact_scores=True), attempt)
 
     @property
     def squeezing_note(self) -> Loss:

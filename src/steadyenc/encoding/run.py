@@ -125,7 +125,11 @@ def _write_output(
         kept = keeper.keep(options)
         size_bytes, records = kept.output.stat().st_size, kept.records
     except SqueezeInstead as excess:
-        size_bytes, records = keeper.squeeze(attempt, excess.fixed_bytes)
+        # Checkpoints of its own let a stopped run go on with both encodes.
+        work = job.work_directory
+        again = replace(job, work_directory=work and work.with_name(f"{work.name}-smaller"))
+        with _work_files(settings, again):
+            size_bytes, records = keeper.squeeze(again, attempt, excess.fixed_bytes)
     recorder.add_all(records)
     return size_bytes, missed, kept
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -54,6 +55,15 @@ class Settings:
         edit = self.reading.edit
         files = (*edit.joined, edit.burned, self.tuning.model, *self.writing.added_subtitles)
         return [file for file in files if isinstance(file, Path)]
+
+    @property
+    def input_bytes(self) -> int:
+        """Of the files that go into the output; 0 where the source is no plain file."""
+        source = self.source_path
+        if not (source and os.path.isfile(source)) or self.reading.image_sequence:  # noqa: PTH113
+            return 0
+        files = (source, *self.reading.edit.joined, *self.writing.added_subtitles)
+        return sum(file.stat().st_size for file in files)
 
     @property
     def rereading_options(self) -> dict[str, str]:
