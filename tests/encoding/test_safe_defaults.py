@@ -94,7 +94,7 @@ def test_an_encode_that_is_needed_grows_only_if_more_was_asked(asked, grows, tmp
 
 def test_a_long_encode_that_is_made_again_says_only_that(tmp_path):
     pictures = clips.moving_texture(100, 64, 48)
-    path = files.write(tmp_path / "in.mp4", pictures, settings="crf=26", frame_rate=5)
+    path = files.write(tmp_path / "in.mp4", pictures, settings="crf=34", frame_rate=5)
     result = steadyenc.encode([path, path], tmp_path / "out.mp4", join=True, preset="ultrafast")
     assert result.size_bytes <= 2 * path.stat().st_size and len(result.notes) == 1
     assert files.names_in(tmp_path) == ["in.mp4", "out.mp4"]
