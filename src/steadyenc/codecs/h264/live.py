@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from steadyenc.choices import PRESETS
+from steadyenc.codecs.h264.levels import references_up_to
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.live import LiveTuning, with_filler_unit
 from steadyenc.codecs.parameters import parsed
@@ -15,6 +16,10 @@ from steadyenc.codecs.parameters import parsed
 _PERCEPTUAL = "aq-mode=1 aq-strength=0.7 psy=1 psy-rd=0.4:0"
 _PSY_CHROMA_OFFSET = "chroma-qp-offset=-2"  # what x264's psy-RD sets by itself, from subme 6 up
 _THOROUGH_MEDIUM = "subme=8 trellis=2"  # 3% fewer bits, for a quarter more time
+# At a low frame rate things move further between frames, and there is time to look for them. This
+# saves medium another 3%, at about the CPU load that it has at 30 frames a second.
+_DEEP_SEARCH, _DEEP_REFERENCES = "subme=9 me=umh merange=24 partitions=all", 5
+_HIGHEST_LOW_RATE = 20
 # The early skip smears slow motion; without it the same VMAF takes 2% fewer bits.
 _CAREFUL = "fast-pskip=0"
 # Constant-QP mode spares the cost analysis of x264's own rate control: a sixth of the time at
@@ -39,6 +44,8 @@ def _configured(config: EncoderConfig, is_perceptual: bool) -> EncoderConfig:
             words.append(_PSY_CHROMA_OFFSET)
         elif config.preset == "medium":
             words.append(_THOROUGH_MEDIUM)
+        if config.preset in ("medium", "slow") and config.format.frame_rate <= _HIGHEST_LOW_RATE:
+            words.append(f"{_DEEP_SEARCH} ref={references_up_to(_DEEP_REFERENCES, config)}")
     elif rank <= _rank("veryfast"):
         words.append(_CONSTANT_QP)
     if rank >= _rank("medium"):
