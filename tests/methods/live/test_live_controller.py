@@ -63,3 +63,9 @@ def test_one_stream_grade_is_one_score_whatever_the_motion(ceiling):
 def test_the_first_second_is_as_good_as_the_bitrate_allows(p_bits):
     grades, _, _ = simulate([(200, 90, p_bits)])
     assert grades[3:10].min() > np.median(grades[100:]) - 2
+
+
+@pytest.mark.parametrize("p_bits", [(2000, 8000), (8000, 2000), (4000, 16000)])
+def test_a_short_stream_whose_opening_misleads_keeps_its_bitrate(p_bits):
+    _, bits, _ = simulate(zip((15, 40), (90, 90), p_bits, strict=True))
+    assert bits.mean() / FRAME_SECONDS == pytest.approx(BITRATE_BPS, rel=0.1)

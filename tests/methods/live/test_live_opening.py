@@ -30,3 +30,20 @@ def test_a_title_that_fades_from_black_into_stills():
     stills = [hard_clips.texture(*SIZE, seed) for seed in (1, 2) for _ in range(50)]
     scores = stream_of(fade + stills, 25, 100e3).scores(Metric.VMAF)
     assert scores[:50].min() > np.median(scores[50:]) - 4
+
+
+def test_the_first_p_frame_of_a_hard_scene_does_not_run_up_a_debt():
+    random, yard = np.random.default_rng(0), hard_clips.texture(*SIZE)
+    bits = stream_of((yard + random.normal(0, 6, yard.shape) for _ in range(20)), 10, 200e3).bits
+    assert bits[1] < 1.25 * np.median(bits[5:])
+
+
+def test_the_first_picture_after_black_is_coded_like_an_opening():
+    pictures = [hard_clips.texture(*SIZE)] * 3
+    alone, late = (stream_of([0 * pictures[0] + 16] * n + pictures, 10, 200e3) for n in (0, 3))
+    assert late.bits[3] == pytest.approx(alone.bits[0], rel=0.2)
+
+
+def test_a_sharp_still_leaves_the_buffer_room_for_a_change():
+    stream = stream_of([hard_clips.texture(*SIZE)] * 101, 10, 45e3)
+    assert stream.lowest_buffer_bits > 0.2 * stream.job.buffer.size_bits

@@ -15,11 +15,11 @@ from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.methods.live.costs import SceneCost, growth, highest_grade, highest_grade_near
 from steadyenc.methods.live.grades import USUAL_CEILING, USUAL_GRADE, own_grade
 
-# Tuned for the worst frames of seven clips, at their own frame rate and at a third of it. A longer
+# Tuned for the worst frames of eight clips, at their own frame rate and at a third of it. A longer
 # horizon or more patience makes frames more even, and a short clip miss its bitrate by more.
-_FIRST_HORIZON_SECONDS, _HORIZON_PER_ELAPSED = 3.5, 0.5
-_SCENE_SECONDS = 2.0  # how long a scene is expected to last
-_PATIENCE = 0.3  # of the horizon's bits: a debt of this size is repaid twice as fast
+_FIRST_HORIZON_SECONDS, _HORIZON_PER_ELAPSED = 3.2, 0.4
+_SCENE_SECONDS = 3.0  # how long a scene is expected to last
+_PATIENCE = 0.45  # of the horizon's bits: a debt of this size is repaid twice as fast
 _CREDIT_WEIGHT = 2.0  # how much faster credit is spent than debt is repaid
 _LOAN_SHARE = 0.4  # of a GOP, still to run when the keyframe's loan should be repaid
 
@@ -96,7 +96,7 @@ class LiveBudget:
 
     @property
     def _horizon_seconds(self) -> float:
-        seconds = _FIRST_HORIZON_SECONDS + _HORIZON_PER_ELAPSED * self._elapsed_seconds
+        seconds = max(_FIRST_HORIZON_SECONDS, _HORIZON_PER_ELAPSED * self._elapsed_seconds)
         return min(self._slowness * seconds, _LONGEST_HORIZON_SECONDS)
 
     def _follow_ceiling(self, ceiling: float, is_new_scene: bool) -> None:

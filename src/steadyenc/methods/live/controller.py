@@ -16,15 +16,12 @@ from steadyenc.vbv import BufferLimit
 
 # The judges disagree on which frames are poor, so their mean is followed only part of the way.
 _JUDGES_EVENNESS = 0.5
-# Before any P frame, a stream is taken to afford this QP, as far as the size of its first keyframe
-# makes that likely. It errs on the fine side: the debt is spread thin, but a poor opening stays.
-# One metric opens at the usual QP, as frames after a fine keyframe hide what a grade costs.
-_OPENING_QP = 23.0  # x264's default CRF
+_FINE_QP = 20.0  # where errors are hard to see; tuned for the first frames of eight clips
 _PSNR_SLOWNESS = 2.0  # equal PSNR costs far more unequal bits than equal VMAF, so needs more time
 
 # Admitted guesses, tried on snow, slides, scrolls and fades.
 _KEYFRAME_SHARE_OF_BUFFER = 0.92
-_NEW_SCENE_SHARE_OF_BUFFER = 0.7  # what its P frames will need is not known yet
+_WARY_KEYFRAME_SHARE_OF_BUFFER = 0.7  # leaves room for P frames that cannot be foreseen
 _P_SHARE_OF_BUFFER = 0.5
 _RESERVE_SHARE_OF_BUFFER = 0.25
 _FREE_ABOVE_SHARE_OF_BUFFER = 0.7
@@ -172,8 +169,12 @@ class LiveController:
             margin = _LEAST_MARGIN + _MARGIN_PER_MISS * math.sqrt(self._squared_miss)
             grade = grade_for_score(metric, self._goal.least_score, upcoming.ceiling)
             return min(grade + margin, TOP_GRADE)
-        if self._last is None and self._goal.bitrate_bps:
-            qp = USUAL_QP if metric else _OPENING_QP
+        is_opening = self._last is None or (self._was_lossless and not is_scene_known)
+        if is_opening and self._goal.bitrate_bps:
+            # At the start or after black, no cost is known. The guess errs on the fine side: a debt
+            # is spread thin, but a poor opening stays. One metric opens at the usual QP, as frames
+            # after a fine keyframe hide what a grade costs.
+            qp = USUAL_QP if metric else _FINE_QP
             self._scene.assume(self._goal.bitrate_bps, self._qp_model.ease - qp)
         return self._budget.grade(upcoming.ceiling, is_new_scene=not is_scene_known)
 
@@ -190,12 +191,19 @@ class LiveController:
         return self._scene.intra_bits(self._qp_model.keyframe_qp(grade))
 
     def _keyframe_qp(self, upcoming: Upcoming) -> int:
-        share = _NEW_SCENE_SHARE_OF_BUFFER if upcoming.is_new_scene else _KEYFRAME_SHARE_OF_BUFFER
-        fitting_grade = highest_grade(self._keyframe_bits, share * upcoming.buffer_bits)
+        def qp_to_fill(share: float) -> float:
+            grade = highest_grade(self._keyframe_bits, share * upcoming.buffer_bits)
+            return self._qp_model.keyframe_qp(grade)
+
         qp = self._qp_model.keyframe_qp(self._grade_for(upcoming))
-        if self._budget and self._budget.has_idle_credit and not upcoming.is_new_scene:
-            qp = min(qp, self._qp_before_keyframe)
-        return _whole(max(qp, self._qp_model.keyframe_qp(fitting_grade)))
+        if upcoming.is_new_scene:
+            return _whole(max(qp, qp_to_fill(_WARY_KEYFRAME_SHARE_OF_BUFFER)))
+        if self._budget:
+            if self._budget.has_idle_credit:
+                qp = min(qp, self._qp_before_keyframe)
+            # Finer than fine is not worth an empty buffer, which would ruin the next change.
+            qp = max(qp, min(qp_to_fill(_WARY_KEYFRAME_SHARE_OF_BUFFER), _FINE_QP))
+        return _whole(max(qp, qp_to_fill(_KEYFRAME_SHARE_OF_BUFFER)))
 
     def _free_qp(self, upcoming: Upcoming) -> float:
         """The QP that spends the bits which a full buffer would otherwise lose for good."""

@@ -19,9 +19,9 @@ STEPS_PER_DOUBLING = 5.5
 KEYFRAME_STEPS_PER_DOUBLING = 8.5
 # Tuned together with the budget's constants.
 _SLOW_SECONDS = 1.5
-_FIRST_P_OVER_KEYFRAME = 0.2
 _LEAST_P_OVER_KEYFRAME, _MOST_P_OVER_KEYFRAME = 0.01, 0.5
 # Admitted guesses.
+_GUESS_FRAMES = 0.5  # what the first guess at a scene's P frames weighs among measured ones
 _FAST_SECONDS = 0.25
 _LONE_JUMP = 5.0
 _FLAT_DETAIL = 0.3  # what a flat picture costs, as a mean step between samples
@@ -65,7 +65,7 @@ class SceneCost:
         self._keyframe_bits, self._keyframe_qp = 1.0, USUAL_QP
         self._activity = self._keyframe_activity = Activity()
         # Sums that forget: P frames' bits brought to the usual QP, and their count.
-        self._p_bits, self._p_frames = _FIRST_P_OVER_KEYFRAME, 1.0
+        self._p_bits, self._p_frames = _MOST_P_OVER_KEYFRAME, 1.0
         self._fast_p_bits = self._last_p_bits = self._usual_change = 0.0
 
     def look(self, activity: Activity) -> None:
@@ -112,13 +112,13 @@ class SceneCost:
         return p_bits / self._clock.frame_seconds + excess_bits / self._clock.gop_seconds
 
     def learn_keyframe(self, bits: int, qp: float, *, is_new_scene: bool) -> None:
-        # One slide is followed by another, so a low ratio is carried over the cut.
+        # One slide is followed by another, and one chase by another, so the ratio is carried over.
         ratio = self.p_bits(self._keyframe_qp) / self._keyframe_bits
         self._keyframe_bits, self._keyframe_qp, self.shown_qp = bits, qp, qp
         self._keyframe_activity = self._activity
         if is_new_scene or self._clock.gop_seconds < 1.5 * self._clock.frame_seconds:
-            self._p_frames, self._fast_p_bits = 1.0, 0.0  # the guess counts as one frame
-            self._p_bits = min(ratio, _FIRST_P_OVER_KEYFRAME) * bits / _p_growth(qp)
+            self._p_frames, self._fast_p_bits = _GUESS_FRAMES, 0.0
+            self._p_bits = _GUESS_FRAMES * min(ratio, _MOST_P_OVER_KEYFRAME) * bits / _p_growth(qp)
 
     def assume(self, bps: float, grade: float) -> None:
         """Before any P frame, take their cost to be what spends this rate, within reason."""
