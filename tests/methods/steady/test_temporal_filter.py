@@ -72,3 +72,14 @@ def test_it_leaves_the_dither_of_a_gradient():
     source = hard_clips.from_lumas([ramp + random.normal(0, 1.3, ramp.shape) for _ in range(8)], 25)
     on, off = (steady(source, bitrate_bps=30_000, temporal_filter=is_on) for is_on in (True, False))
     assert [frame.data for frame in on.frames] == [frame.data for frame in off.frames]
+
+
+def test_it_stands_back_where_the_frames_between_are_blurred_copies():
+    """As in a video that was compressed before, whose B frames carry no detail of their own."""
+    sharp = np.rint(hard_clips.texture(WIDTH, HEIGHT)).clip(0, 255)
+    blurred = np.rint((2 * sharp + np.roll(sharp, 1, 1) + np.roll(sharp, -1, 1)) / 4)
+    frames = hard_clips.from_lumas([sharp, blurred, blurred] * 2, 25).frames()
+    errors = np.full((3, HEIGHT // 16, WIDTH // 16), 50, np.float32)
+    pairs = list(filtered(iter(frames), lambda at: None if at % 3 else errors, 8))
+    assert not np.array_equal(pairs[0][1].y, sharp)  # nothing shows yet that its detail will last
+    assert np.array_equal(pairs[3][1].y, sharp)
