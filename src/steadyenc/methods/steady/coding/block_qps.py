@@ -9,13 +9,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from steadyenc.methods.steady.model.response import TRUSTED_QP
 from steadyenc.video import Floats
 
 KEYFRAME_QP_STEP = 2  # x264 cancels a step of 1 between neighbours, which would blur the map
 
 # Tuned on the development clips, for the least keyframe flicker that leaves the worst frames be.
-LEAST_HELD_STILLNESS = 0.3
-MOST_HELD_QP = 4.5  # from where the block would otherwise be
 TOLERATED_DRIFT_QP, LEAST_DRIFT_QP = 1.0, 0.25  # of a keyframe's mean QP from its plan
 
 
@@ -32,8 +31,7 @@ def held_keyframe_qps(
     Where it has nearly all its GOP's bits, no other frame can make up for its drift. The debt would
     grow until one late keyframe had to move all at once.
     """
-    is_near = abs(wanted - held) < MOST_HELD_QP
-    is_held = (stillness > LEAST_HELD_STILLNESS) & is_near
+    is_held = (stillness > 0) & (abs(wanted - held) < TRUSTED_QP)
     qps = np.where(is_held, held, _stepped(wanted))
     leeway_qp = max(TOLERATED_DRIFT_QP * (1 - keyframe_share), LEAST_DRIFT_QP)
     return _with_mean_of(wanted, qps, detail, is_held, leeway_qp)
