@@ -65,7 +65,7 @@ class VmafV1Measure(Measure):
     limit, visible_step = 70.0, 3.0  # as for VMAF
     landmarks = Landmarks(1.5, 100, 70, 93, 98)
     scale = Scale(0.1, 0.5, 7.0, is_typical=False)  # it counts the source's own banding
-    strides: ClassVar = {Effort.NORMAL: 13, Effort.THOROUGH: 3}
+    strides: ClassVar = {Effort.FAST: 23, Effort.NORMAL: 13, Effort.THOROUGH: 3}
 
     def __init__(self, video: VideoFormat, options: MeasureOptions) -> None:
         super().__init__(video, options)
