@@ -168,3 +168,33 @@ def test_frames_refer_to_their_nearest_neighbours_of_a_lower_layer():
     weights = reference_weights(np.array([0, 3, 2, 3, 1]), np.array([0, 2, 1, 2, 0]))
     halves = [[0.5, 0, 0.5, 0, 0], [0.5, 0, 0, 0, 0.5], [0, 0, 0.5, 0, 0.5]]
     assert weights.tolist() == [[0] * 5, *halves, [1, 0, 0, 0, 0]]
+
+
+def test_one_scene_that_was_misjudged_does_not_starve_the_next():
+    easy, later = first_pass(6_000), replace(first_pass(), follows_cut=True)
+
+    class WrongAtFirst(Simulated):
+        def attempt(self, known, feedback):
+            self._size_bias = 1.4 if known is easy.stats else 1.0
+            return super().attempt(known, feedback)
+
+    attempts = at_bits([easy, *[later] * 3], 7e6, WrongAtFirst())
+    keyframe_qps = [attempt.stats.qps[0] for attempt in attempts[1:]]
+    assert np.ptp(keyframe_qps) < 1.2
+
+
+def test_a_screen_whose_bits_hardly_answer_to_the_qp_still_meets_the_bitrate():
+    class Screen(Simulated):
+        def attempt(self, known, feedback):
+            steps = np.array([feedback.qp(place) for place in range(FRAMES)]) - known.qps
+            sizes = 1.2 * known.bits * np.exp(-0.03 * steps)
+            return Attempt(replace(known, qps=feedback.qps, log_bits=np.log(sizes)), sizes, 0, 0)
+
+    assert bits_of(at_bits([first_pass()], 2e6, Screen())).sum() == pytest.approx(2e6, rel=0.006)
+
+
+def test_a_long_still_does_not_take_the_bits_of_the_worst_frames():
+    still, hard = first_pass(300, 0.005, 10, log_error=1), first_pass(ssim_loss=0.04)
+    bits = still.stats.bits.sum() + hard.stats.bits.sum()
+    attempts = at_bits([still, hard], bits, Simulated())
+    assert attempts[0].stats.qps.mean() > 29 - 8

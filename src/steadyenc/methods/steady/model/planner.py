@@ -38,6 +38,8 @@ class Priorities(NamedTuple):
     # How much worse than the stock encoder's a good frame may get. Later frames that need the same
     # background would otherwise code it again, which costs more than was saved, and pulses.
     most_given_qp: float = math.inf
+    # And how much better, for the mean's sake. A long still would take the worst frames' bits.
+    most_taken_qp: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Aim:
     gop: GopInput
     usual_rate_bps: float  # sets the price of a bit
     keyframe_price: float = 1.0  # of its bits, against other frames'
+    coarser_qp: float = 0.0  # the known encode's base QP, over that of the stock encoder
 
 
 def _softplus(values: Floats, steepness: float) -> Floats:
@@ -83,7 +86,8 @@ class _Cost:
         sizes = stats.bits / usual_bits
         self._evenness = aim.priorities.evenness * np.minimum(sizes, 1)
         unseen_log_error = math.log(loss_of("psnr", UNSEEN_DB))
-        self._seen_qp = (stats.log_errors - unseen_log_error) / SCALES["psnr"].per_qp
+        seen_qp = (stats.log_errors - unseen_log_error) / SCALES["psnr"].per_qp
+        self._seen_qp = np.minimum(seen_qp, aim.coarser_qp + aim.priorities.most_taken_qp)
         self._pull = pull_of(response, sizes)
         self._tilt = self._stock_tilt()
         # Where steps come cheap, as at high rates, the share of the rate must not grow for that.
@@ -104,7 +108,7 @@ class _Cost:
         felt, (steepness, most_weight, *_) = self._response.felt(qps), self._aim.priorities
         shortfalls = felt - self._aim.headroom_qp
         terms = most_weight * _softplus(shortfalls - math.log(most_weight) / steepness, steepness)
-        terms += self._mean_share * _softplus(felt + self._seen_qp, 0.3)
+        terms += self._mean_share * _softplus(felt + self._seen_qp, 0.6)
         terms += self._evenness * _softplus(-shortfalls - 1, 1.0) * np.array([[1], [-1], [1]])
         return np.asarray(terms * self._weights)
 

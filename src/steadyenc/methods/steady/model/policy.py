@@ -23,7 +23,9 @@ from steadyenc.methods.steady.model.stats import GopInput, GopStats
 from steadyenc.video import Floats
 
 # Tuned with benchmarks/quality.py on the tuning clips.
-FOR_ALL_JUDGES = Priorities(steepness=1.5, most_weight=20.0, mean_share=0.5, most_given_qp=3.5)
+FOR_ALL_JUDGES = Priorities(
+    steepness=1.5, most_weight=20.0, mean_share=0.5, most_given_qp=3.5, most_taken_qp=2.0
+)
 FOR_ONE_METRIC = Priorities(steepness=2.0, most_weight=50.0, mean_share=0.1, evenness=1.0)
 # No judge knows that a frame which stays longer than a glance is seen as a still. Each doubling of
 # its time raises its floor by this much. Guesses, tried on text that scrolls and then stops.
@@ -68,7 +70,8 @@ class Policy:
         promised_qp = self.above_promise(stats, gop.zone_scores) - margin_qp(stats)
         looks = np.log2(np.maximum(gop.durations_seconds / GLANCE_SECONDS, 1))
         lift_qp = self.lift_qp + extra_lift_qp
-        most_qp = self.stock_qp - stats.base_qp + priorities.most_given_qp - lift_qp
+        coarser_qp = stats.base_qp - self.stock_qp
+        most_qp = priorities.most_given_qp - coarser_qp - lift_qp
         headroom_qp = np.minimum(least_headroom(stats, self.floors, lift_qp), most_qp)
         headroom_qp = np.where(gop.is_zoned, promised_qp, headroom_qp - QP_PER_LONGER_LOOK * looks)
         if self.gives_up and is_hopeless(stats, self.mean_rate_bps * gop.seconds):
@@ -79,5 +82,5 @@ class Policy:
             rate_bps = min(
                 rate_bps, stats.bits.sum() / gop.seconds * math.exp(LOG_BITS_PER_QP * TRUSTED_QP)
             )
-        aim = Aim(priorities, headroom_qp, gop, rate_bps, self.taste.keyframe_price)
+        aim = Aim(priorities, headroom_qp, gop, rate_bps, self.taste.keyframe_price, coarser_qp)
         return lifted(response, plan(response, aim, start), promised_qp)

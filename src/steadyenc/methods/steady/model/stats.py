@@ -65,6 +65,7 @@ class GopInput:
     durations_seconds: Floats
     gaps_seconds: Floats  # between its packets' decoding times
     zone_scores: Floats  # NaN for a frame in no zone
+    follows_cut: bool = False
 
     @property
     def seconds(self) -> float:

@@ -13,14 +13,14 @@ from steadyenc.methods.steady.model.floors import floors_at_one_qp
 from steadyenc.methods.steady.model.hopeless import HOPELESS_SHARE, is_hopeless
 from steadyenc.methods.steady.model.policy import Policy, Taste
 from steadyenc.methods.steady.model.promise import qp_for_quality
-from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, TRUSTED_QP
+from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, MOST_TRIES, TRUSTED_QP
 from steadyenc.methods.steady.model.stats import GopInput
 from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import Floats
 
 VBV_MARGIN = 0.04  # a little over the usual error in a GOP's predicted bits
-LIFT_SEARCH_STEPS, CLOSE_ENOUGH_LOG_BITS = 8, 0.01  # feedback sees to the rest
+CLOSE_ENOUGH_LOG_BITS = 0.01  # feedback sees to the rest
 LEAST_SLOPE = 0.02  # log bits for each step of lift, where the buffer or the QP's range holds them
 LEAST_HOPEFUL_SHARE = 0.1  # of the bits; with less, the whole video is poor and is levelled as one
 VBV_RUN_GOPS = 16  # replayed through the buffer together; it forgets sooner than that
@@ -33,6 +33,7 @@ class GopPlan:
     gaps_seconds: Floats
     zone_scores: Floats
     log_bits_per_qp: float
+    follows_cut: bool
 
 
 def policy_for_bits(taste: Taste, gops: Sequence[GopInput], bits: float) -> Policy:
@@ -74,8 +75,9 @@ def plan_all(
         response, start = policy.response(gop.stats), earlier[number].qps if earlier else None
         qps = policy.plan(response, gop, start=start)
         packet_bits = gop.stats.by_packet(response.bits(qps))
+        slope = response.log_bits_per_qp
         plans.append(
-            GopPlan(qps, packet_bits, gop.gaps_seconds, gop.zone_scores, response.log_bits_per_qp)
+            GopPlan(qps, packet_bits, gop.gaps_seconds, gop.zone_scores, slope, gop.follows_cut)
         )
         on_gop()
     if limit is None:
@@ -94,7 +96,7 @@ def allocate(
     """The policy with its lift, found by the secant method, and the plans at that lift."""
     plans = plan_all(policy, gops, limit, (), on_gop)
     slope = LOG_BITS_PER_QP
-    for _ in range(LIFT_SEARCH_STEPS):
+    for _ in range(2 * MOST_TRIES):
         before_bits = total_bits(plans)
         miss = math.log(bits / before_bits)
         step_qp = min(max(miss / slope, -2 * TRUSTED_QP), 2 * TRUSTED_QP)

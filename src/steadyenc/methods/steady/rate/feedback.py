@@ -19,6 +19,7 @@ from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.video import Floats
 
 PRIOR_FRAMES = 12  # the belief that a forecast is right counts as this many frames of evidence
+NEW_SCENE_PRIOR_FRAMES = 84  # and past a cut as this many more, for most of its error is a scene's
 MOST_FINER_QP, MOST_COARSER_QP = 4.0, 2.0  # than the GOP began with
 
 
@@ -51,6 +52,7 @@ class Budget:
     frame_bits: float  # of the mean frame
     bias: Bias  # of the first pass's forecasts so far
     least_shift_qp: float = -np.inf
+    new_scene_share: float = 0.0  # of the bits that are left
 
 
 class Feedback:
@@ -104,7 +106,8 @@ class Feedback:
         )
         if budget:
             so_far = self.bias(budget.bias) if self._is_first_pass_model else budget.bias
-            usual_ratios = so_far.ratios(prior_bits)
+            doubt_bits = NEW_SCENE_PRIOR_FRAMES * budget.new_scene_share * budget.frame_bits
+            usual_ratios = so_far.ratios(prior_bits + doubt_bits)
         prior = usual_ratios if self._is_first_pass_model else 1.0
         ratios = self.bias(Bias()).ratios(prior_bits, prior)
         factors = np.where(self._is_keyframe > 0, *ratios) * (self._real_bits == 0)

@@ -12,12 +12,18 @@ import numpy as np
 
 from steadyenc.choices import Metric
 from steadyenc.methods.steady.model.floors import deficits
+from steadyenc.methods.steady.model.promise import MOST_MARGIN_QP
 from steadyenc.methods.steady.model.response import Response
 from steadyenc.quality.judges import SCALES, loss_of
 from steadyenc.video import Floats
 
 MEMORY_FRAMES = 24  # about twice the encoder's delay
 UPDATE_FRAMES = 4  # between corrections; what was expected counts as this much evidence
+
+
+def nearness(rooms_qp: Floats) -> Floats:
+    """From 1 for a frame that stands within its usual margin of a promise, to 0 far above it."""
+    return np.asarray(1 / (1 + np.maximum(rooms_qp - MOST_MARGIN_QP, 0) ** 2))
 
 
 class FellShort(Exception):
@@ -60,6 +66,6 @@ class FloorWatch:
         rooms = np.minimum(
             self._headroom_qp[seen] - felt, self._headroom_qp[seen] - self._steps[seen]
         )
-        weights = np.exp((seen - seen[-1]) / MEMORY_FRAMES) / (1 + np.maximum(rooms - 1, 0))
+        weights = np.exp((seen - seen[-1]) / MEMORY_FRAMES) * nearness(rooms)
         total = weights @ (self._steps[seen] - felt) + UPDATE_FRAMES * self._expected_steps
         return float(total / (weights.sum() + UPDATE_FRAMES))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import dropwhile
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -21,7 +22,7 @@ from steadyenc.methods.steady.model.response import (
 from steadyenc.methods.steady.model.stats import GopInput, GopStats, Ints
 from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopPlan, total_bits
 from steadyenc.methods.steady.rate.feedback import MOST_FINER_QP, Bias, Budget, Feedback
-from steadyenc.methods.steady.rate.floor_watch import MEMORY_FRAMES, FellShort, FloorWatch
+from steadyenc.methods.steady.rate.floor_watch import MEMORY_FRAMES, FellShort, FloorWatch, nearness
 from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.quality.judges import SCALES
 from steadyenc.video import Floats
@@ -63,6 +64,7 @@ class RateState:
     fullness_bits: float | None = None  # of the buffer; None at the start of the stream
     bias: Bias = field(default_factory=Bias)
     gain_qp: float = 0.0  # how much better frames looked than the first pass foretold
+    gain_frames: float = 1.0  # of evidence for that; the belief that it is none counts as one
     frame_count: int = 0
 
 
@@ -187,12 +189,16 @@ class GopControl:
         scale, foretold = SCALES[metric], model.stats_at(stats.qps).losses[metric]
         ratios = (foretold + scale.unseen) / (stats.losses[metric] + scale.unseen)
         gain_qp = float(np.median(np.log(ratios))) / scale.per_qp
-        count = state.frame_count + len(stats)
+        # Frames far above a promise, such as slides, say little of those that are near it.
+        rooms_qp = self._policy.above_promise(stats, self._gop.zone_scores)
+        evidence = float(nearness(np.nan_to_num(rooms_qp, posinf=0)).sum())
+        share = evidence / (state.gain_frames + evidence)
         return replace(
             state,
             bias=state.bias.plus(stats.bits, model.bits(stats.qps), (stats.kinds == 0) * 1.0),
-            gain_qp=state.gain_qp + (gain_qp - state.gain_qp) * len(stats) / count,
-            frame_count=count,
+            gain_qp=state.gain_qp + (gain_qp - state.gain_qp) * share,
+            gain_frames=state.gain_frames + evidence,
+            frame_count=state.frame_count + len(stats),
         )
 
     def _budget(self, state: RateState) -> Budget | None:
@@ -202,6 +208,7 @@ class GopControl:
         other_bits = sum(plan.packet_bits[1:].sum() for plan in self._plans[1:])
         saved_bits = sum(plan.packet_bits.sum() * plan.log_bits_per_qp for plan in self._plans[1:])
         frame_count = self._state.frame_count + sum(len(plan.qps) for plan in self._plans)
+        new_scenes = list(dropwhile(lambda plan: not plan.follows_cut, self._plans))
         return Budget(
             self._due_bits(goal),
             np.array([keyframe_bits, other_bits], float),
@@ -210,6 +217,7 @@ class GopControl:
             goal.bits / frame_count,
             state.bias,
             -math.inf if goal.is_to_be_filled else 0.0,
+            total_bits(new_scenes) / total_bits(self._plans),
         )
 
     def _due_bits(self, goal: Goal) -> float:
@@ -254,9 +262,9 @@ class GopControl:
     def _missed_share(self, goal: Goal, bits: float) -> float:
         fair_bits = self._fair_bits(goal)
         later_bits = abs(self._due_bits(goal) - fair_bits)
-        excess_bits = (
-            abs(bits - fair_bits) - goal.tolerance_bits - MOST_PASSED_ON_SHARE * later_bits
-        )
+        # Feedback cannot mend a keyframe, and a GOP that is little else is cheap to code again.
+        passed_on_bits = MOST_PASSED_ON_SHARE * (1 - self._gop.stats.keyframe_share) * later_bits
+        excess_bits = abs(bits - fair_bits) - goal.tolerance_bits - passed_on_bits
         return max(excess_bits / bits, 0.0) * goal.is_to_be_filled
 
     def _for_another_attempt(
@@ -278,8 +286,7 @@ class GopControl:
             if (between := _between(attempts, fair_bits)) is not None:
                 return Feedback(model, between)
             if not self._window:
-                slope = max(model.log_bits_per_qp, LOG_BITS_PER_QP)
-                step_qp = math.log(last.stats.bits.sum() / fair_bits) / slope
+                step_qp = math.log(last.stats.bits.sum() / fair_bits) / _slope(attempts, model)
                 return Feedback(model, last.stats.qps + step_qp)
         budget = self._budget(state)
         if len(attempts) > 1 and verdict.stray_qp > LEVEL_TOLERANCE_QP and not verdict.shortfall_qp:
@@ -297,6 +304,16 @@ class GopControl:
         return Feedback(
             model, planned, last.shift_qp, budget, self._window, self._vbv_margin, False
         )
+
+
+def _slope(attempts: Sequence[Attempt], model: Response) -> float:
+    """Log bits saved by a step of all QPs. A screen's keyframe may save a quarter of the usual."""
+    usual, both = max(model.log_bits_per_qp, LOG_BITS_PER_QP), [a.stats for a in attempts[-2:]]
+    moved_qp = np.average(both[-1].qps - both[0].qps, weights=both[-1].bits)
+    if abs(moved_qp) < 1 / 2:  # too little to measure by
+        return usual
+    measured = math.log(both[0].bits.sum() / both[-1].bits.sum()) / moved_qp
+    return float(np.clip(measured, usual / MOST_TRIES, usual))
 
 
 def _between(attempts: Sequence[Attempt], bits: float) -> Floats | None:

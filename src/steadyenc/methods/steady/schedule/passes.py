@@ -121,7 +121,8 @@ class Passes:
             np.split(self._span.gaps_seconds, edges),
             np.split(self._span.zone_scores, edges),
         )
-        return list(map(GopInput, stats, (gop.durations_seconds for gop in gops), gaps, zones))
+        durations = (gop.durations_seconds for gop in gops)
+        return list(map(GopInput, stats, durations, gaps, zones, (g.start in g.cuts for g in gops)))
 
     def _real_pass(self, terms: Terms, plans: list[GopPlan]) -> None:
         waiting = [n for n, s in zip(self._next_chunks, self._sequences, strict=True) if n in s]
