@@ -27,7 +27,7 @@ from steadyenc.codecs.registry import spec_of
 from steadyenc.codecs.tuning import ResponseFit
 from steadyenc.media import SourceOptions, open_source
 from steadyenc.methods.steady.coding.attempt import GopCoder
-from steadyenc.methods.steady.coding.first_pass import code_first_pass
+from steadyenc.methods.steady.coding.first_encode import code_first_pass
 from steadyenc.methods.steady.coding.gop_source import GopSource
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
@@ -38,7 +38,6 @@ from steadyenc.methods.steady.model.stats import KIND_COUNT, GopStats
 from steadyenc.methods.steady.rate.feedback import Feedback
 from steadyenc.methods.steady.schedule.executor import HeldFrames
 from steadyenc.quality.judges import SCALES
-from steadyenc.quality.sampling import Judges
 
 MOST_LINES, RIDGE, MOVE_QP = 360, 0.15, 3.0
 
@@ -66,7 +65,7 @@ def sample_of(clip, codec, frame_count, move_qp, random):
     gop = max(lay_out_gops(analysis, KeyframeRule(frame_count)), key=len)
     config = EncoderConfig(codec, video)
     setup = Setup(config, Effort.NORMAL, Metric.VMAF, True, False, None, None, 0.0, True, None, len)
-    judges = Judges(video, setup.first_pass_strides, is_rough=True)
+    judges = setup.first_pass_judges()
     place = Workplace(held, lambda index: None, lambda: nullcontext(1))
     with closing(GopSource(held)) as source:
         loop = GopLoop(judges, source, place)

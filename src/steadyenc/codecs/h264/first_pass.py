@@ -16,8 +16,9 @@ from steadyenc.codecs.tuning import BlockOffsets, Options, options_of, with_opti
 
 # Options that shape the frame types and the offsets. Only the first pass acts on them.
 OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree", *AQ_OPTION_NAMES)
-# With me=dia the lookahead loses a fast pan, and then gives up on B frames.
-CHEAP_SEARCH = "me=hex ref=1 mixed-refs=0 trellis=0 partitions=none weightp=0 weightb=0"
+# With me=dia the lookahead loses a fast pan, and then gives up on B frames. Without weighted
+# prediction a fade looks far worse than it will be, and sets the floors for the whole video.
+CHEAP_SEARCH = "me=hex ref=1 mixed-refs=0 trellis=0 partitions=none weightp=1 weightb=0"
 # Searching for the best runs of B frames saves 4 to 6% of the bits by every judge.
 STRUCTURES = {
     Effort.FAST: "bframes=3 b-adapt=2 subme=2",

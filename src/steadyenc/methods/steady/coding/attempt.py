@@ -13,7 +13,7 @@ from steadyenc.codecs import open_encoder
 from steadyenc.codecs.interface import EncodedFrame, FrameRequest
 from steadyenc.codecs.tuning import with_defaults
 from steadyenc.methods.deflicker import Predecessor
-from steadyenc.methods.steady.coding.first_pass import Blocks
+from steadyenc.methods.steady.coding.first_encode import Blocks
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.shaping import Shaper

@@ -12,13 +12,15 @@ from steadyenc.analysis.layout import Gop
 from steadyenc.errors import SettingsError
 from steadyenc.methods.deflicker import Predecessor
 from steadyenc.methods.steady.coding.attempt import GopCoder
-from steadyenc.methods.steady.coding.first_pass import FirstPassResult
+from steadyenc.methods.steady.coding.first_encode import Blocks, code_first_pass
+from steadyenc.methods.steady.coding.first_pass import FirstPassResult, is_far
 from steadyenc.methods.steady.coding.gop_source import GopSource
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
 from steadyenc.methods.steady.coding.workplace import Workplace
+from steadyenc.methods.steady.model.first_qp import within_range
 from steadyenc.methods.steady.model.stats import GopInput, GopStats
-from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopPlan
+from steadyenc.methods.steady.rate.allocation import VBV_MARGIN, GopPlan, plan_all
 from steadyenc.methods.steady.rate.gop_control import GopControl, RateState, Terms
 from steadyenc.methods.steady.rate.vbv import VbvWindow
 from steadyenc.records import CodedFrame
@@ -57,10 +59,9 @@ class RealPassTask:
         with closing(GopSource(place.source)) as source:
             loop = GopLoop(judges, source, place)
             for number, gop in enumerate(self.gops):
-                plans, before = self.plans[number:], tail if gop.continues_scene else None
-                first, plan = self.first_pass.stats[number], plans[0]
-                known = GopInput(first, gop.durations_seconds, plan.gaps_seconds, plan.zone_scores)
-                model, blocks = self.terms.policy.response(first), self.first_pass.blocks[number]
+                before = tail if gop.continues_scene else None
+                known, blocks, plans = self._measured_near(number, loop)
+                model = self.terms.policy.response(known.stats)
                 coder = GopCoder(setup, loop, gop, model, blocks, before)
                 window = self._window(state, plans)
                 kept, state = GopControl(self.terms, state, known, plans, window).code(
@@ -72,6 +73,23 @@ class RealPassTask:
                 stats.append(kept.stats)
                 tail, softened_frames = kept.tail, softened_frames + kept.softened_frames
         return CodedChunk(frames, stats, softened_frames), Handover(state, tail)
+
+    def _measured_near(self, number: int, loop: GopLoop) -> tuple[GopInput, Blocks, list[GopPlan]]:
+        """A GOP's first pass, and the plans from it on.
+
+        A quality's base QP is known only once all chunks are measured, so some must be again.
+        """
+        setup, policy, gop = self.setup, self.terms.policy, self.gops[number]
+        plan, *later = self.plans[number:]
+        stats, blocks = self.first_pass.stats[number], self.first_pass.blocks[number]
+        known = GopInput(stats, gop.durations_seconds, plan.gaps_seconds, plan.zone_scores)
+        base_qp = within_range(policy.stock_qp)
+        if setup.quality and setup.all_judges and not setup.buffer and is_far(stats, base_qp):
+            first_loop = replace(loop, judges=setup.first_pass_judges())
+            stats, blocks = code_first_pass(setup, first_loop, gop, base_qp)
+            known = replace(known, stats=stats)
+            [plan] = plan_all(policy, [known], None)
+        return known, blocks, [plan, *later]
 
     def _window(self, state: RateState, plans: Sequence[GopPlan]) -> VbvWindow | None:
         """The buffer for the GOP in hand, which must leave later ones their fair share."""

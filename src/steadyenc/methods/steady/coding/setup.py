@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,7 @@ from steadyenc.vbv import BufferLimit
 
 Strides = dict[str, int]  # a judge scores one frame in so many
 STILL_MOTION = 0.2  # in VMAF's units: a camera's noise alone gives more
+SCORED_SAMPLES_PER_FRAME = 60_000  # so every frame up to 180 lines; tuned on short clips
 ONE_METRIC_STRIDES = {Effort.FAST: 13, Effort.NORMAL: 3, Effort.THOROUGH: 1}
 CLOSING_LINE_STRIDES = {Effort.FAST: 37, Effort.NORMAL: 17, Effort.THOROUGH: 1}
 
@@ -52,7 +54,10 @@ class Setup:
         strides = usual_strides(self.effort)
         if self.quality is None:
             return strides
-        return {name: n for name, n in strides.items() if SCALES[name].is_typical}
+        typical = {name: n for name, n in strides.items() if SCALES[name].is_typical}
+        # Scores of a small picture scatter most and cost least. One that is missed costs its GOP.
+        by_size = math.ceil(self.encoder.format.luma_samples / SCORED_SAMPLES_PER_FRAME)
+        return typical | {self.metric.value: min(typical[self.metric], by_size)}
 
     @property
     def checks_levels(self) -> bool:
@@ -63,6 +68,9 @@ class Setup:
     def has_trial_pass(self) -> bool:
         """A buffer moves QPs too far from their plan for a trial of them to tell much."""
         return self.checks_levels and self.buffer is None
+
+    def first_pass_judges(self) -> Judges:
+        return Judges(self.encoder.format, self.first_pass_strides, is_rough=True)
 
     def real_pass_judges(self) -> Judges:
         video, metric = self.encoder.format, self.metric.value
