@@ -13,7 +13,7 @@ from steadyenc.choices import Effort, Metric
 from steadyenc.codecs.interface import EncoderConfig
 from steadyenc.codecs.registry import spec_of
 from steadyenc.codecs.tuning import SteadyTuning, is_tuned, with_defaults
-from steadyenc.quality.judges import SCALES, usual_strides
+from steadyenc.quality.judges import usual_strides
 from steadyenc.quality.sampling import Judges
 from steadyenc.vbv import BufferLimit
 
@@ -54,10 +54,9 @@ class Setup:
         strides = usual_strides(self.effort)
         if self.quality is None:
             return strides
-        typical = {name: n for name, n in strides.items() if SCALES[name].is_typical}
         # Scores of a small picture scatter most and cost least. One that is missed costs its GOP.
         by_size = math.ceil(self.encoder.format.luma_samples / SCORED_SAMPLES_PER_FRAME)
-        return typical | {self.metric.value: min(typical[self.metric], by_size)}
+        return strides | {self.metric.value: min(strides[self.metric], by_size)}
 
     @property
     def checks_levels(self) -> bool:

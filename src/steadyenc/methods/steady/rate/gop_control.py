@@ -169,9 +169,8 @@ class GopControl:
                 wanted_qp, restarts = short.shortfall_qp + LEAST_MARGIN_QP, restarts + 1
                 if short.place < MEMORY_FRAMES:  # too early for the watch to have mended a bias
                     expected_steps += wanted_qp
-                else:  # the frames coded before it then come out just as they did
-                    own_share, planned = model.felt_by_qp[short.place, short.place], planned.copy()
-                    planned[short.place] -= min(wanted_qp / own_share, wanted_qp + MOST_FINER_QP)
+                else:
+                    planned = planned - _steps_finer(model, short.place, wanted_qp)
 
     def _shortfall_qp(self, stats: GopStats) -> float:
         return max(-float(self._policy.above_promise(stats, self._gop.zone_scores).min()), 0.0)
@@ -304,6 +303,17 @@ class GopControl:
         return Feedback(
             model, planned, last.shift_qp, budget, self._window, self._vbv_margin, False
         )
+
+
+def _steps_finer(model: Response, place: int, wanted_qp: float) -> Floats:
+    """For a frame that fell short, and for those after it that go in before its score is known.
+
+    The frames coded before it then come out just as they did.
+    """
+    steps_qp = np.zeros(len(model.stats))
+    steps_qp[place : place + MEMORY_FRAMES] = wanted_qp
+    steps_qp[place] = min(wanted_qp / model.felt_by_qp[place, place], wanted_qp + MOST_FINER_QP)
+    return steps_qp
 
 
 def _slope(attempts: Sequence[Attempt], model: Response) -> float:
