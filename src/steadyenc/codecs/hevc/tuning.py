@@ -34,7 +34,7 @@ AQ_STRENGTH = 0.65  # more costs VMAF, and less costs flat areas. Tuned.
 SEARCHES = {
     Effort.FAST: "rdoq-level=2 rd=2 ref=2 max-merge=2 b-intra=0",
     Effort.NORMAL: "rdoq-level=2 early-skip=0 rect=1 limit-modes=1 weightb=1"
-    " b-intra=0 fast-intra=1",
+    " b-intra=0 fast-intra=1 ref=2 limit-sao=1",
     Effort.THOROUGH: "rdoq-level=2 rd=5 rect=1 amp=1 subme=3 me=star max-merge=4 early-skip=0",
 }
 QUICK_STRUCTURE = "bframes=3 b-adapt=1 subme=2"  # for the presets that are left to be quick
