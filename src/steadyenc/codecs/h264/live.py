@@ -16,10 +16,9 @@ from steadyenc.codecs.parameters import parsed
 _PERCEPTUAL = "aq-mode=1 aq-strength=0.7 psy=1 psy-rd=0.4:0"
 _PSY_CHROMA_OFFSET = "chroma-qp-offset=-2"  # what x264's psy-RD sets by itself, from subme 6 up
 _THOROUGH_MEDIUM = "subme=8 trellis=2"  # 3% fewer bits, for a quarter more time
-# At a low frame rate things move further between frames, and there is time to look for them. This
-# saves medium another 3%, at about the CPU load that it has at 30 frames a second.
+# A small picture or a low frame rate leaves time for a search that saves medium another 3%.
 _DEEP_SEARCH, _DEEP_REFERENCES = "subme=9 me=umh merange=24 partitions=all", 5
-_HIGHEST_LOW_RATE = 20
+_MOST_DEEP_SAMPLES_PER_SECOND = 1280 * 720 * 20  # about the work of 720p30 without it
 # The early skip smears slow motion; without it the same VMAF takes 2% fewer bits.
 _CAREFUL = "fast-pskip=0"
 # Constant-QP mode spares the cost analysis of x264's own rate control: a sixth of the time at
@@ -38,13 +37,16 @@ def _rank(preset: str) -> int:
 
 def _configured(config: EncoderConfig, is_perceptual: bool) -> EncoderConfig:
     words, rank = [], _rank(config.preset)
+    has_time = (
+        config.format.luma_samples * config.format.frame_rate <= _MOST_DEEP_SAMPLES_PER_SECOND
+    )
     if is_perceptual:
         words.append(_PERCEPTUAL)
         if rank < _rank("fast"):
             words.append(_PSY_CHROMA_OFFSET)
         elif config.preset == "medium":
             words.append(_THOROUGH_MEDIUM)
-        if config.preset in ("medium", "slow") and config.format.frame_rate <= _HIGHEST_LOW_RATE:
+        if config.preset in ("medium", "slow") and has_time:
             words.append(f"{_DEEP_SEARCH} ref={references_up_to(_DEEP_REFERENCES, config)}")
     elif rank <= _rank("veryfast"):
         words.append(_CONSTANT_QP)

@@ -15,12 +15,13 @@ from steadyenc.analysis.keyframe_clock import KeyframeClock
 from steadyenc.methods.live.costs import SceneCost, growth, highest_grade, highest_grade_near
 from steadyenc.methods.live.grades import USUAL_CEILING, USUAL_GRADE, own_grade
 
-# Tuned for the worst frames of eight clips, at their own frame rate and at a third of it. A longer
-# horizon or more patience makes frames more even, and a short clip miss its bitrate by more.
-_FIRST_HORIZON_SECONDS, _HORIZON_PER_ELAPSED = 3.2, 0.4
+# Tuned for the worst frames of clips from five seconds to a minute. A longer horizon or more
+# patience makes frames more even, and a stream that stops early miss its bitrate by more.
+_FIRST_HORIZON_SECONDS = 3.2  # later, the horizon is the time that has passed since then
 _SCENE_SECONDS = 3.0  # how long a scene is expected to last
-_PATIENCE = 0.45  # of the horizon's bits: a debt of this size is repaid twice as fast
-_CREDIT_WEIGHT = 2.0  # how much faster credit is spent than debt is repaid
+# In seconds of the bitrate: a debt of this size is repaid twice as fast.
+_PATIENCE_SECONDS, _PATIENCE_PER_ELAPSED = 1.3, 0.08
+_CREDIT_WEIGHT = 3.0  # how much faster credit is spent than debt is repaid
 _LOAN_SHARE = 0.4  # of a GOP, still to run when the keyframe's loan should be repaid
 
 # Admitted guesses.
@@ -79,7 +80,7 @@ class LiveBudget:
         most_bits = _MOST_DEBT_SECONDS * self._bitrate_bps
         debt_bits = self._debt_bits + bits - self._bitrate_bps * seconds
         if is_extreme:
-            forgiven_above_bits = _PATIENCE * _FIRST_HORIZON_SECONDS * self._bitrate_bps
+            forgiven_above_bits = _PATIENCE_SECONDS * self._bitrate_bps
             debt_bits = min(debt_bits, max(self._debt_bits, forgiven_above_bits))
         self._debt_bits = min(max(debt_bits, -most_bits), most_bits)
         if is_first or is_extreme:
@@ -96,7 +97,7 @@ class LiveBudget:
 
     @property
     def _horizon_seconds(self) -> float:
-        seconds = max(_FIRST_HORIZON_SECONDS, _HORIZON_PER_ELAPSED * self._elapsed_seconds)
+        seconds = max(_FIRST_HORIZON_SECONDS, self._elapsed_seconds - _FIRST_HORIZON_SECONDS)
         return min(self._slowness * seconds, _LONGEST_HORIZON_SECONDS)
 
     def _follow_ceiling(self, ceiling: float, is_new_scene: bool) -> None:
@@ -116,9 +117,10 @@ class LiveBudget:
             loan_bits = self._scene.keyframe_excess_bits(grade)
             debt_bits -= loan_bits * (share_left - _LOAN_SHARE)
         # A small debt can wait for an easier scene; a large one cannot.
-        share = debt_bits / (self._bitrate_bps * self._horizon_seconds)
-        share *= _CREDIT_WEIGHT if share < 0 else 1
-        allowed_bps = self._bitrate_bps * (1 - share * (1 + (share / _PATIENCE) ** 2))
+        patience_seconds = _PATIENCE_SECONDS + _PATIENCE_PER_ELAPSED * self._elapsed_seconds
+        urgency = 1 + (debt_bits / self._bitrate_bps / patience_seconds) ** 2
+        urgency *= _CREDIT_WEIGHT if debt_bits < 0 else 1
+        allowed_bps = self._bitrate_bps - urgency * debt_bits / self._horizon_seconds
         # Credit that the peak rate will never let out must not lift the grade.
         most_bps = min(_PEAK_OVERBOOKING * self._peak_bps, self._dear_bps / _PEAK_OVERBOOKING)
         return min(max(allowed_bps, _LEAST_ALLOWED_SHARE * self._bitrate_bps), most_bps)
