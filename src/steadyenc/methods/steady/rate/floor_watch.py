@@ -23,7 +23,7 @@ UPDATE_FRAMES = 4  # between corrections; what was expected counts as this much 
 
 def nearness(rooms_qp: Floats) -> Floats:
     """From 1 for a frame that stands within its usual margin of a promise, to 0 far above it."""
-    return np.asarray(1 / (1 + np.maximum(rooms_qp - MOST_MARGIN_QP, 0) ** 2))
+    return np.asarray(1 / (1 + np.maximum(rooms_qp - MOST_MARGIN_QP, 0) ** 4))
 
 
 class FellShort(Exception):
