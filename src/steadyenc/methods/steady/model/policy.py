@@ -15,7 +15,7 @@ from steadyenc.methods.steady.model.planner import Aim, Priorities, plan
 from steadyenc.methods.steady.model.promise import (
     headroom_above,
     lifted,
-    margin_qp,
+    margins_qp,
     promised_scores,
 )
 from steadyenc.methods.steady.model.response import LOG_BITS_PER_QP, TRUSTED_QP, Response
@@ -67,7 +67,7 @@ class Policy:
         start: Floats | None = None,
     ) -> Floats:
         stats, priorities = response.stats, self.taste.priorities
-        promised_qp = self.above_promise(stats, gop.zone_scores) - margin_qp(stats)
+        promised_qp = self.above_promise(stats, gop.zone_scores) - margins_qp(stats)
         looks = np.log2(np.maximum(gop.durations_seconds / GLANCE_SECONDS, 1))
         lift_qp = self.lift_qp + extra_lift_qp
         coarser_qp = stats.base_qp - self.stock_qp

@@ -33,6 +33,12 @@ def margin_qp(stats: GopStats) -> float:
     return min(math.hypot(LEAST_MARGIN_QP, MARGIN_PER_SCATTER * stats.scatter_qp), MOST_MARGIN_QP)
 
 
+def margins_qp(stats: GopStats) -> Floats:
+    """A long GOP's last frames are the least sure, and a shortfall there wastes the most work."""
+    is_late = np.arange(len(stats)) >= 0.98 * len(stats)
+    return np.asarray(margin_qp(stats) + LEAST_MARGIN_QP * is_late)
+
+
 def qp_for_quality(gops: Sequence[GopInput], metric: Metric, quality: float) -> float:
     """The one base QP at which the stock encoder's worst frames would hold this score."""
     floors = floors_matching(metric, quality, list(gops[0].stats.losses))
