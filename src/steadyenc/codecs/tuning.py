@@ -70,6 +70,7 @@ class SteadyTuning:
     early_costs: Mapping[Effort, tuple[float, float]]
     flicker_weight: float  # Chun's w at `--deflicker 1`
     keyframe_price: float  # of its bits: a finer one flickers less, which no score of it shows
+    least_steering: float = 0.0  # the share of that weight which stays on a sharp screen
     one_metric_options: str = ""  # in place of our own, where the user levels a single metric
     still_options: str = ""  # for a GOP that is mostly still, as a screen is, and cheap to search
     dither_options: str = ""  # for a GOP of smooth gradients, which band if their noise is lost

@@ -16,7 +16,7 @@ from steadyenc.methods.deflicker import Predecessor
 from steadyenc.methods.steady.coding.first_encode import Blocks
 from steadyenc.methods.steady.coding.loop import GopLoop
 from steadyenc.methods.steady.coding.setup import Setup
-from steadyenc.methods.steady.coding.shaping import Shaper
+from steadyenc.methods.steady.coding.shaping import Shaper, Steering
 from steadyenc.methods.steady.model.response import Response
 from steadyenc.methods.steady.model.stats import GopStats, Ints
 from steadyenc.methods.steady.rate.feedback import Feedback
@@ -47,9 +47,8 @@ class GopCoder:
         weight = 0.0 if feedback.is_plain else setup.deflicker * setup.tuning.flicker_weight
         # Steering a pan costs its frames some of their score, which would upset one metric's level.
         follows_motion = bool(self.blocks.errors) and setup.all_judges
-        shaper = Shaper(
-            setup.encoder.format, self.before, weight, known.keyframe_share, follows_motion
-        )
+        steering = Steering(weight, setup.tuning.least_steering, follows_motion)
+        shaper = Shaper(setup.encoder.format, self.before, steering, known.keyframe_share)
         frames, bits, last = list[CodedFrame](), np.zeros(len(gop)), list[Plane]()
         base_qp = known.base_qp + float(np.mean(feedback.qps - known.qps))
 

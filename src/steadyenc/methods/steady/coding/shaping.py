@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from steadyenc.choices import HIGHEST_QP, LOWEST_QP, FrameType
@@ -30,6 +32,12 @@ FLAT_BLOCK_QP = 12.0  # a flat block costs the same at any QP, and a coarse one 
 FAINT_DB = (34.0, 40.0)  # between these, a change of errors goes from plain to faint; guesses
 
 
+class Steering(NamedTuple):
+    weight: float  # Chun's w
+    least_share: float  # of it, where it stands back
+    follows_motion: bool
+
+
 class Shaper:
     """Serves one attempt. Frames come in display order."""
 
@@ -37,15 +45,13 @@ class Shaper:
         self,
         video: VideoFormat,
         before: Predecessor | None,
-        weight: float,
+        steering: Steering,
         keyframe_share: float,
-        follows_motion: bool,
     ) -> None:
         """`before` is the frame before the keyframe, if it belongs to the same scene."""
         self._bit_depth, self._grid = video.bit_depth, video.block_grid
-        self._follows_motion = follows_motion
-        self._before = before if weight else None
-        self._weight, self._keyframe_share = weight, keyframe_share
+        self._before = before if steering.weight else None
+        self._steering, self._keyframe_share = steering, keyframe_share
         self.keyframe_qps: Floats = np.zeros(video.block_grid)
 
     def request(
@@ -74,7 +80,7 @@ class Shaper:
             self.keyframe_qps = before.keyframe_qps
             return picture, self.keyframe_qps
         held_qps = before.keyframe_qps
-        if self._follows_motion:
+        if self._steering.follows_motion:
             from steadyenc.methods.steady.coding.following import followed  # Numba loads slowly
 
             before = followed(before, picture.y, self._bit_depth)
@@ -91,7 +97,8 @@ class Shaper:
         faintness = np.interp(
             psnr_db(before.source, before.shown, self._bit_depth), FAINT_DB, (0, 1)
         )
-        return self._weight * float(1 - faintness * self._keyframe_share)
+        weight, least_share, _ = self._steering
+        return weight * float(1 - (1 - least_share) * faintness * self._keyframe_share)
 
     def _is_clean_repeat(self, luma: Plane, before: Predecessor, qp_change: float) -> bool:
         """The same picture at the same QPs comes out the same, which steering would only upset."""
