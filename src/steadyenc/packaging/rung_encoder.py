@@ -143,7 +143,10 @@ class RungEncoder:
         # For HDR, `encode` asks whether a low score is meant in decibels.
         is_low = order.quality is not None and order.quality <= HIGHEST_LIKELY_DB
         metric = Metric.VMAF if rung.is_hdr and is_low else None
-        return replace(settings, tuning=replace(shared.tuning, effort=order.effort, metric=metric))
+        tuning = replace(shared.tuning, effort=order.effort, metric=metric)
+        # Kept frames are scored exactly, and the table shows this rung's own worst score.
+        records = replace(settings.records, keep_frames=order.quality is not None)
+        return replace(settings, tuning=tuning, records=records)
 
     def _encoded(self, order: Order, finished: _Finished) -> EncodedRung:
         path, bitrate_bps = self._path(order), finished.average_bps
