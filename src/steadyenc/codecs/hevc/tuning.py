@@ -81,5 +81,5 @@ TUNING = SteadyTuning(
     flicker_weight=2.0,
     keyframe_price=0.6,
     least_steering=0.3,  # held QPs do less than in x264, as it averages them over larger blocks
-    one_metric_options=GENTLE_AQ,
+    one_metric_options=f"{GENTLE_AQ} limit-sao=0",  # with the limit, frames stray further
 )
