@@ -29,7 +29,7 @@ from steadyenc.video import Floats
 
 # Guesses, tried on the tuning clips and on snow, fades and text within tight buffers.
 MOST_ATTEMPTS_FOR_LIMITS = 16  # enough to soften a picture until it is flat, or to reach QP 0
-LEVEL_TOLERANCE_QP = 0.6  # the root mean square by which frames may stray from their plan
+LEVEL_TOLERANCE_QP = 0.7  # the root mean square by which frames may stray from their plan
 LEAST_EXIT_SHARE = 0.7  # later GOPs can do with less than their share of the buffer, but not none
 LEAST_FILL = 0.8  # of the buffer's room, in a GOP that the buffer holds down
 MOST_VBV_MARGIN = 0.5
