@@ -16,6 +16,7 @@ from steadyenc.errors import SettingsError
 from steadyenc.methods.job import Job, Target
 from steadyenc.methods.one_pass.gops import Layout, group
 from steadyenc.methods.one_pass.method import encode_one_pass
+from steadyenc.quality.flicker import flicker
 from steadyenc.quality.psnr import psnr_db
 from steadyenc.quality.scorer import Scorer
 from steadyenc.vbv import BufferLimit
@@ -204,6 +205,60 @@ def test_vmaf_is_scored_in_display_order():
     assert {f.record.index: f.record.vmaf for f in frames} == dict(
         enumerate(scorer.score_pair(pair)["vmaf"] for pair in pairs)
     )
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_no_target_is_below_what_a_skipped_picture_costs(codec):
+    pictures = clips.still_detail(1, 640, 368) * 12
+    frames = run("r-lambda", pictures, Target(bitrate_bps=100), codec)
+    last = frames[-1].record
+    assert last.qp == 51 and last.details["target_bits"] > 132  # HM's own floor
+    assert last.details["target_bits"] == pytest.approx(last.bits, abs=24)
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_combined_has_each_part_and_calms_keyframes(codec):
+    pictures = clips.still_detail(33, grain=0.5)
+
+    def keyframe_flicker(deflicker):
+        target = Target(bitrate_bps=120_000)  # enough for keyframes as sharp as the first
+        frames = run("combined", pictures, target, codec, keyint_frames=8, deflicker=deflicker)
+        assert {"D", "mu", "base_qp"} <= frames[8].record.details.keys()
+        shown = clips.decode_annex_b(b"".join(frame.data for frame in frames), codec)
+        assert frames[8].record.psnr_y == pytest.approx(psnr_db(pictures[8].y, shown[8].y))
+        # Up to this keyframe the encodes are the same, so its QP is too.
+        return flicker(pictures[7].y, pictures[8].y, shown[7].y, shown[8].y).total
+
+    assert keyframe_flicker(1) < 0.8 * keyframe_flicker(0)
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize(
+    ("method", "structure"),
+    [("fixed-qp", RANDOM_ACCESS), ("svf", RANDOM_ACCESS), ("combined", LOW_DELAY)],
+)
+def test_the_bytes_are_the_same_for_any_workers(tmp_path, codec, method, structure):
+    source = clips.write_clip(tmp_path / "in.y4m", clips.moving_texture(10, 192, 192))
+    options = {"method": method, "structure": structure, "codec": codec, "preset": "ultrafast"}
+    outputs = [tmp_path / f"{number}.mp4" for number in range(3)]
+    for output, workers in zip(outputs, (None, 1, 3), strict=True):
+        steadyenc.encode(source, output, qp=30, workers=workers, **options)
+    assert len({output.read_bytes() for output in outputs}) == 1
+
+
+@pytest.mark.parametrize("structure", [LOW_DELAY, RANDOM_ACCESS])
+def test_av1_takes_a_fixed_qp(structure):
+    frames = run("fixed-qp", MOVING[:12], Target(qp=30), Codec.AV1, structure, keyint_frames=8)
+    assert keyframes(frames) == [0, 8] and len(frames) == 12
+    assert all(abs(frame.record.qp - 30) < 0.5 < frame.record.psnr_y - 30 for frame in frames)
+
+
+@pytest.mark.parametrize("method", [*METHODS[1:], "flicker-rdo", None])
+def test_av1_is_refused_by_the_papers_methods_and_by_train(method, folder, run_cli):
+    encode = ["encode", "in.mp4", "-o", "out.mp4", "--bitrate", "50k", "--method", method]
+    run = run_cli(*(encode if method else ["train", "in.mp4", "-o", "m.json"]), "--codec", "av1")
+    assert run.code == 2 and len(run.err.splitlines()) == 1 and "--codec" in run.err
+    assert [path.name for path in folder.iterdir()] == ["in.mp4"]
 
 
 def test_any_encoder_can_be_supplied():
