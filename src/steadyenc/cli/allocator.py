@@ -8,8 +8,8 @@ import sys
 from contextlib import suppress
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from malloc.h
-# x264's frames at 1080p fit. Those at 4K would leave a gigabyte of holes too small to use again.
-LARGEST_POOLED_BYTES = 16 << 20
+# x264's frames at 720p fit. Larger ones would leave holes too small to use again.
+LARGEST_POOLED_BYTES = 8 << 20
 MOST_IDLE_BYTES = 1 << 30
 
 
