@@ -48,7 +48,9 @@ class GopCoder:
         # Steering a pan costs its frames some of their score, which would upset one metric's level.
         follows_motion = bool(self.blocks.errors) and setup.all_judges
         steering = Steering(weight, setup.tuning.least_steering, follows_motion)
-        shaper = Shaper(setup.encoder.format, self.before, steering, known.keyframe_share)
+        video = setup.encoder.format
+        has_block_qps = self.blocks.offsets.shape[1:] == video.block_grid
+        shaper = Shaper(video, self.before, steering, known.keyframe_share, has_block_qps)
         frames, bits, last = list[CodedFrame](), np.zeros(len(gop)), list[Plane]()
         base_qp = known.base_qp + float(np.mean(feedback.qps - known.qps))
 

@@ -47,8 +47,10 @@ class Shaper:
         before: Predecessor | None,
         steering: Steering,
         keyframe_share: float,
+        has_block_qps: bool,
     ) -> None:
         """`before` is the frame before the keyframe, if it belongs to the same scene."""
+        self._has_block_qps = has_block_qps
         self._bit_depth, self._grid = video.bit_depth, video.block_grid
         self._before = before if steering.weight else None
         self._steering, self._keyframe_share = steering, keyframe_share
@@ -59,17 +61,19 @@ class Shaper:
     ) -> FrameRequest:
         picture, qps = frame.picture, np.broadcast_to(qps, self._grid)
         if frame_type.is_keyframe:
-            picture, qps = self._keyframe(picture, qps, self._before)
+            deviations = block_deviation(padded_to_blocks(picture.y), self._bit_depth)
+            detail = np.clip(deviations, *DETAIL_RANGE)
+            picture, qps = self._keyframe(picture, qps, detail, self._before)
             self._before = None
+            if not self._has_block_qps:  # one QP must serve, and only the detailed blocks feel it
+                qps = np.full(self._grid, np.average(qps, weights=detail))
         qp = float(np.clip(np.rint(qps.mean()), LOWEST_QP, HIGHEST_QP))
         offsets = (qps - qp).astype(np.float32)
         return FrameRequest(frame.index, soften(picture, softening), qp, frame_type, offsets)
 
     def _keyframe(
-        self, picture: Picture, wanted: Floats, before: Predecessor | None
+        self, picture: Picture, wanted: Floats, detail: Floats, before: Predecessor | None
     ) -> tuple[Picture, Floats]:
-        deviations = block_deviation(padded_to_blocks(picture.y), self._bit_depth)
-        detail = np.clip(deviations, *DETAIL_RANGE)
         is_flat = detail <= DETAIL_RANGE[0]
         wanted = np.where(is_flat, np.minimum(wanted, FLAT_BLOCK_QP), wanted)
         before = None if is_flat.all() else before
