@@ -7,7 +7,7 @@ from pathlib import Path
 
 import av
 import numpy as np
-from clips import MemorySource
+from clips import MemorySource, make_picture, text_cards
 
 from steadyenc.video import Picture
 
@@ -101,3 +101,12 @@ def write(source: MemorySource, path: Path) -> Path:
                 packet.duration = round(frame.duration_seconds / packet.time_base)
                 container.mux(packet)
     return path
+
+
+def paged_text(count, width=320, height=240, jump_rows=70, frames_per_page=8):
+    """A page of paragraphs that is scrolled in jumps, as by a mouse wheel."""
+    rows = height + jump_rows * (count // frames_per_page)
+    page = text_cards(1, width, rows)[0].y.copy()
+    page[np.arange(rows) // 20 % 3 == 2] = 230
+    tops = np.arange(count) // frames_per_page * jump_rows
+    return [make_picture(page[top : top + height]) for top in tops]

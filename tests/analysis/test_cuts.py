@@ -1,8 +1,10 @@
 import clips
+import hard_clips
 import numpy as np
 import pytest
 
 from steadyenc.analysis.cuts import CutDetector
+from steadyenc.analysis.scan import scan
 
 
 def cuts_in(pictures, bit_depth=8):
@@ -39,3 +41,10 @@ def test_one_window_that_changes_on_a_screen_is_no_cut():
     dark, bright = screen.copy(), screen.copy()
     dark[:, 250:], bright[:, 250:] = 16, 235
     assert cuts_in([clips.make_picture(luma) for luma in [dark] * 5 + [bright] * 5]) == []
+
+
+def test_a_jump_within_a_page_of_text_is_no_cut_but_the_next_scene_is():
+    pictures = hard_clips.paged_text(24) + clips.still_detail(4, 320, 240)
+    assert cuts_in(pictures)[0] < 24  # as thumbnails, they are unlike
+    source = clips.MemorySource(pictures)
+    assert scan(source.frames(), source.format, lambda count: None).cuts == (24,)

@@ -16,6 +16,9 @@ from steadyenc.quality.vmaf import ChangeMeter
 from steadyenc.video import Frame, VideoFormat
 
 MOST_WAITING_FRAMES = 8
+# Of a cut's change over the pictures' detail. Filmed cuts measure 4 or more, and jumps within a
+# page of text about 1: the same letters in other places, which are cheaper to copy than to code.
+LEAST_CUT_CHANGE = 2.0
 
 
 class Scanner:
@@ -29,11 +32,14 @@ class Scanner:
         self._start_seconds = 0.0
 
     def push(self, frame: Frame) -> None:
-        if self._cut_detector.push(frame.picture.y):
+        detail_before = self._cut_detector.grain
+        is_unlike = self._cut_detector.push(frame.picture.y)
+        change, detail = self._change_meter.push(frame.picture.y), self._cut_detector.grain
+        if is_unlike and change >= LEAST_CUT_CHANGE * min(detail_before, detail):
             self._cuts.append(len(self._changes))
         self._durations_seconds.append(float(frame.duration_seconds))
-        self._changes.append(self._change_meter.push(frame.picture.y))
-        self._details.append(self._cut_detector.grain)
+        self._changes.append(change)
+        self._details.append(detail)
         # With no frames before it, any change looks sudden. One that goes on is motion.
         if frame.index == 2 and self._cuts == [1] and 2 * self._changes[2] > self._changes[1]:
             self._cuts.clear()
