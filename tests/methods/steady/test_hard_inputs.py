@@ -80,3 +80,12 @@ def test_a_quality_target_yields_to_the_buffer_and_says_so():
     assert encoded.lowest_buffer_bits(limit) >= 0
     assert encoded.bits.sum() > 0.75 * (limit.initial_bits + 2 * limit.maxrate_bps)
     assert any("45" in note for note in encoded.notes)
+
+
+@every_codec
+def test_a_page_that_scrolls_in_jumps_is_copied_and_not_coded_again(codec):
+    source = clips.MemorySource(hard_clips.paged_text(48))
+    encoded = steady(source, codec, keyint=125, bitrate_bps=150_000)
+    assert encoded.keyframes == [0]
+    assert encoded.bits[1:].sum() < 2 * encoded.bits[0]  # the five jumps bring in 1.5 pictures
+    assert encoded.psnr.min() > 27

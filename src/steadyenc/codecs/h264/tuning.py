@@ -9,6 +9,7 @@ from steadyenc.codecs.h264.first_pass import (
     CHEAP_SEARCH,
     GENTLE_AQ,
     STRUCTURES,
+    WIDE_SEARCH,
     X264FirstPass,
     without_aq,
 )
@@ -29,9 +30,6 @@ SEARCHES = {
     Effort.NORMAL: f"subme=9 trellis=2 chroma-me=0 {NO_SHORTCUTS}",  # saves 8% for 40% more time
     Effort.THOROUGH: f"subme=9 trellis=2 me=umh partitions=all direct=auto {NO_SHORTCUTS}",
 }
-WIDE_SEARCH = (
-    "me=umh merange=128"  # finds scrolled text, which saves a tenth of a screencast's bits
-)
 THOROUGH_REFERENCES = 8  # as at the preset `slower`
 # Fixed, as the bytes depend on them. With three, a lone 270p sequence leaves half a core idle.
 THREADS = 6

@@ -14,6 +14,7 @@ from steadyenc.codecs.h264.first_pass import (
     GENTLE_AQ,
     OPTION_NAMES,
     STRUCTURES,
+    WIDE_SEARCH,
     X264FirstPass,
     without_aq,
 )
@@ -56,7 +57,8 @@ def _structure(config: EncoderConfig, effort: Effort) -> Options:
 
 def _first_pass(config: EncoderConfig, effort: Effort, base_qp: float) -> X264FirstPass:
     x264 = replace(config, preset="medium", profile=None, level=None)
-    options = options_of(CHEAP_SEARCH) | _structure(config, effort)
+    is_wide = "merange" in asked_options(config)  # the forecast must find what x265 will
+    options = options_of(CHEAP_SEARCH, WIDE_SEARCH * is_wide) | _structure(config, effort)
     return X264FirstPass(x264, options, AQ_STRENGTH, is_measured=is_tuned(config.preset))
 
 
@@ -82,4 +84,5 @@ TUNING = SteadyTuning(
     keyframe_price=0.6,
     least_steering=0.3,  # held QPs do less than in x264, as it averages them over larger blocks
     one_metric_options=f"{GENTLE_AQ} limit-sao=0",  # with the limit, frames stray further
+    still_options=WIDE_SEARCH,
 )
