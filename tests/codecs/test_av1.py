@@ -11,11 +11,13 @@ import pytest
 import steadyenc
 from steadyenc.choices import Codec, Effort, FrameType
 from steadyenc.codecs import check_config, open_encoder
+from steadyenc.codecs.av1.obu import OBUS
 from steadyenc.codecs.interface import EncoderConfig, FrameRequest
 from steadyenc.codecs.levels import lowest_level, named_level
 from steadyenc.codecs.registry import spec_of
 from steadyenc.errors import SettingsError
 from steadyenc.measuring.stock import StockSettings, encode_crf
+from steadyenc.methods.steady.coding.shaping import Shaper, Steering
 from steadyenc.vbv import BufferLimit
 from steadyenc.video import Colour, VideoFormat
 
@@ -185,3 +187,21 @@ def test_the_encoders_own_filter_keeps_no_frame_under_the_floor(tmp_path):
     steadyenc.encode(source, output, codec="av1", preset="9", metric="psnr", quality=36)
     frames = steadyenc.measure(source, output, metrics=["psnr"]).frames
     assert min(frame.psnr_y for frame in frames) >= 36
+
+
+def test_gops_with_any_hierarchy_share_one_header():
+    def header(levels):
+        (frame,) = encode(clips.black(1), [30], options=(("hierarchical-levels", levels),))
+        assert len(decoded([frame])) == 1
+        return [unit for unit in OBUS.split(frame.data) if OBUS.is_parameter_set(unit)]
+
+    assert header("3") == header("4") == header("5") != []
+
+
+def test_flat_areas_do_not_move_a_keyframe_from_its_planned_qp():
+    luma = clips.text_cards(1)[0].y.copy()
+    luma[:, 16:] = 230
+    source = clips.MemorySource([clips.make_picture(luma)])
+    shaper = Shaper(source.format, None, Steering(0, 0, False), 1.0, has_block_qps=False)
+    request = shaper.request(next(source.frames()), FrameType.IDR, np.array(30.0), 0)
+    assert request.qp + request.block_offsets.mean() == pytest.approx(30, abs=1)

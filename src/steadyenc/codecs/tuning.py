@@ -31,6 +31,9 @@ class FirstPass(Protocol):
         """Each request has the base QP, and a type only if it is a keyframe."""
 
 
+OpenFirstPass = Callable[[EncoderConfig, Effort, float], FirstPass]
+
+
 @runtime_checkable
 class TreePass(Protocol):
     """A first pass whose offsets come of a guessed tree, which measurements can better."""
@@ -63,7 +66,7 @@ class ResponseFit:
 class SteadyTuning:
     # Both take the user's settings with `threads` as the free cores, the effort and the base QP.
     # The bytes that come of them must not depend on the cores.
-    first_pass: Callable[[EncoderConfig, Effort, float], FirstPass]
+    first_pass: OpenFirstPass
     configure: Callable[[EncoderConfig, Effort, float], EncoderConfig]
     fit: ResponseFit
     # The time of the scan and of the first pass over that of the real one, by benchmarks/speed.py.
@@ -73,6 +76,10 @@ class SteadyTuning:
     least_steering: float = 0.0  # the share of that weight which stays on a sharp screen
     one_metric_options: str = ""  # in place of our own, where the user levels a single metric
     still_options: str = ""  # for a GOP that is mostly still, as a screen is, and cheap to search
+    calm_options: str = ""  # for another that changes little for its detail, as a fixed camera
+    still_first_pass: OpenFirstPass | None = None  # if the usual one misjudges a still GOP
+    has_rough_first_pass: bool = False  # so unlike the real one that dense scores tell no more
+    most_given_qp: float | None = None  # see the planner's `Priorities`; None for the usual
     dither_options: str = ""  # for a GOP of smooth gradients, which band if their noise is lost
     unfiltered_options: str = ""  # turn off a temporal filter of the encoder's own
     numbers_keyframes: bool = False  # neighbouring IDRs must differ in a count that it keeps

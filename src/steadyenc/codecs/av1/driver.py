@@ -11,9 +11,10 @@ import av
 import numpy as np
 
 from steadyenc.choices import FrameType, Structure
+from steadyenc.codecs.av1.headers import with_display_delay
 from steadyenc.codecs.av1.library import Packet, Session
 from steadyenc.codecs.av1.obu import OBUS, is_hidden_frame, shows_hidden_frame
-from steadyenc.codecs.av1.parameters import QP_SCALE, delay_frames, svt_parameters
+from steadyenc.codecs.av1.parameters import MOST_LAYERS, QP_SCALE, delay_frames, svt_parameters
 from steadyenc.codecs.interface import EncodedFrame, Encoder, EncoderConfig, FrameRequest
 from steadyenc.codecs.native import readable
 from steadyenc.errors import EncoderError
@@ -80,6 +81,12 @@ class SvtEncoder(Encoder):
 
     def _finished(self, packet: Packet) -> EncodedFrame:
         units = OBUS.split(packet.data)
+        if packet.is_keyframe and self.config.structure is Structure.ADAPTIVE:
+            # GOPs may differ in their hierarchy, but a file has one header.
+            units = [
+                with_display_delay(unit, MOST_LAYERS) if OBUS.is_parameter_set(unit) else unit
+                for unit in units
+            ]
         sent_ahead_bits = [8 * len(unit) for unit in units if is_hidden_frame(unit)]
         self._hidden_bits += sent_ahead_bits
         was_hidden = any(map(shows_hidden_frame, units))
@@ -89,7 +96,7 @@ class SvtEncoder(Encoder):
             index=self._indices.popleft(),
             frame_type=self._frame_type(packet, was_hidden),
             qp=QP_SCALE.to_common(packet.qp),
-            data=packet.data,
+            data=OBUS.join(units),
             reconstruction=self._decoded(packet.data),
             layer=packet.layer,
             displaced_bits=arrived_bits - sum(sent_ahead_bits),

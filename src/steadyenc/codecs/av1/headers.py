@@ -1,4 +1,4 @@
-"""The level and tier in AV1's sequence header (section 5.5)."""
+"""The level, the tier and the display delay in AV1's sequence header (section 5.5)."""
 
 from __future__ import annotations
 
@@ -30,6 +30,16 @@ class Av1Headers(Headers):
             return name
         tags = f"{colour.primaries:02}.{colour.transfer:02}.{colour.matrix:02}"
         return f"{name}.0.11{record[2] & 3}.{tags}.{int(colour.full_range)}"
+
+
+def with_display_delay(unit: bytes, frames: int) -> bytes:
+    """A sequence header that advises players to decode this many frames before they show one."""
+    reader = BitReader(payload(unit))
+    _read_level(reader)
+    if not reader.flag():
+        return unit
+    start = reader.position
+    return with_payload(unit, reader.spliced(start, start + 4, f"{frames - 1:04b}"))
 
 
 def _read_level(reader: BitReader) -> Claim:

@@ -38,6 +38,7 @@ SVT_STRUCTURES = {
     Structure.LOW_DELAY: "pred-struct=1 hierarchical-levels=0 aq-mode=0",
     Structure.RANDOM_ACCESS: "hierarchical-levels=3 enable-dg=0 aq-mode=0",
 }
+MOST_LAYERS = 6  # in groups of 32 frames
 CHROMA_POSITIONS = {0: "vertical", 2: "colocated"}  # AV1 can state no other of H.273's
 MOST_PARALLELISM = 6
 FILTER_REACH_FRAMES = 8  # how far the temporal filter looks ahead, at every preset

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,11 +26,14 @@ MATRICES = "enable-qm=1 qm-min=6 chroma-qm-min=15"
 FINER_CHROMA = "key-frame-chroma-qindex-offset=-8 chroma-qindex-offsets=[-8,-8,-8,-8,-8,-8]"
 # In 128ths, by kind of frame. The second is the top layer's, which has most of the worst frames.
 CHEAPER_TOP_LAYER_BITS = "lambda-scale-factors=[128,90,128,128,128,128,128]"
+# Where little moves, most bits go to the first frame of each group, so half as many cost less.
+LONGER_GROUPS = "hierarchical-levels=5"
 # The real pass's, by name. A number is always SVT-AV1's own.
 REAL_PRESETS = dict(zip(PRESETS, (11, 10, 9, 8, 7, 5, 4, 3, 2, 0), strict=True))
 PRESET_STEPS = {Effort.FAST: 3, Effort.NORMAL: 0, Effort.THOROUGH: -1}
 FASTEST_PRESET = 11  # those after it are the same
 FIRST_PASS_PRESETS = {Effort.FAST: 11, Effort.NORMAL: 11, Effort.THOROUGH: 9}
+STILL_FIRST_PASS_PRESET = 9  # the faster ones code sharp text far worse than the real pass will
 TOP_LAYER_QP_OFFSET = 2.0  # over the base QP at which x264 would spend about as much
 EARLY_COSTS = {Effort.FAST: (0.1, 0.5), Effort.NORMAL: (0.05, 0.25), Effort.THOROUGH: (0.03, 0.4)}
 
@@ -52,8 +56,10 @@ def _crf(base_qp: float) -> int:
 class _FirstPass:
     """A faster preset at a CRF, whose ladder of QPs by layer is read back."""
 
-    def __init__(self, config: EncoderConfig, effort: Effort, base_qp: float) -> None:
-        preset = str(max(_real_preset(config, effort), FIRST_PASS_PRESETS[effort]))
+    def __init__(
+        self, config: EncoderConfig, effort: Effort, base_qp: float, fastest: int = FASTEST_PRESET
+    ) -> None:
+        preset = str(max(_real_preset(config, effort), min(FIRST_PASS_PRESETS[effort], fastest)))
         self._config = replace(_tuned(config), preset=preset, crf=_crf(base_qp), chooses_qps=True)
         self.offsets: BlockOffsets = np.zeros((0, 1, 1), np.int8)
 
@@ -75,5 +81,9 @@ TUNING = SteadyTuning(
     EARLY_COSTS,
     flicker_weight=1.3,
     keyframe_price=0.8,
+    calm_options=LONGER_GROUPS,
+    still_first_pass=partial(_FirstPass, fastest=STILL_FIRST_PASS_PRESET),
+    has_rough_first_pass=True,
+    most_given_qp=1.5,  # its frames copy from further away than x264's. Tuned.
     unfiltered_options="enable-tf=0",  # no QP lifts a frame past what the filter left of it
 )

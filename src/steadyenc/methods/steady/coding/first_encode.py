@@ -59,9 +59,8 @@ def code_first_pass(setup: Setup, loop: GopLoop, gop: Gop, base_qp: float) -> Fo
         return FrameRequest(frame.index, frame.picture, base_qp, forced.get(frame.index))
 
     def encode(sources: Iterator[Frame], cores: int) -> Generator[EncodedFrame, None, None]:
-        config = setup.encoder_for(gop, cores)
-        encoder = setup.tuning.first_pass(config, setup.effort, base_qp)
-        opened.append((encoder, _meter_for(encoder, config.format.bit_depth)))
+        encoder = setup.first_pass_for(gop, cores, base_qp)
+        opened.append((encoder, _meter_for(encoder, setup.encoder.format.bit_depth)))
         yield from encoder.encode_all(map(request, sources))
 
     def on_coded(frame: EncodedFrame, source: Frame) -> None:

@@ -92,11 +92,12 @@ def plan_job(
     job: Job, gops: Sequence[GopInput], goal: Goal | None, on_gop: Callable[[], None]
 ) -> tuple[Terms, list[GopPlan]]:
     setup = setup_for(job)
+    most_given_qp = setup.tuning.most_given_qp or FOR_ALL_JUDGES.most_given_qp
     taste = Taste(
         setup.tuning.fit,
         job.encoder.format.luma_samples,
         job.metric,
-        FOR_ALL_JUDGES if job.all_judges else FOR_ONE_METRIC,
+        FOR_ALL_JUDGES._replace(most_given_qp=most_given_qp) if job.all_judges else FOR_ONE_METRIC,
         setup.tuning.keyframe_price if job.deflicker else 1.0,
     )
     if (score := job.target.most_quality if goal else job.target.quality) is not None:
