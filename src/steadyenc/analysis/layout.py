@@ -24,6 +24,9 @@ SLIDE_STILL_FRAMES = 12  # more than slow animation holds a drawing
 # Guesses. A smaller change hides nothing, and among like frames the evenly spread ones are taken.
 UNSEEN_CHANGE, EVENNESS = 0.2, 0.5
 
+STILL_MOTION = 0.2  # in VMAF's units: a camera's noise alone gives more
+CALM_MOTION = 0.15  # over the detail. Fixed cameras measure under 0.1, and handheld ones over 0.3.
+
 Indices = NDArray[np.intp]
 
 
@@ -88,6 +91,15 @@ class Gop:
     @property
     def seconds(self) -> float:
         return float(self.durations_seconds.sum())
+
+    @property
+    def is_still(self) -> bool:
+        """Most of the time, as a screen is."""
+        return bool(np.median(self.motions) < STILL_MOTION)
+
+    @property
+    def is_calm(self) -> bool:
+        return bool(np.median(self.motions) < CALM_MOTION * self.detail)
 
     @property
     def continues_scene(self) -> bool:

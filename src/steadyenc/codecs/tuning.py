@@ -79,6 +79,8 @@ class SteadyTuning:
     calm_options: str = ""  # for another that changes little for its detail, as a fixed camera
     still_first_pass: OpenFirstPass | None = None  # if the usual one misjudges a still GOP
     has_rough_first_pass: bool = False  # so unlike the real one that dense scores tell no more
+    # Over the usual cost of leaving the first pass's QP steps, in a plan for a quality.
+    promise_stiffness: float = 1.0
     most_given_qp: float | None = None  # see the planner's `Priorities`; None for the usual
     dither_options: str = ""  # for a GOP of smooth gradients, which band if their noise is lost
     unfiltered_options: str = ""  # turn off a temporal filter of the encoder's own

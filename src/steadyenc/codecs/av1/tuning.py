@@ -11,7 +11,7 @@ import numpy as np
 from steadyenc.choices import PRESETS, Effort
 from steadyenc.codecs.av1.driver import SvtEncoder
 from steadyenc.codecs.av1.fitted import FIT
-from steadyenc.codecs.av1.parameters import QP_SCALE
+from steadyenc.codecs.av1.parameters import DEFAULT_CRF, MOST_LAYERS, QP_SCALE
 from steadyenc.codecs.interface import EncodedFrame, EncoderConfig, FrameRequest
 from steadyenc.codecs.tuning import (
     BlockOffsets,
@@ -23,7 +23,9 @@ from steadyenc.codecs.tuning import (
 
 # The only departures from SVT-AV1's defaults that measured as gains (docs/codecs.md).
 MATRICES = "enable-qm=1 qm-min=6 chroma-qm-min=15"
-FINER_CHROMA = "key-frame-chroma-qindex-offset=-8 chroma-qindex-offsets=[-8,-8,-8,-8,-8,-8]"
+# These two run from a fine CRF to the default one. At fine QPs an index is a larger step, and what
+# the filter takes away is no longer hidden by the quantiser.
+CRF_RANGE, CHROMA_INDEX_OFFSETS, FILTER_STRENGTHS = (21, DEFAULT_CRF), (-2, -8), (1, 3)
 # In 128ths, by kind of frame. The second is the top layer's, which has most of the worst frames.
 CHEAPER_TOP_LAYER_BITS = "lambda-scale-factors=[128,90,128,128,128,128,128]"
 # Where little moves, most bits go to the first frame of each group, so half as many cost less.
@@ -38,19 +40,23 @@ TOP_LAYER_QP_OFFSET = 2.0  # over the base QP at which x264 would spend about as
 EARLY_COSTS = {Effort.FAST: (0.1, 0.5), Effort.NORMAL: (0.05, 0.25), Effort.THOROUGH: (0.03, 0.4)}
 
 
-def _tuned(config: EncoderConfig) -> EncoderConfig:
-    ours = options_of(MATRICES, FINER_CHROMA, CHEAPER_TOP_LAYER_BITS)
-    return with_options(config, ours | asked_options(config))
+def _tuned(config: EncoderConfig, base_qp: float) -> EncoderConfig:
+    crf = round(QP_SCALE.to_own(base_qp + TOP_LAYER_QP_OFFSET))
+    chroma, strength = (
+        round(float(np.interp(crf, CRF_RANGE, ends)))
+        for ends in (CHROMA_INDEX_OFFSETS, FILTER_STRENGTHS)
+    )
+    ours = options_of(MATRICES, f"tf-strength={strength}", CHEAPER_TOP_LAYER_BITS) | {
+        "key-frame-chroma-qindex-offset": str(chroma),
+        "chroma-qindex-offsets": f"[{','.join([str(chroma)] * MOST_LAYERS)}]",
+    }
+    return with_options(replace(config, crf=crf), ours | asked_options(config))
 
 
 def _real_preset(config: EncoderConfig, effort: Effort) -> int:
     if config.preset not in REAL_PRESETS:
         return int(config.preset)
     return min(max(REAL_PRESETS[config.preset] + PRESET_STEPS[effort], 0), FASTEST_PRESET)
-
-
-def _crf(base_qp: float) -> int:
-    return round(QP_SCALE.to_own(base_qp + TOP_LAYER_QP_OFFSET))
 
 
 class _FirstPass:
@@ -60,7 +66,7 @@ class _FirstPass:
         self, config: EncoderConfig, effort: Effort, base_qp: float, fastest: int = FASTEST_PRESET
     ) -> None:
         preset = str(max(_real_preset(config, effort), min(FIRST_PASS_PRESETS[effort], fastest)))
-        self._config = replace(_tuned(config), preset=preset, crf=_crf(base_qp), chooses_qps=True)
+        self._config = replace(_tuned(config, base_qp), preset=preset, chooses_qps=True)
         self.offsets: BlockOffsets = np.zeros((0, 1, 1), np.int8)
 
     def encode_all(self, requests: Iterable[FrameRequest]) -> Iterator[EncodedFrame]:
@@ -71,7 +77,7 @@ class _FirstPass:
 
 
 def _configure(config: EncoderConfig, effort: Effort, base_qp: float) -> EncoderConfig:
-    return replace(_tuned(config), preset=str(_real_preset(config, effort)), crf=_crf(base_qp))
+    return replace(_tuned(config, base_qp), preset=str(_real_preset(config, effort)))
 
 
 TUNING = SteadyTuning(
@@ -84,6 +90,7 @@ TUNING = SteadyTuning(
     calm_options=LONGER_GROUPS,
     still_first_pass=partial(_FirstPass, fastest=STILL_FIRST_PASS_PRESET),
     has_rough_first_pass=True,
+    promise_stiffness=30.0,  # its first pass finds many frames short that are not. Tuned.
     most_given_qp=1.5,  # its frames copy from further away than x264's. Tuned.
     unfiltered_options="enable-tf=0",  # no QP lifts a frame past what the filter left of it
 )

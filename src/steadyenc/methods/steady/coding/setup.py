@@ -6,8 +6,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from steadyenc.analysis.layout import Gop
 from steadyenc.choices import Effort, Metric
 from steadyenc.codecs.interface import EncoderConfig
@@ -18,15 +16,9 @@ from steadyenc.quality.sampling import Judges
 from steadyenc.vbv import BufferLimit
 
 Strides = dict[str, int]  # a judge scores one frame in so many
-STILL_MOTION = 0.2  # in VMAF's units: a camera's noise alone gives more
-CALM_CHANGE = 0.15  # over the detail. Fixed cameras measure under 0.1, and handheld ones over 0.3.
 SCORED_SAMPLES_PER_FRAME = 60_000  # so every frame up to 180 lines; tuned on short clips
 ONE_METRIC_STRIDES = {Effort.FAST: 13, Effort.NORMAL: 3, Effort.THOROUGH: 1}
 CLOSING_LINE_STRIDES = {Effort.FAST: 37, Effort.NORMAL: 17, Effort.THOROUGH: 1}
-
-
-def _is_still(gop: Gop) -> bool:
-    return bool(np.median(gop.motions) < STILL_MOTION)
 
 
 @dataclass(frozen=True)
@@ -49,17 +41,14 @@ class Setup:
 
     def encoder_for(self, gop: Gop, cores: int) -> EncoderConfig:
         config = replace(self.encoder, threads=cores)
-        if _is_still(gop):
-            options = self.tuning.still_options
-        else:
-            is_calm = np.median(gop.motions) < CALM_CHANGE * gop.detail
-            options = self.tuning.calm_options if is_calm else ""
+        options = self.tuning.calm_options if gop.is_calm else ""
+        options = self.tuning.still_options if gop.is_still else options
         preset = spec_of(config.codec).presets[config.preset]
         return with_defaults(config, options) if options and is_tuned(preset) else config
 
     def first_pass_for(self, gop: Gop, cores: int, base_qp: float) -> FirstPass:
         for_stills = self.tuning.still_first_pass
-        opened = for_stills if for_stills and _is_still(gop) else self.tuning.first_pass
+        opened = for_stills if for_stills and gop.is_still else self.tuning.first_pass
         return opened(self.encoder_for(gop, cores), self.effort, base_qp)
 
     @property

@@ -63,7 +63,7 @@ def pull_of(response: Response, sizes: Floats) -> Floats:
     """The curvature of the cost of leaving known QP steps. `sizes` are in mean frames."""
     stats, unit = response.stats, np.eye(len(sizes))
     steps = (unit - response.references) * (stats.kinds > 0)[:, None]
-    pull = (steps.T * STEP_PULL * (1 + np.minimum(sizes, 10))) @ steps
+    pull = (steps.T * response.stiffness * STEP_PULL * (1 + np.minimum(sizes, 10))) @ steps
     return np.asarray(pull + DRIFT_PULL * (unit - 1 / len(stats)))
 
 

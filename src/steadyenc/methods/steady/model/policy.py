@@ -41,6 +41,8 @@ class Taste:
     metric: Metric
     priorities: Priorities
     keyframe_price: float = 1.0
+    promise_stiffness: float = 1.0
+    may_relax: bool = True  # a GOP's QPs on the way, where its frames pass a promise by far
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ class Policy:
     gives_up: bool = False  # on hopeless GOPs, for the sake of the others
 
     def response(self, stats: GopStats) -> Response:
-        return Response(stats, self.taste.fit, self.taste.luma_samples)
+        stiffness = 1.0 if self.quality is None else self.taste.promise_stiffness
+        return Response(stats, self.taste.fit, self.taste.luma_samples, stiffness)
 
     def above_promise(self, stats: GopStats, zone_scores: Floats) -> Floats:
         return headroom_above(stats, self.taste.metric, promised_scores(zone_scores, self.quality))

@@ -63,8 +63,11 @@ def features(stats: GopStats, references: Floats, luma_samples: int) -> Floats:
 class Response:
     """The linear model around one encode."""
 
-    def __init__(self, stats: GopStats, fit: ResponseFit, luma_samples: int) -> None:
-        self.stats = stats
+    def __init__(
+        self, stats: GopStats, fit: ResponseFit, luma_samples: int, stiffness: float = 1.0
+    ) -> None:
+        """A stiffer model is trusted less far from the known steps between frames' QPs."""
+        self.stats, self.stiffness = stats, stiffness
         self.references = reference_weights(stats.kinds, stats.layers)
         described = features(stats, self.references, luma_samples)
         is_predicted = 1 - described[:, 0]

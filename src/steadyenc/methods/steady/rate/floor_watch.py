@@ -43,10 +43,12 @@ class FloorWatch:
         headroom_qp: Floats,
         expected_steps: float,
         may_stop: bool,
+        may_relax: bool = True,
     ) -> None:
         """`headroom_qp` is of the known encode, above the promise."""
         self._response, self._metric, self._headroom_qp = response, metric, headroom_qp
         self._expected_steps, self._may_stop = expected_steps, may_stop
+        self._least_steps = -math.inf if may_relax else expected_steps
         self._steps = np.full(len(headroom_qp), np.nan)  # from the known encode
 
     def learn(self, place: int, score: float) -> None:
@@ -68,4 +70,4 @@ class FloorWatch:
         )
         weights = np.exp((seen - seen[-1]) / MEMORY_FRAMES) * nearness(rooms)
         total = weights @ (self._steps[seen] - felt) + UPDATE_FRAMES * self._expected_steps
-        return float(total / (weights.sum() + UPDATE_FRAMES))
+        return max(float(total / (weights.sum() + UPDATE_FRAMES)), self._least_steps)

@@ -158,10 +158,12 @@ class GopControl:
             feedback = Feedback(model, planned, state.shift_qp, budget, self._window, VBV_MARGIN)
             return attempt(feedback, self._softening)
         headroom_qp = self._policy.above_promise(model.stats, self._gop.zone_scores)
-        metric, expected_steps, restarts = self._policy.taste.metric, -state.gain_qp, 0
+        taste, expected_steps, restarts = self._policy.taste, -state.gain_qp, 0
         while True:
             may_stop = restarts < MOST_TRIES and self._window is None
-            watch = FloorWatch(model, metric, headroom_qp, expected_steps, may_stop)
+            watch = FloorWatch(
+                model, taste.metric, headroom_qp, expected_steps, may_stop, taste.may_relax
+            )
             feedback = Feedback(model, planned, 0.0, None, self._window, VBV_MARGIN, watch=watch)
             try:
                 return attempt(feedback, self._softening)
