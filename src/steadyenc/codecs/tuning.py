@@ -78,7 +78,7 @@ class SteadyTuning:
     still_options: str = ""  # for a GOP that is mostly still, as a screen is, and cheap to search
     calm_options: str = ""  # for another that changes little for its detail, as a fixed camera
     still_first_pass: OpenFirstPass | None = None  # if the usual one misjudges a still GOP
-    has_rough_first_pass: bool = False  # so unlike the real one that dense scores tell no more
+    answers_late: bool = False  # frames come out dozens of frames after they go in
     # Over the usual cost of leaving the first pass's QP steps, in a plan for a quality.
     promise_stiffness: float = 1.0
     most_given_qp: float | None = None  # see the planner's `Priorities`; None for the usual

@@ -57,8 +57,7 @@ class Setup:
             return {self.metric.value: ONE_METRIC_STRIDES[self.effort]}
         strides = usual_strides(self.effort)
         if self.quality is None:
-            is_sparse = self.tuning.has_rough_first_pass and self.effort is Effort.NORMAL
-            return usual_strides(Effort.FAST) if is_sparse else strides
+            return strides
         # Scores of a small picture scatter most and cost least. One that is missed costs its GOP.
         by_size = math.ceil(self.encoder.format.luma_samples / SCORED_SAMPLES_PER_FRAME)
         return strides | {self.metric.value: min(strides[self.metric], by_size)}

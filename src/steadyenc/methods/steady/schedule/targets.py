@@ -101,7 +101,7 @@ def plan_job(
         setup.tuning.keyframe_price if job.deflicker else 1.0,
         setup.tuning.promise_stiffness if job.all_judges else 1.0,
         # Late news would split a GOP into two levels, and the lower would hold the worst frames.
-        not (job.all_judges and setup.tuning.has_rough_first_pass),
+        not (job.all_judges and setup.tuning.answers_late),
     )
     if (score := job.target.most_quality if goal else job.target.quality) is not None:
         policy = policy_for_quality(taste, gops, score)
