@@ -27,6 +27,12 @@ def test_our_ladder_keeps_every_rule_and_all_the_advice(site, run_cli):
     assert run.code == 0 and "passes" in run.out
 
 
+def test_a_new_ladder_says_that_it_passes(film, tmp_path, run_cli):
+    rungs = ("--rungs", ladders.RUNGS, "--segment", "1s", "--preset", "veryfast")
+    run = run_cli("ladder", film, "-o", tmp_path / "site", *rungs, "--verify")
+    assert run.code == 0 and "passes" in run.out.splitlines()[-1]
+
+
 @pytest.mark.parametrize(
     ("name", "old", "new", "rule"),
     [

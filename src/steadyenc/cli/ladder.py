@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from steadyenc.packaging.rungs import Rung
 
 
+PASSES = "passes every rule that can be checked from its files"
+
+
 def _as_in_encode(names: str) -> list[click.Option]:
     known = {one.name: one for options in encode_options.SECTIONS.values() for one in options}
     return [known[name] for name in names.split()]
@@ -79,6 +82,8 @@ def command(inputs: tuple[str, ...], as_json: bool, quiet: bool, **options: Any)
         print_document(ladder.to_dict())
     elif options["plan"] or not quiet:
         print_lines(_closing_lines(ladder))
+        if options["verify"] and not options["plan"]:
+            print_lines([f"It {PASSES}"])
 
 
 def _verify(folder: Path, quiet: bool) -> None:
@@ -87,7 +92,7 @@ def _verify(folder: Path, quiet: bool) -> None:
     with Display(quiet) as display:
         verify_ladder(folder, folder, "make it again, with --overwrite", display.notify)
     if not quiet:
-        click.echo(printable(f"{folder} passes every rule that can be checked from its files"))
+        click.echo(printable(f"{folder} {PASSES}"))
 
 
 def _closing_lines(ladder: Ladder) -> Iterator[str]:
