@@ -2,8 +2,11 @@
 
 import errno
 import inspect
+import os
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import clips
@@ -12,7 +15,9 @@ import pytest
 
 import steadyenc
 from steadyenc.cli.ladder import command
+from steadyenc.media.frames.reader import Reader
 from steadyenc.methods.steady.coding.first_pass import FirstPassTask
+from steadyenc.packaging import decoded_copies
 
 OPTIONS = {"rungs": "64p:120k,32p:50k", "segment": "0.5s", **ladders.QUICK}
 
@@ -58,6 +63,7 @@ def test_a_stopped_ladder_has_no_manifests_and_goes_on(short, whole, tmp_path, e
 def test_near_rungs_of_one_size_share_a_first_pass_even_across_a_stop(short, tmp_path, monkeypatch):
     options, widths = OPTIONS | {"rungs": "32p:30k,32p:60k,32p:150k,64p:200k"}, []
     run = FirstPassTask.run
+    monkeypatch.setattr("steadyenc.packaging.run.warm_up", lambda *_: None)  # it has a first pass
 
     def counted(task, place):
         widths.append(task.setup.encoder.format.width)
@@ -205,3 +211,42 @@ def test_thumbnails_that_are_not_ours_are_never_replaced(short, tmp_path):
     (tmp_path / "thumbnails.vtt").write_text("WEBVTT\n")
     with pytest.raises(steadyenc.OutputError, match="rename it"):
         steadyenc.ladder(short, tmp_path, overwrite=True, **OPTIONS)
+
+
+@pytest.mark.slow
+def test_each_size_is_decoded_once_and_the_bytes_are_as_without_room(short, tmp_path, monkeypatch):
+    options, widths = OPTIONS | {"rungs": "32p:30k,32p:150k,64p:200k"}, []
+    frames = Reader.frames
+
+    def counted(self, *span):
+        widths.append(self.format.width)
+        return frames(self, *span)
+
+    monkeypatch.setattr(Reader, "frames", counted)
+    steadyenc.ladder(short, tmp_path / "copied", **options)
+    assert widths.count(48) == 1
+    monkeypatch.setattr(decoded_copies, "MOST_COPY_BYTES", 0)
+    steadyenc.ladder(short, tmp_path / "decoded", **options)
+    assert widths.count(48) > 3
+    assert ladders.contents(tmp_path / "copied") == ladders.contents(tmp_path / "decoded")
+
+
+FIRST_RUN = """
+import sys, steadyenc
+from numba.core import event
+stages = []
+with event.install_recorder("numba:compile") as recorder:
+    def progress(stage, share):
+        if stage != "preparing":
+            stages.append(len(recorder.buffer))
+    steadyenc.ladder(*sys.argv[1:], rungs="64p:120k", segment="0.5s", progress=progress)
+print(stages[0], stages[-1])
+"""
+
+
+@pytest.mark.slow
+def test_a_first_run_compiles_all_its_code_before_it_tells_the_time_left(short, tmp_path):
+    command = [sys.executable, "-c", FIRST_RUN, short, tmp_path / "out"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    before, after = subprocess.check_output(command, env=environment).split()
+    assert int(before) == int(after) > 0

@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from steadyenc.analysis.layout import Analysis
     from steadyenc.media.publishing.publisher import Publisher
     from steadyenc.methods.job import SharedPass
+    from steadyenc.video import FrameSource
 
 
 def run_encode(
@@ -51,6 +52,7 @@ def run_encode(
     notify: Callable[[str], None] | None,
     analysis: Analysis | None = None,
     shared_pass: SharedPass | None = None,
+    decoded: FrameSource | None = None,
 ) -> EncodeResult:
     check_outputs(settings)
     notes = Notes(notify)
@@ -59,7 +61,7 @@ def run_encode(
         if isinstance(images := source.location.pictures, Images):
             check_outputs(settings, images.paths)
         job = make_job(settings, source, progress, notes.add)
-        job = replace(job, analysis=analysis, shared_pass=shared_pass)
+        job = replace(job, analysis=analysis, shared_pass=shared_pass, decoded=decoded)
         with (
             _work_files(settings, job),
             open_recorder(settings, source.name, job, notes) as recorder,

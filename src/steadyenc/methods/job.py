@@ -64,6 +64,7 @@ class Job:
     exact_scores: bool = True  # False: `metric` may be measured on a sample of the frames
     analysis: Analysis | None = None  # of the same frames at any size, to spare a scan
     shared_pass: SharedPass | None = None
+    decoded: FrameSource | None = None  # the very frames of `source`, to spare decoding them
     keep_up: bool = False  # live: lighten the work when behind the source
     constant_rate: bool = False  # live: pad to the bitrate
     workers: int | None = None

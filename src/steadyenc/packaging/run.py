@@ -27,6 +27,7 @@ from steadyenc.packaging.choosing.rung_choice import (
     choose_rungs,
     tried_share,
 )
+from steadyenc.packaging.decoded_copies import DecodedCopies
 from steadyenc.packaging.encodes import Encodes, usual_cost
 from steadyenc.packaging.frame_rate import HIGHEST_RATE, highest_frame_rate, playable_rate
 from steadyenc.packaging.renditions import Presentation
@@ -39,6 +40,7 @@ from steadyenc.packaging.stages import Stages
 from steadyenc.packaging.subtitles import choose_subtitles, read_subtitles, segment_subtitles
 from steadyenc.packaging.thumbnails import Thumbnails, ThumbnailTaker, write_sheets
 from steadyenc.packaging.video import segment_video
+from steadyenc.packaging.warming_up import warm_up
 from steadyenc.packaging.work import Work, key_of, open_work
 from steadyenc.packaging.worst_frames import with_worst
 from steadyenc.runtime.atomic import output_errors
@@ -129,6 +131,9 @@ class _Run:
         # Tracks come first, so that a fault in one shows before the long work.
         wanted_sounds = plan_sounds(self.source, writing, self.say)
         wanted_texts = choose_subtitles(self.source, writing, self.say)
+        self.stages.begin("preparing", 0.0)
+        for family in self.families:
+            warm_up(family, settings.encoding)
         self.stages.expect(self._whole_cost())
         scanned = self._playable_scan(work)
         analysis, end_seconds = scanned.analysis, self._end_seconds(scanned.analysis)
@@ -258,7 +263,8 @@ class _Run:
             self.stages.expect(stages.SCAN)
             deep = self._open(is_hdr=True)
             originals[True] = Original(deep, self._kept_scan(deep, work).analysis)
-        encoder = RungEncoder(settings, originals, work)
+        copies = DecodedCopies(settings.source, work.rungs / "decoded", len(analysis))
+        encoder = RungEncoder(settings, originals, work, copies)
         usual_count = stages.USUAL_RUNG_COUNT * len(self.families)
         self.stages.expect(self._scoring_cost(len(choice.rungs) - usual_count))
         if settings.report:
@@ -275,4 +281,5 @@ class _Run:
             scores_all = settings.verify or not may_sample
             return with_worst(originals, encoded, scores_all, threads, report_share)
 
-        return Encodes(settings, encoder, choice, self.stages, self.notes).run(score), report
+        with closing(copies):
+            return Encodes(settings, encoder, choice, self.stages, self.notes).run(score), report

@@ -23,6 +23,7 @@ from steadyenc.encoding.settings import Settings
 from steadyenc.encoding.target_options import Budget
 from steadyenc.media import Source
 from steadyenc.methods.job import SharedPass, Target
+from steadyenc.packaging.decoded_copies import DecodedCopies
 from steadyenc.packaging.rungs import PEAK_OVER_MEAN, Rung
 from steadyenc.packaging.settings import LadderSettings
 from steadyenc.packaging.work import Work, key_of
@@ -34,6 +35,7 @@ from steadyenc.vbv import INITIAL_FULLNESS, BufferLimit
 MOST_OVERSHOOT = 1.1  # Apple's tolerance for a stated bitrate
 # Of rungs with one first pass. Each is then within 6 QP of it, as far as the model is trusted.
 MOST_SHARING_RATIO = 4.0
+DECODING_SHARE = 0.05  # of a rung's time, for progress alone; from a profile at 360 lines
 
 
 class Original(NamedTuple):
@@ -86,6 +88,7 @@ class RungEncoder:
     settings: LadderSettings
     originals: Mapping[bool, Original]  # by whether it is HDR
     work: Work
+    copies: DecodedCopies
 
     @property
     def source_size(self) -> Size:
@@ -100,8 +103,16 @@ class RungEncoder:
 
     def encode(self, order: Order, report_share: Callable[[float], None]) -> EncodedRung:
         settings, analysis = self._settings_of(order), self.originals[order.rung.is_hdr].analysis
-        shared = self._shared_pass(order)
-        result = run_encode(settings, lambda _, share: report_share(share), None, analysis, shared)
+        shared, decoded = self._shared_pass(order), None
+        if not settings.resources.cluster:
+            decoded = self.copies.made(
+                settings.reading, lambda share: report_share(DECODING_SHARE * share)
+            )
+
+        def progress(stage: str, share: float) -> None:
+            report_share(DECODING_SHARE + (1 - DECODING_SHARE) * share)
+
+        result = run_encode(settings, progress, None, analysis, shared, decoded)
         notes, worst = list(result.notes), None
         if order.quality is not None:
             worst = None if result.is_sampled else result.worst

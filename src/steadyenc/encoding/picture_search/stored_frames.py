@@ -1,8 +1,8 @@
-"""An excerpt's pictures, kept for the many trials that read them."""
+"""Decoded pictures, kept in a file for the many trials or passes that read them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -35,7 +35,7 @@ def _split(samples: np.ndarray, size: Size) -> Picture:
 
 @dataclass(frozen=True)
 class StoredFrames:
-    """A FrameSource of 8 bits, kept in a file: the excerpts of 4K would fill gigabytes."""
+    """A FrameSource that is kept in a file, as even the excerpts of 4K would fill gigabytes."""
 
     path: Path
     format: VideoFormat
@@ -51,8 +51,9 @@ class StoredFrames:
         return Size(self.format.width, self.format.height)
 
     def picture(self, index: int) -> Picture:
-        count = self.format.picture_bytes
-        return _split(np.fromfile(self.path, np.uint8, count, offset=index * count), self.size)
+        size_bytes = self.format.picture_bytes
+        data = np.fromfile(self.path, np.uint8, size_bytes, offset=index * size_bytes)
+        return _split(data.view(self.format.sample_type), self.size)
 
     def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
         for timing in self.timings[start:stop]:
@@ -74,7 +75,10 @@ class StoredFrames:
         return StoredFrames(path, replace(self.format, frame_rate=rate, **size._asdict()), timings)
 
 
-def store_frames(source: FrameSource, span: range, path: Path) -> StoredFrames:
+def store_frames(
+    source: FrameSource, span: range, path: Path, on_frame: Callable[[int], None] = lambda n: None
+) -> StoredFrames:
+    """`on_frame` is told how many are done."""
     timings: list[Frame] = []
     nothing = Picture(*3 * [np.empty((0, 0), np.uint8)])
 
@@ -82,6 +86,7 @@ def store_frames(source: FrameSource, span: range, path: Path) -> StoredFrames:
         for frame in source.frames(span.start, span.stop):
             timings.append(replace(frame, index=len(timings), picture=nothing))
             yield frame.picture
+            on_frame(len(timings))
 
     _store(path, pictures())
     return StoredFrames(path, source.format, timings)

@@ -95,7 +95,7 @@ def index_on_cluster(job: Job, address: str) -> None:
 def _executor_for(job: Job) -> ChunkExecutor:
     if job.cluster_address:
         return _cluster_executor(job, job.cluster_address)
-    return LocalExecutor(job.source, job.workers)
+    return LocalExecutor(job.decoded or job.source, job.workers)
 
 
 def _cluster_executor(job: Job, address: str) -> ClusterExecutor:
