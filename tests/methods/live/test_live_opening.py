@@ -47,3 +47,11 @@ def test_the_first_picture_after_black_is_coded_like_an_opening():
 def test_a_sharp_still_leaves_the_buffer_room_for_a_change():
     stream = stream_of([hard_clips.texture(*SIZE)] * 101, 10, 45e3)
     assert stream.lowest_buffer_bits > 0.2 * stream.job.buffer.size_bits
+
+
+def test_a_pause_in_a_pan_is_coded_more_finely_at_once():
+    yard = hard_clips.texture(*SIZE)
+    places = np.cumsum([3] * 27 + [0] * 5)
+    stream = stream_of((np.roll(yard, place, 1) for place in places), 10, 60e3)
+    qps = [frame.record.qp for frame in stream.coded]
+    assert qps[27] <= qps[26] - 2

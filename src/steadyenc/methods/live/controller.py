@@ -17,6 +17,9 @@ from steadyenc.vbv import BufferLimit
 # The judges disagree on which frames are poor, so their mean is followed only part of the way.
 _JUDGES_EVENNESS = 0.5
 _FINE_QP = 20.0  # where errors are hard to see; tuned for the first frames of eight clips
+# A quiet frame is cheap, no motion hides its faults, and the next frames copy from it. So the QP
+# moves a step for each doubling of a frame's change, within these bounds. Tuned at low frame rates.
+_BUSY_STEPS = (-2.0, 1.0)
 _PSNR_SLOWNESS = 2.0  # equal PSNR costs far more unequal bits than equal VMAF, so needs more time
 
 # Admitted guesses, tried on snow, slides, scrolls and fades.
@@ -101,6 +104,8 @@ class LiveController:
         if upcoming.is_keyframe:
             return self._keyframe_qp(upcoming)
         qp = min(self._qp_model.p_qp(self._grade_for(upcoming)), self._free_qp(upcoming))
+        if self._goal.metric is None:
+            qp += min(max(self._scene.busyness, _BUSY_STEPS[0]), _BUSY_STEPS[1])
         qp = max(qp, self._least_qp)
         if self._was_lossless and not upcoming.activity.change:  # a lower QP has nothing to gain
             qp = max(qp, self._last.qp)

@@ -26,6 +26,7 @@ _FAST_SECONDS = 0.25
 _LONE_JUMP = 5.0
 _FLAT_DETAIL = 0.3  # what a flat picture costs, as a mean step between samples
 _SHARPENING_OVER_KEYFRAME = 1.2
+_NOISE_CHANGE = 1.0  # in 8-bit levels: about a camera's own
 _LEAST_CHANGE_SHARE = 0.1  # of a P frame's bits
 _NEAR_STEPS = 0.5
 _BISECTIONS = 11  # to a twentieth of a step
@@ -67,10 +68,21 @@ class SceneCost:
         # Sums that forget: P frames' bits brought to the usual QP, and their count.
         self._p_bits, self._p_frames = _MOST_P_OVER_KEYFRAME, 1.0
         self._fast_p_bits = self._last_p_bits = self._usual_change = 0.0
+        self._slow_log_change: float | None = None  # of this scene's P frames
 
     def look(self, activity: Activity) -> None:
         """Go on to the next frame."""
         self._activity = activity
+
+    @property
+    def busyness(self) -> float:
+        """By how many doublings this frame changes more than the scene lately has."""
+        usual = self._slow_log_change
+        return 0.0 if usual is None else self._log_change - usual
+
+    @property
+    def _log_change(self) -> float:
+        return math.log2(self._activity.change + _NOISE_CHANGE)
 
     def intra_bits(self, qp: float) -> float:
         now, then = self._activity.detail, self._keyframe_activity.detail
@@ -116,6 +128,7 @@ class SceneCost:
         ratio = self.p_bits(self._keyframe_qp) / self._keyframe_bits
         self._keyframe_bits, self._keyframe_qp, self.shown_qp = bits, qp, qp
         self._keyframe_activity = self._activity
+        self._slow_log_change = None if is_new_scene else self._slow_log_change
         if is_new_scene or self._clock.gop_seconds < 1.5 * self._clock.frame_seconds:
             self._p_frames, self._fast_p_bits = _GUESS_FRAMES, 0.0
             self._p_bits = _GUESS_FRAMES * min(ratio, _MOST_P_OVER_KEYFRAME) * bits / _p_growth(qp)
@@ -136,6 +149,8 @@ class SceneCost:
         self._fast_p_bits += fast_share * (usual_bits - self._fast_p_bits)
         self._usual_change += fast_share * (change - self._usual_change)
         kept = math.exp(-seconds / _SLOW_SECONDS)
+        # Twice the memory of the bits, so that a pause of a second or two still counts as one.
+        self._slow_log_change = self._log_change - math.sqrt(kept) * self.busyness
         # A lone jump, such as a page turned, weighs no more in a young scene than in an old one.
         steady_bits = _LONE_JUMP * max(self._p_bits / self._p_frames, self._last_p_bits)
         jump_bits, self._last_p_bits = max(usual_bits - steady_bits, 0.0), usual_bits
