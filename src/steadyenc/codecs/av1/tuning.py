@@ -21,7 +21,7 @@ from steadyenc.codecs.tuning import (
     with_options,
 )
 
-# The only departures from SVT-AV1's defaults that measured as gains (docs/codecs.md).
+# The departures from SVT-AV1's defaults. docs/codecs.md has what each gains.
 MATRICES = "enable-qm=1 qm-min=6 chroma-qm-min=15"
 # These two run from a fine CRF to the default one. At fine QPs an index is a larger step, and what
 # the filter takes away is no longer hidden by the quantiser.
