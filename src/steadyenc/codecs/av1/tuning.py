@@ -90,7 +90,7 @@ TUNING = SteadyTuning(
     calm_options=LONGER_GROUPS,
     still_first_pass=partial(_FirstPass, fastest=STILL_FIRST_PASS_PRESET),
     answers_late=True,
-    promise_stiffness=30.0,  # its first pass finds many frames short that are not. Tuned.
+    promise_stiffness=5.0,  # its first pass finds many frames short that are not. Tuned.
     most_given_qp=1.5,  # its frames copy from further away than x264's. Tuned.
     unfiltered_options="enable-tf=0",  # no QP lifts a frame past what the filter left of it
 )

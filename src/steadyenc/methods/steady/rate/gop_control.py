@@ -169,7 +169,8 @@ class GopControl:
                 return attempt(feedback, self._softening)
             except FellShort as short:
                 wanted_qp, restarts = short.shortfall_qp + LEAST_MARGIN_QP, restarts + 1
-                if short.place < MEMORY_FRAMES:  # too early for the watch to have mended a bias
+                # Too early for the watch to have mended a bias. It must be free to undo this.
+                if short.place < MEMORY_FRAMES and taste.may_relax:
                     expected_steps += wanted_qp
                 else:
                     planned = planned - _steps_finer(model, short.place, wanted_qp)
