@@ -169,11 +169,10 @@ class GopControl:
                 return attempt(feedback, self._softening)
             except FellShort as short:
                 wanted_qp, restarts = short.shortfall_qp + LEAST_MARGIN_QP, restarts + 1
-                # Too early for the watch to have mended a bias. It must be free to undo this.
-                if short.place < MEMORY_FRAMES and taste.may_relax:
-                    expected_steps += wanted_qp
-                else:
-                    planned = planned - _steps_finer(model, short.place, wanted_qp)
+                # Early on, the watch has not yet mended a bias. One that cannot relax takes half.
+                bias_qp = wanted_qp * (short.place < MEMORY_FRAMES) / (1 if taste.may_relax else 2)
+                expected_steps += bias_qp
+                planned = planned - _steps_finer(model, short.place, wanted_qp - bias_qp)
 
     def _shortfall_qp(self, stats: GopStats) -> float:
         return max(-float(self._policy.above_promise(stats, self._gop.zone_scores).min()), 0.0)
