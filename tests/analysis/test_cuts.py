@@ -48,3 +48,8 @@ def test_a_jump_within_a_page_of_text_is_no_cut_but_the_next_scene_is():
     assert cuts_in(pictures)[0] < 24  # as thumbnails, they are unlike
     source = clips.MemorySource(pictures)
     assert scan(source.frames(), source.format, lambda count: None).cuts == (24,)
+
+
+def test_one_fine_texture_after_another_is_a_cut():
+    source = clips.MemorySource(clips.still_detail(6) + clips.still_detail(6, seed=1))
+    assert scan(source.frames(), source.format, lambda count: None).cuts == (6,)

@@ -12,13 +12,16 @@ import numpy as np
 from steadyenc.analysis.cuts import CutDetector
 from steadyenc.analysis.layout import Analysis
 from steadyenc.errors import InputError
+from steadyenc.quality.static_blocks import absolute_change
 from steadyenc.quality.vmaf import ChangeMeter
-from steadyenc.video import Frame, VideoFormat
+from steadyenc.video import Frame, Plane, VideoFormat
 
 MOST_WAITING_FRAMES = 8
 # Of a cut's change over the pictures' detail. Filmed cuts measure 4 or more, and jumps within a
 # page of text about 1: the same letters in other places, which are cheaper to copy than to code.
 LEAST_CUT_CHANGE = 2.0
+# A quarter of even a dense page stays blank. Between two textures that step is twice this or more.
+BACKGROUND_SHARE, MOST_BACKGROUND_STEP = 0.25, 0.2
 
 
 class Scanner:
@@ -30,19 +33,27 @@ class Scanner:
         self._durations_seconds, self._changes, self._details = array("d"), array("d"), array("d")
         self._cuts: list[int] = []
         self._start_seconds = 0.0
+        self._before: Plane = np.zeros((0, 0), np.uint8)
+        self._level = 1 << video.bit_depth - 8
 
     def push(self, frame: Frame) -> None:
-        detail_before = self._cut_detector.grain
-        is_unlike = self._cut_detector.push(frame.picture.y)
-        change, detail = self._change_meter.push(frame.picture.y), self._cut_detector.grain
-        if is_unlike and change >= LEAST_CUT_CHANGE * min(detail_before, detail):
+        luma, detail_before = frame.picture.y, self._cut_detector.grain
+        is_unlike = self._cut_detector.push(luma)
+        change, detail = self._change_meter.push(luma), self._cut_detector.grain
+        if is_unlike and not self._is_same_page(luma, change, min(detail_before, detail)):
             self._cuts.append(len(self._changes))
+        self._before = luma
         self._durations_seconds.append(float(frame.duration_seconds))
         self._changes.append(change)
         self._details.append(detail)
         # With no frames before it, any change looks sudden. One that goes on is motion.
         if frame.index == 2 and self._cuts == [1] and 2 * self._changes[2] > self._changes[1]:
             self._cuts.clear()
+
+    def _is_same_page(self, luma: Plane, change: float, detail: float) -> bool:
+        """Two fine textures differ as little, but have no background that stays."""
+        step = np.quantile(absolute_change(luma, self._before), BACKGROUND_SHARE) / self._level
+        return change < LEAST_CUT_CHANGE * detail and bool(step < MOST_BACKGROUND_STEP * detail)
 
     def analysis(self) -> Analysis:
         durations_seconds, changes = np.array(self._durations_seconds), np.array(self._changes)
