@@ -25,7 +25,7 @@ SLIDE_STILL_FRAMES = 12  # more than slow animation holds a drawing
 UNSEEN_CHANGE, EVENNESS = 0.2, 0.5
 
 STILL_MOTION = 0.2  # in VMAF's units: a camera's noise alone gives more
-CALM_MOTION = 0.15  # over the detail. Fixed cameras measure under 0.1, and handheld ones over 0.3.
+CALM_MOTION = 0.15  # over the detail. A calm landscape measures 0.08, and a talking head 0.33.
 
 Indices = NDArray[np.intp]
 
