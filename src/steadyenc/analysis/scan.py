@@ -52,8 +52,10 @@ class Scanner:
 
     def _is_same_page(self, luma: Plane, change: float, detail: float) -> bool:
         """Two fine textures differ as little, but have no background that stays."""
+        if change >= LEAST_CUT_CHANGE * detail:
+            return False
         step = np.quantile(absolute_change(luma, self._before), BACKGROUND_SHARE) / self._level
-        return change < LEAST_CUT_CHANGE * detail and bool(step < MOST_BACKGROUND_STEP * detail)
+        return bool(step < MOST_BACKGROUND_STEP * detail)
 
     def analysis(self) -> Analysis:
         durations_seconds, changes = np.array(self._durations_seconds), np.array(self._changes)

@@ -19,7 +19,7 @@ OPTION_NAMES = ("bframes", "b-adapt", "b-bias", "rc-lookahead", "qcomp", "mbtree
 # With me=dia the lookahead loses a fast pan, and then gives up on B frames. Without weighted
 # prediction a fade looks far worse than it will be, and sets the floors for the whole video.
 CHEAP_SEARCH = "me=hex ref=1 mixed-refs=0 trellis=0 partitions=none weightp=1 weightb=0"
-# Finds scrolled text. A scrolled page takes x264 a tenth fewer bits, and x265 fewer than half.
+# Finds scrolled text. It saves x264 a tenth of a screencast's bits, and x265 half of a scroll's.
 WIDE_SEARCH = "me=umh merange=128"
 # Searching for the best runs of B frames saves 4 to 6% of the bits by every judge.
 STRUCTURES = {

@@ -128,7 +128,8 @@ class SceneCost:
         ratio = self.p_bits(self._keyframe_qp) / self._keyframe_bits
         self._keyframe_bits, self._keyframe_qp, self.shown_qp = bits, qp, qp
         self._keyframe_activity = self._activity
-        self._slow_log_change = None if is_new_scene else self._slow_log_change
+        if is_new_scene:
+            self._slow_log_change = None
         if is_new_scene or self._clock.gop_seconds < 1.5 * self._clock.frame_seconds:
             self._p_frames, self._fast_p_bits = _GUESS_FRAMES, 0.0
             self._p_bits = _GUESS_FRAMES * min(ratio, _MOST_P_OVER_KEYFRAME) * bits / _p_growth(qp)
